@@ -1,3 +1,45 @@
 """From seismic records to layered ground, with uncertainty that can be trusted."""
 
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+# Each name is imported when first used, so that `bayesinv --help` need not wait for JAX.
+_HOMES = {
+    "Curve": "curve",
+    "Ground": "ground",
+    "InputError": "messages",
+    "Record": "record",
+    "ellipticity": "waves.curves",
+    "group_velocity": "waves.curves",
+    "phase_velocity": "waves.curves",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from bayesinv.curve import Curve as Curve
+    from bayesinv.ground import Ground as Ground
+    from bayesinv.messages import InputError as InputError
+    from bayesinv.record import Record as Record
+    from bayesinv.waves.curves import ellipticity as ellipticity
+    from bayesinv.waves.curves import group_velocity as group_velocity
+    from bayesinv.waves.curves import phase_velocity as phase_velocity
+
+# Arrays that a script makes before its first call here must be in double precision too.
+if "jax" in sys.modules:
+    importlib.import_module("bayesinv.precision")
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesinv' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bayesinv.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

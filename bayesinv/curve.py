@@ -91,7 +91,11 @@ class Curve:
             ("frequency", (self.frequency > 0) & np.isfinite(self.frequency), "a positive number, in Hz"),
             ("kind", np.isin(self.kind, kinds), "one of " + ", ".join(kinds)),
             ("wave", np.isin(self.wave, WAVES), " or ".join(WAVES)),
-            ("wave", self.is_velocity | (self.wave == "rayleigh"), "rayleigh: Love waves have no ellipticity"),
+            (
+                "wave",
+                self.is_velocity | (self.wave == "rayleigh"),
+                "rayleigh: Love waves have no ellipticity",
+            ),
             ("value", np.isfinite(self.value), "a finite number"),
             ("value", (self.value > 0) | (self.kind == "signed"), "a positive number"),
             ("sigma", ~(self.sigma <= 0) & ~np.isinf(self.sigma), "a positive number, or leave it out"),
