@@ -1,0 +1,74 @@
+"""The peaks of all source positions, merged into one set with honest errors."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from bayesinv.site.measure.peaks import Peak
+from bayesinv.site.measure.ridges import Ridge, column
+
+# Source positions that differ by less than this share, or half a cell, saw the same wave.
+SAME_WAVE = 0.12
+# Where this many positions could have seen a wave, one alone is not believed.
+MANY_POSITIONS = 4
+# Spacing, tilt, coupling and ground that is not quite flat: no survey knows a velocity better than this.
+FLOOR = 0.01
+# Body waves bias the velocity by about this share at a mean offset of one wavelength, less farther out.
+NEAR_FIELD = 0.04
+# A wave too close to be resolved moves a peak by about this share of a cell.
+UNRESOLVED_CELLS = 0.04
+
+
+def bias(peak: Peak) -> float:
+    """Standard deviation, as a share of the velocity, of the errors that more blows would not lessen."""
+    near_field = NEAR_FIELD * peak.wavelength / peak.spread.offsets.mean()
+    unresolved = UNRESOLVED_CELLS * peak.spread.cell / peak.wavenumber if len(peak.spread.offsets) > 2 else 0
+    return float(np.sqrt(FLOOR**2 + near_field**2 + unresolved**2))
+
+
+def pool(positions: list[list[Ridge]]) -> list[Peak]:
+    """One peak for each wave and frequency, from the ridges of each source position."""
+    rows: dict[int, list[Peak]] = defaultdict(list)
+    for peak in (peak for ridges in positions for ridge in ridges for peak in ridge):
+        rows[peak.row].append(peak)
+    spreads = [ridges[0][0].spread for ridges in positions]
+    pooled = []
+    for peaks in rows.values():
+        while peaks:
+            same = _same_wave(peaks)
+            peaks = [peak for peak in peaks if peak not in same]
+            if (
+                len(same) > 1
+                or sum(spread.supports(same[0].wavenumber) for spread in spreads) < MANY_POSITIONS
+            ):
+                pooled.append(_merge(same))
+    return pooled
+
+
+def _same_wave(peaks: list[Peak]) -> list[Peak]:
+    """The strongest peak, and from each other source position the nearest one that is near enough."""
+    centre = max(peaks, key=lambda peak: peak.evidence).wavenumber
+    nearest: dict[object, Peak] = {}
+    for peak in sorted(peaks, key=lambda peak: abs(peak.wavenumber - centre)):
+        if abs(peak.wavenumber - centre) < max(SAME_WAVE * centre, peak.spread.cell / 2):
+            nearest.setdefault(peak.spread, peak)
+    return list(nearest.values())
+
+
+def _merge(same: list[Peak]) -> Peak:
+    noise, biases = column(same, "error"), np.array([bias(peak) for peak in same])
+    weight = 1 / (noise**2 + biases**2)
+    weight /= weight.sum()
+    logs = np.log(column(same, "wavenumber"))
+    mean = weight @ logs
+    # Scatter between positions shows ground that is not flat. More positions do not make it flatter.
+    scatter = weight @ (logs - mean) ** 2 / max(1 - weight @ weight, 1e-9)
+    variance = max(weight**2 @ noise**2, scatter) + (weight @ biases) ** 2
+    return replace(
+        same[int(weight.argmax())],
+        wavenumber=float(np.exp(mean)),
+        error=float(np.sqrt(variance)),
+        share=float(weight @ column(same, "share")),
+        evidence=float(column(same, "evidence").sum()),
+    )
