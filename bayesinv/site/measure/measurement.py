@@ -1,26 +1,30 @@
 """The walk from records to curves."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayesinv.curve import Curve
+from bayesinv.curve import UNKNOWN_MODE, WAVES, Curve, join
 from bayesinv.messages import InputError, Notice
 from bayesinv.record import Record
+from bayesinv.site.measure.channels import listed
+from bayesinv.site.measure.ellipticity import ellipticity_along
+from bayesinv.site.measure.gathers import Gather, prepare
 from bayesinv.site.measure.image import Image, image_of
-from bayesinv.site.measure.modes import label
-from bayesinv.site.measure.peaks import find_peaks
-from bayesinv.site.measure.pool import pool
-from bayesinv.site.measure.ridges import find_ridges, is_alias, is_sound
-from bayesinv.site.measure.spectra import grid, spectra_of
-from bayesinv.site.measure.stack import stack
+from bayesinv.site.measure.limits import band_notice
+from bayesinv.site.measure.picking import carrier, pick
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """What a set of records says about the ground."""
+    """What a set of records says about the ground.
+
+    curve: phase velocities, m/s, with their standard deviations. Mode 0 where that is sure, else -1.
+    ellipticity: absolute, of the fundamental Rayleigh mode; None without coherent radial motion.
+    gathers: cleaned, stacked and rotated; one for each position of source and spread.
+    images: one for each wave type that was picked.
+    """
 
     curve: Curve
     ellipticity: Curve | None
@@ -32,19 +36,81 @@ class Measurement:
 def measure(
     records: Sequence[Record], band: tuple[float, float] | None = None, sweep: np.ndarray | None = None
 ) -> Measurement:
-    """Pick dispersion curves from shot records."""
-    groups = defaultdict(list)
-    for record in records:
-        centred = replace(record, traces=record.traces - record.traces.mean(axis=1, keepdims=True))
-        groups[record.offsets.tobytes()].append(centred.select(record.components == "Z"))
-    gathers = [stack(blows, [blow.traces.any(axis=1) for blow in blows])[0] for blows in groups.values()]
-    frequency = grid(gathers)
-    if band is not None:
-        frequency = frequency[(frequency >= band[0]) & (frequency <= band[1])]
-    spectra = [spectra_of(gather, frequency) for gather in gathers]
-    found = [[r for r in find_ridges(find_peaks(s)) if not is_alias(r) and not is_sound(r)] for s in spectra]
-    ridges = find_ridges(pool([each for each in found if each]))
-    if not ridges:
-        raise InputError("The records hold no coherent surface wave. Check the geometry and the source.")
-    curve = label(ridges, "rayleigh")
-    return Measurement(curve, None, tuple(gathers), (image_of(spectra, curve),), ())
+    """Pick dispersion and ellipticity curves from shot records whose sources are known.
+
+    band: the lowest and highest frequency to keep, Hz. Modes are still told apart on all frequencies.
+    sweep: a vibrator's pilot signal at the records' rate, with which they are correlated.
+
+    Raises InputError if the records hold no coherent surface wave.
+    """
+    band = (0.0, np.inf) if band is None else band
+    if len(band) != 2 or not 0 <= band[0] < band[1]:
+        raise InputError(
+            f"The band {band} is not usable. Give a lower, then a higher frequency in Hz (--band)."
+        )
+    if not len(records):
+        raise InputError("There are no records. Give at least one.")
+    gathers, notices = prepare(records, sweep)
+
+    curves, images, outside = [], [], []
+    ellipticity = None
+    for wave in WAVES:
+        spectra = [found for gather in gathers if (found := carrier(gather, wave)) is not None]
+        picks, said = pick(spectra, wave)
+        notices += said
+        if picks is None:
+            continue
+        inside = (picks.frequency >= band[0]) & (picks.frequency <= band[1])
+        if not inside.any():
+            outside.append(picks)
+            continue
+        images.append(image_of(spectra, picks))
+        picks = picks.select(inside)
+        curves.append(picks)
+        notices += [band_notice(picks, spectra, band), *_mode_notices(picks)]
+        if wave == "rayleigh" and any({"Z", "R"} <= set(gather.spectra) for gather in gathers):
+            ellipticity = ellipticity_along(picks, gathers)
+            if ellipticity is None:
+                message = "No ellipticity was measured: the radial motion follows no sure fundamental mode."
+                notices.append(Notice("no-ellipticity", message))
+    if not curves:
+        raise InputError(_refusal(gathers, notices, outside))
+    stacked = tuple(gather.record for gather in gathers)
+    return Measurement(join(curves), ellipticity, stacked, tuple(images), tuple(notices))
+
+
+def _mode_notices(picks: Curve) -> list[Notice]:
+    unknown = picks.frequency[picks.mode == UNKNOWN_MODE]
+    if not len(unknown):
+        return []
+    message = (
+        f"{len(unknown)} of {len(picks)} {str(picks.wave[0]).capitalize()} picks, between {unknown.min():.3g} and "
+        f"{unknown.max():.3g} Hz, may belong to higher modes. Their mode is left unknown."
+    )
+    return [Notice("unknown-mode", message, warning=len(unknown) == len(picks))]
+
+
+def _refusal(gathers: list[Gather], notices: list[Notice], outside: list[Curve]) -> str:
+    """Why there is not one pick, and what to do about it."""
+    spectra = [each for gather in gathers for each in gather.spectra.values()]
+    if outside:
+        frequency = join(outside).frequency
+        cause = f"It was found only from {frequency.min():.3g} to {frequency.max():.3g} Hz. Widen --band."
+    elif any(notice.code == "air-wave" for notice in notices):
+        cause = (
+            "The only wave has the speed of sound at every frequency, as an air wave has. "
+            "Bury the geophones, or use a heavier source and a longer spread."
+        )
+    elif np.mean([each.audible.mean() for each in spectra]) < 0.1:
+        cause = "No blow stands above the noise. Check the trigger, stack more blows, or give a vibrator's --sweep."
+    elif all(len(each.spread.offsets) == 2 for each in spectra):
+        cause = (
+            "The two channels are unrelated, or their phase fits no single count of cycles. "
+            "Check their polarity and order, or move them closer together."
+        )
+    else:
+        cause = (
+            "Nothing travels away from the source at a wavelength that the spread can measure. Check the order "
+            "of the channels, the source's position and the spacing (--offset, --spacing), and for crosstalk."
+        )
+    return f"{listed([gather.record.name for gather in gathers])}: no coherent surface wave. {cause}"

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesinv.messages import Notice
 from bayesinv.site.measure.peaks import Peak
 from bayesinv.site.measure.ridges import Ridge, column
 
@@ -44,6 +45,22 @@ def pool(positions: list[list[Ridge]]) -> list[Peak]:
             ):
                 pooled.append(_merge(same))
     return pooled
+
+
+def disagreement(positions: list[list[Ridge]]) -> list[Notice]:
+    """A warning if the source positions' main ridges are too far apart for flat layers."""
+    velocities = defaultdict(list)
+    for main, *_ in positions:
+        for peak in main:
+            velocities[peak.row].append(peak.velocity)
+    ranges = [np.ptp(each) / np.mean(each) for each in velocities.values() if len(each) > 1]
+    if not ranges or np.median(ranges) < SAME_WAVE:
+        return []
+    message = (
+        f"The source positions' velocities typically differ by {100 * np.median(ranges):.0f} %. The ground may "
+        "change along the line, or a geometry may be wrong. Process the positions one by one and compare."
+    )
+    return [Notice("positions-disagree", message)]
 
 
 def _same_wave(peaks: list[Peak]) -> list[Peak]:

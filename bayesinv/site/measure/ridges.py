@@ -22,9 +22,6 @@ FEWEST_POINTS = 4
 LEAST_EVIDENCE = 12.0
 # Group velocity seldom exceeds phase velocity by more than this.
 FASTEST_GROUP = 1.25
-# Sound travels at these speeds, m/s, at −15 and +40 °C.
-SOUND_SPEEDS = (322.0, 355.0)
-SOUND_SCATTER = 0.015
 
 
 def evidence(ridge: Ridge) -> float:
@@ -86,21 +83,3 @@ def slopes(ridge: Ridge) -> np.ndarray:
     """Phase over group velocity round each point."""
     half = SLOPE_POINTS // 2
     return np.array([slope(ridge[max(index - half, 0) : index + half + 1]) for index in range(len(ridge))])
-
-
-def is_alias(ridge: Ridge) -> bool:
-    """Aliasing shifts the wavenumber but keeps the group velocity, which then fits a far slower wave.
-
-    A wave that comes back towards the source aliases too, with a negative group velocity.
-    """
-    wavenumber, ratio = column(ridge, "wavenumber"), slopes(ridge)
-    fits_slower = FASTEST_GROUP * ratio * wavenumber > wavenumber + ridge[0].spread.alias
-    return bool(np.mean(fits_slower | (ratio < SLOPE_RANGE[0] / 2)) > 0.5)
-
-
-def is_sound(ridge: Ridge) -> bool:
-    """The air wave keeps the speed of sound at every frequency."""
-    velocity = column(ridge, "velocity")
-    speed = np.median(velocity)
-    steady = np.abs(velocity / speed - 1) < SOUND_SCATTER + 2 * column(ridge, "error")
-    return bool(SOUND_SPEEDS[0] < speed < SOUND_SPEEDS[1] and steady.mean() > 0.8)

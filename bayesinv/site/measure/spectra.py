@@ -8,7 +8,7 @@ from scipy import fft
 
 from bayesinv.record import Record
 from bayesinv.site.measure.envelope import QUIET_SHARE, loudest_stretch, loudness, quiet_level, scaled, widen
-from bayesinv.site.measure.spread import Spread
+from bayesinv.site.measure.spread import Pair, Spread
 
 POINTS_PER_OCTAVE = 12
 STEP = 2 ** (1 / POINTS_PER_OCTAVE)
@@ -52,7 +52,8 @@ class Spectra:
 
     @cached_property
     def spread(self) -> Spread:
-        return Spread(self.record.offsets, order=int(self.record.components[0] != "Z"))
+        kind = Pair if len(self.record.traces) == 2 else Spread
+        return kind(self.record.offsets, order=int(self.record.components[0] != "Z"))
 
     @property
     def audible(self) -> np.ndarray:

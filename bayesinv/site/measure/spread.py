@@ -15,6 +15,10 @@ ALIAS_RESPONSE = 0.6
 # Waves travel one way only, so they can be followed past two spacings, almost to the first alias.
 ALIAS_MARGIN = 0.9
 STEPS_PER_CELL = 8
+# Two geophones: the phase between them is unwrapped up to this many cycles, and is lost in their
+# mismatch below this share of a cycle.
+MOST_CYCLES = 3.0
+FEWEST_CYCLES = 0.05
 
 
 def outgoing(wavenumber: np.ndarray | float, offsets: np.ndarray, order: int = 0) -> np.ndarray:
@@ -89,3 +93,15 @@ class Spread:
     def beam(self, values: np.ndarray) -> np.ndarray:
         """Power of the wave at each trial wavenumber in `values` of shape (..., offset)."""
         return np.abs(values @ self._unsteer.T) ** 2
+
+
+class Pair(Spread):
+    """Two receivers. Their limits are those of unwrapping one phase difference."""
+
+    @cached_property
+    def alias(self) -> float:
+        return MOST_CYCLES * self.cell / ALIAS_MARGIN
+
+    @cached_property
+    def longest(self) -> float:
+        return min(self.aperture / FEWEST_CYCLES, LONGEST_IN_MEAN_OFFSETS * float(self.offsets.mean()))

@@ -17,15 +17,16 @@ LEAST_LIKENESS = 0.25
 LEAST_NOISE = 1e-3
 
 
-def stack(blows: list[Record], good: list[np.ndarray]) -> tuple[Record, list[Notice]]:
-    """Add blows that share their channels, each without those that its mask in `good` leaves out.
+def stack(blows: list[Record]) -> tuple[Record, list[Notice]]:
+    """Add blows that share their channels. A channel of zeros is absent from its blow.
 
     A shift common to all channels changes no velocity, so the waveforms set the time, not the trigger.
     """
+    good = [np.ptp(blow.traces, axis=1) > 0 for blow in blows]
     if len(blows) == 1:
         return blows[0].select(good[0]), []
     rate = min(blow.sample_rate for blow in blows)
-    traces = [_resampled(blow, rate) * mask[:, None] for blow, mask in zip(blows, good, strict=True)]
+    traces = [_resampled(blow, rate) for blow in blows]
     noise = np.array(
         [
             np.median(quiet_level(loudness(each[mask], rate))) + LEAST_NOISE
@@ -43,8 +44,8 @@ def stack(blows: list[Record], good: list[np.ndarray]) -> tuple[Record, list[Not
         lag, likeness = _align(spectrum, spectra[best], length)
         if abs(likeness) < LEAST_LIKENESS:
             message = (
-                f"{blow.name} does not resemble {blows[best].name}, shot at the same place, and was left out. "
-                "Check it for a false trigger or a wrong source position."
+                f"{blow.name} does not resemble {blows[best].name}, shot at the same place, and was "
+                "left out. Check it for a false trigger or a wrong source position."
             )
             notices.append(Notice("unlike-blow", message))
             continue
@@ -56,7 +57,7 @@ def stack(blows: list[Record], good: list[np.ndarray]) -> tuple[Record, list[Not
         weights += mask / level
         used.append(blow.name)
     summed = fft.irfft(total, length)[:, :samples] / np.where(weights > 0, weights, 1)[:, None]
-    name = used[0] if len(used) == 1 else f"{used[0]} and {len(used) - 1} more"
+    name = used[0] if len(set(used)) == 1 else f"{used[0]} and {len(set(used)) - 1} more"
     return replace(blows[best], traces=summed, sample_rate=rate, name=name).select(weights > 0), notices
 
 

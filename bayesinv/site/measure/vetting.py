@@ -1,0 +1,49 @@
+"""Ridges that are not guided surface waves: aliases, sound, body waves and chance."""
+
+import numpy as np
+
+from bayesinv.site.measure.ridges import FASTEST_GROUP, FEWEST_POINTS, SLOPE_RANGE, Ridge, column, slopes
+
+# Sound travels at these speeds, m/s, at −15 and +40 °C.
+SOUND_SPEEDS = (322.0, 355.0)
+SOUND_SCATTER = 0.015
+# A real surface wave holds most of the power somewhere. Shuffled channels and scattered waves never do.
+LEADING_SHARE = 0.5
+LEADING_POINTS = 5
+
+
+def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
+    """One gather's ridges that may be modes, the main one first, and whether an air wave was among the rest."""
+    ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS and not _is_alias(ridge)]
+    kept = [ridge for ridge in ridges if not _is_sound(ridge)]
+    heard_sound = len(kept) < len(ridges)
+    leading = [ridge for ridge in kept if np.sum(column(ridge, "share") >= LEADING_SHARE) >= LEADING_POINTS]
+    if not leading:
+        return [], heard_sound
+    main = leading[0]
+    # Once the main wave aliases it may turn up at any velocity, so nothing else is safe.
+    aliased_from = main[-1].velocity / main[-1].spread.shortest
+    others = [
+        [peak for peak in ridge if peak.frequency <= aliased_from] for ridge in kept if ridge is not main
+    ]
+    return [main, *(ridge for ridge in others if len(ridge) >= FEWEST_POINTS)], heard_sound
+
+
+def _is_alias(ridge: Ridge) -> bool:
+    """Aliasing shifts the wavenumber but keeps the group velocity, which then fits a far slower wave.
+
+    A wave that comes back towards the source aliases too, with a negative group velocity.
+    """
+    if len(ridge[0].spread.offsets) == 2:
+        return False
+    wavenumber, ratio = column(ridge, "wavenumber"), slopes(ridge)
+    fits_slower = FASTEST_GROUP * ratio * wavenumber > wavenumber + ridge[0].spread.alias
+    return bool(np.mean(fits_slower | (ratio < SLOPE_RANGE[0] / 2)) > 0.5)
+
+
+def _is_sound(ridge: Ridge) -> bool:
+    """The air wave keeps the speed of sound at every frequency."""
+    velocity = column(ridge, "velocity")
+    speed = np.median(velocity)
+    steady = np.abs(velocity / speed - 1) < SOUND_SCATTER + 2 * column(ridge, "error")
+    return bool(SOUND_SPEEDS[0] < speed < SOUND_SPEEDS[1] and steady.mean() > 0.8)
