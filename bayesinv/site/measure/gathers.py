@@ -13,6 +13,7 @@ from bayesinv.site.measure import channels
 from bayesinv.site.measure.blows import split
 from bayesinv.site.measure.components import merged, place, rotated
 from bayesinv.site.measure.hum import without_hum
+from bayesinv.site.measure.leakage import without_leakage
 from bayesinv.site.measure.polarity import reversed_channels
 from bayesinv.site.measure.spectra import STEP, Spectra, grid, spectra_of
 from bayesinv.site.measure.stack import stack
@@ -104,7 +105,10 @@ def _transformed(record: Record, frequency: np.ndarray, hum: set[int]) -> tuple[
         own = record.components == letter
         if own.any() and np.ptp(record.offsets[own]) >= LEAST_APERTURE:
             found = spectra_of(record.select(own), frequency)
-            found = replace(found, contrast=np.where(humming, 0, found.contrast))
-            sign[own] = np.where(reversed_channels(found), -1, 1)
-            spectra[letter] = replace(found, values=found.values * sign[own])
+            spectra[letter] = replace(found, contrast=np.where(humming, 0, found.contrast))
+    spectra = without_leakage(spectra)
+    for letter, found in spectra.items():
+        own = record.components == letter
+        sign[own] = np.where(reversed_channels(found), -1, 1)
+        spectra[letter] = replace(found, values=found.values * sign[own])
     return Gather(replace(record, traces=record.traces * sign[:, None]), spectra), sign < 0

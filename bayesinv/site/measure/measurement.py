@@ -13,7 +13,7 @@ from bayesinv.site.measure.ellipticity import ellipticity_along
 from bayesinv.site.measure.gathers import Gather, prepare
 from bayesinv.site.measure.image import Image, image_of
 from bayesinv.site.measure.limits import band_notice
-from bayesinv.site.measure.picking import carrier, pick
+from bayesinv.site.measure.picking import carriers, pick
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def measure(
     curves, images, outside = [], [], []
     ellipticity = None
     for wave in WAVES:
-        spectra = [found for gather in gathers if (found := carrier(gather, wave)) is not None]
+        spectra = carriers(gathers, wave)
         picks, said = pick(spectra, wave)
         notices += said
         if picks is None:

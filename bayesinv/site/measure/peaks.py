@@ -29,6 +29,7 @@ class Peak:
     share: of the power at this frequency.
     evidence: the log of the odds against noise giving such a peak, less what neighbouring frequencies share.
     spread: that saw it.
+    bias: standard deviation of the systematic error, as a share; known once source positions are pooled.
     """
 
     row: int
@@ -38,6 +39,7 @@ class Peak:
     share: float
     evidence: float
     spread: Spread
+    bias: float = 0.0
 
     @property
     def velocity(self) -> float:

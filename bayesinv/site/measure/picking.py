@@ -1,8 +1,6 @@
 """The picks of one wave type, from the spectra of all gathers."""
 
-from dataclasses import replace
 
-import numpy as np
 
 from bayesinv.curve import Curve
 from bayesinv.messages import Notice
@@ -16,27 +14,16 @@ from bayesinv.site.measure.sasw import pair_ridge
 from bayesinv.site.measure.spectra import Spectra
 from bayesinv.site.measure.vetting import surface_waves
 
-# Tilt, misalignment and scattering leak one wave type into the other's component. A component counts
-# where it has this share of the other's power; for Love waves that takes a geophone turned by 35°.
-LEAST_POWER = {"rayleigh": 0.1, "love": 0.5}
+# The components in which each wave type is picked, in order of preference.
 CARRIERS = {"rayleigh": "ZR", "love": "T"}
 
 
-def carrier(gather: Gather, wave: str) -> Spectra | None:
-    """The component in which to pick a wave type, silenced where it may only be the other's leakage."""
-    own = [gather.spectra[letter] for letter in CARRIERS[wave] if letter in gather.spectra]
-    others = [spectra for letter, spectra in gather.spectra.items() if letter not in CARRIERS[wave]]
-    if not own or not others:
-        return own[0] if own else None
-    own_power, other_power = (
-        np.max([np.median(np.abs(each.values), axis=1) ** 2 for each in group], axis=0)
-        for group in (own, others)
-    )
-    strong = own_power >= LEAST_POWER[wave] * other_power
-    # Leakage swells here and there. A wave type that the source really makes is strong over most of the band.
-    if np.sum(strong & own[0].audible) <= own[0].audible.sum() / 2:
-        return None if wave == "love" or own[0].audible.any() else own[0]
-    return replace(own[0], contrast=np.where(strong, own[0].contrast, 0))
+def carriers(gathers: list[Gather], wave: str) -> list[Spectra]:
+    """One component of each gather that can show this wave type."""
+    choices = [
+        [each.spectra[letter] for letter in CARRIERS[wave] if letter in each.spectra] for each in gathers
+    ]
+    return [own[0] for own in choices if own]
 
 
 def pick(gathers: list[Spectra], wave: str) -> tuple[Curve | None, list[Notice]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesinv.messages import Notice
+from bayesinv.site.measure.errors import bias
 from bayesinv.site.measure.peaks import Peak
 from bayesinv.site.measure.ridges import Ridge, column
 
@@ -13,19 +14,6 @@ from bayesinv.site.measure.ridges import Ridge, column
 SAME_WAVE = 0.12
 # Where this many positions could have seen a wave, one alone is not believed.
 MANY_POSITIONS = 4
-# Spacing, tilt, coupling and ground that is not quite flat: no survey knows a velocity better than this.
-FLOOR = 0.01
-# Body waves bias the velocity by about this share at a mean offset of one wavelength, less farther out.
-NEAR_FIELD = 0.04
-# A wave too close to be resolved moves a peak by about this share of a cell.
-UNRESOLVED_CELLS = 0.04
-
-
-def bias(peak: Peak) -> float:
-    """Standard deviation, as a share of the velocity, of the errors that more blows would not lessen."""
-    near_field = NEAR_FIELD * peak.wavelength / peak.spread.offsets.mean()
-    unresolved = UNRESOLVED_CELLS * peak.spread.cell / peak.wavenumber if len(peak.spread.offsets) > 2 else 0
-    return float(np.sqrt(FLOOR**2 + near_field**2 + unresolved**2))
 
 
 def pool(positions: list[list[Ridge]]) -> list[Peak]:
@@ -79,13 +67,15 @@ def _merge(same: list[Peak]) -> Peak:
     weight /= weight.sum()
     logs = np.log(column(same, "wavenumber"))
     mean = weight @ logs
-    # Scatter between positions shows ground that is not flat. More positions do not make it flatter.
     scatter = weight @ (logs - mean) ** 2 / max(1 - weight @ weight, 1e-9)
-    variance = max(weight**2 @ noise**2, scatter) + (weight @ biases) ** 2
+    variance = max(weight**2 @ noise**2, scatter * (weight @ weight))
+    # Scatter between positions shows ground that is not flat. More positions do not make it flatter.
+    unevenness = max(scatter - variance, 0)
     return replace(
         same[int(weight.argmax())],
         wavenumber=float(np.exp(mean)),
         error=float(np.sqrt(variance)),
+        bias=float(np.sqrt((weight @ biases) ** 2 + unevenness)),
         share=float(weight @ column(same, "share")),
         evidence=float(column(same, "evidence").sum()),
     )

@@ -55,6 +55,9 @@ def _follow(seed: Peak, first_slope: float, free: dict[int, list[Peak]]) -> Ridg
     for direction in (1, -1):
         while (peak := _next_peak(ridge[-SLOPE_POINTS:], direction, first_slope, free)) is not None:
             ridge.append(peak)
+        # A stray peak or two beyond a gap are as likely to be noise or another mode.
+        while len(ridge) > 2 and abs(ridge[-1].row - ridge[-3].row) > 3 and seed not in ridge[-2:]:
+            ridge.pop()
         ridge.reverse()
     return ridge
 

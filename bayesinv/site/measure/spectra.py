@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from bayesinv.record import Record
 from bayesinv.site.measure.envelope import QUIET_SHARE, loudest_stretch, loudness, quiet_level, scaled, widen
-from bayesinv.site.measure.spread import Pair, Spread
+from bayesinv.site.measure.spread import Pair, Spread, unit
 
 POINTS_PER_OCTAVE = 12
 STEP = 2 ** (1 / POINTS_PER_OCTAVE)
@@ -70,16 +70,21 @@ class Spectra:
         """`values` without the decay with offset and the channels' gains, at a mean power of 1.
 
         Keeping the phase alone would be simpler, but turns two waves into three: a ghost appears, mirrored
-        about the stronger one, and passes for a slower mode.
+        about the stronger one, and passes for a slower mode. So only what is steady over frequency goes.
         """
-        amplitude = np.abs(self.values)
-        level = np.log(np.maximum(amplitude, 1e-6 * amplitude.max(axis=1, keepdims=True)) + 1e-300)
+        heard = np.flatnonzero(self.audible)
+        if not len(heard):
+            return unit(self.values)
         offsets = self.spread.offsets
-        decay = np.c_[np.ones(len(offsets)), np.log(offsets + offsets.mean() / len(offsets)), offsets]
-        level -= level @ (decay @ np.linalg.pinv(decay))
-        if self.audible.any():
-            level -= np.median(level[self.audible], axis=0)
-        return scaled(np.exp(np.minimum(level, np.log(LOUDEST_IN_TRENDS)) + 1j * np.angle(self.values)))
+        amplitude = np.abs(self.values) * np.sqrt(np.maximum(offsets, offsets.mean() / len(offsets)))
+        level = np.log(np.maximum(amplitude, 1e-6 * amplitude.max(axis=1, keepdims=True)) + 1e-300)
+        # Damping takes about the same share from every wavelength of travel.
+        damping = np.polyfit(offsets, level[heard].T, 1)[0] / self.frequency[heard]
+        damping = ndimage.median_filter(damping, 2 * POINTS_PER_OCTAVE + 1, mode="reflect")
+        level -= np.outer(np.interp(self.frequency, self.frequency[heard], damping) * self.frequency, offsets)
+        level -= np.median(level, axis=1, keepdims=True)
+        level -= np.median(level[heard], axis=0)
+        return scaled(np.exp(np.clip(level, -20, np.log(LOUDEST_IN_TRENDS)) + 1j * np.angle(self.values)))
 
 
 def spectra_of(record: Record, frequency: np.ndarray) -> Spectra:

@@ -77,10 +77,14 @@ def _most_typical(spectra: list[np.ndarray], noise: np.ndarray, length: int) -> 
 
 def _align(spectrum: np.ndarray, reference: np.ndarray, length: int) -> tuple[float, float]:
     """By how many samples a blow lags the reference, and their correlation then, averaged over channels."""
-    norms = np.linalg.norm(spectrum, axis=1) * np.linalg.norm(reference, axis=1)
-    shared = norms > 0
-    cross = (spectrum[shared] * reference[shared].conj() / norms[shared, None]).sum(axis=0)
-    correlation = fft.irfft(cross, length) * length / 2 / max(shared.sum(), 1)
+    # Traffic swamps the low frequencies and electronics the high ones, so try with and without the low.
+    cross, powers = spectrum * reference.conj(), (np.abs(spectrum) ** 2, np.abs(reference) ** 2)
+    correlations = []
+    for weight in (np.ones(cross.shape[1]), fft.rfftfreq(length) ** 2):
+        norms = np.sqrt((powers[0] @ weight) * (powers[1] @ weight))
+        mean = (cross[norms > 0] / norms[norms > 0, None]).sum(axis=0) / max(np.count_nonzero(norms), 1)
+        correlations.append(fft.irfft(weight * mean, length) * length / 2)
+    correlation = max(correlations, key=lambda each: np.abs(each).max())
     best = int(np.abs(correlation).argmax())
     lag = best + vertex(*np.abs(correlation.take([best - 1, best, best + 1], mode="wrap")))
     return lag - length * (best > length // 2), float(correlation[best])

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from bayesinv.site.measure.peaks import LEAST_MISFIT
 from bayesinv.site.measure.ridges import FASTEST_GROUP, FEWEST_POINTS, SLOPE_RANGE, Ridge, column, slopes
 
 # Sound travels at these speeds, m/s, at −15 and +40 °C.
 SOUND_SPEEDS = (322.0, 355.0)
 SOUND_SCATTER = 0.015
-# A real surface wave holds most of the power somewhere. Shuffled channels and scattered waves never do.
-LEADING_SHARE = 0.5
+# A real surface wave leads at some frequencies. It holds there a share of the power that scattered waves
+# do not reach, and that channels in random order would give with no more than this chance.
+LEADING_SHARE = 0.35
+LEADING_CHANCE = 1e-4
 LEADING_POINTS = 5
 
 
@@ -17,7 +20,7 @@ def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
     ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS and not _is_alias(ridge)]
     kept = [ridge for ridge in ridges if not _is_sound(ridge)]
     heard_sound = len(kept) < len(ridges)
-    leading = [ridge for ridge in kept if np.sum(column(ridge, "share") >= LEADING_SHARE) >= LEADING_POINTS]
+    leading = [ridge for ridge in kept if _leads(ridge)]
     if not leading:
         return [], heard_sound
     main = leading[0]
@@ -27,6 +30,11 @@ def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
         [peak for peak in ridge if peak.frequency <= aliased_from] for ridge in kept if ridge is not main
     ]
     return [main, *(ridge for ridge in others if len(ridge) >= FEWEST_POINTS)], heard_sound
+
+
+def _leads(ridge: Ridge) -> bool:
+    by_chance = 1 - max(LEADING_CHANCE ** (1 / (len(ridge[0].spread.offsets) - 1)), LEAST_MISFIT)
+    return bool(np.sum(column(ridge, "share") >= max(LEADING_SHARE, by_chance)) >= LEADING_POINTS)
 
 
 def _is_alias(ridge: Ridge) -> bool:
