@@ -1,0 +1,69 @@
+"""miniSEED, which holds times and station names but no positions."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+from bayesinv.io import limits
+from bayesinv.io.notes import Notes
+from bayesinv.io.shot import Shot, Trace, cut_short, damaged
+from bayesinv.io.stations import component_of
+from bayesinv.messages import InputError
+
+_OPENING = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}")
+_VERSION_3 = b"MS\x03"
+
+
+def is_miniseed(data: bytes) -> bool:
+    return data.startswith(_VERSION_3) or (bool(_OPENING.match(data)) and b"\0" in data[20:64])
+
+
+def read_miniseed(data: bytes, name: str, notes: Notes) -> list[Shot]:
+    if data.startswith(_VERSION_3):
+        raise InputError(f"{name}: miniSEED 3 is not supported. Convert it to miniSEED 2 or SAC.")
+    if len(data) % 128:
+        raise cut_short(name, "its last block")
+    outline = _stream(data, name, headonly=True)
+    limits.TRACES.check(len(outline), name)
+    limits.SAMPLES.check(sum(trace.stats.npts for trace in outline), name)
+    if any(len(data) % trace.stats.mseed.record_length for trace in outline[:1]) and (
+        len({trace.stats.mseed.record_length for trace in outline}) == 1
+    ):
+        raise cut_short(name, "its last block")
+    traces = []
+    for trace in _stream(data, name, headonly=False):
+        stats = trace.stats
+        if trace.data.dtype.kind not in "if" or not stats.sampling_rate > 0:
+            notes.warn(
+                name, "auxiliary-channel", f"left out channel {stats.channel}, which is not a time series."
+            )
+            continue
+        traces.append(
+            Trace(
+                trace.data,
+                channel=0,
+                sample_rate=stats.sampling_rate,
+                component=component_of(stats.channel),
+                station=".".join(filter(None, (stats.network, stats.station, stats.location))),
+                start=stats.starttime.timestamp,
+            )
+        )
+    if not traces:
+        raise damaged(name, "it holds no time series")
+    return [Shot(name, "miniSEED", traces)]
+
+
+def _stream(data: bytes, name: str, *, headonly: bool) -> Any:
+    import obspy
+    from obspy.io.mseed import InternalMSEEDWarning
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # ObsPy only warns when it skips bytes or a block fails its check.
+            warnings.simplefilter("error", InternalMSEEDWarning)
+            # Bytes and a format, so that nothing is taken for a URL, an archive or a pickle.
+            return obspy.read(io.BytesIO(data), "MSEED", headonly=headonly, check_compression=False)
+    except Exception as error:
+        raise damaged(name, " ".join(str(error).split())[:200].rstrip(".")) from None

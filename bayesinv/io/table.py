@@ -1,0 +1,194 @@
+"""A table of numbers under an optional header and titles, from text or a workbook."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesinv.io import limits, separators, workbook
+from bayesinv.io.headings import Heading, is_unit, parse_heading
+from bayesinv.io.notes import Notes, numbered, some
+from bayesinv.io.numbers import MISSING, is_number, parse_column
+from bayesinv.io.separators import COMMENT
+from bayesinv.io.text import decode
+from bayesinv.messages import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells by column, still as text.
+
+    headings: one for each column; all empty if there is no header.
+    lines: where each row is in the file, from 1.
+    preamble: the text above the first row, header included.
+    form: for messages, such as "text with semicolons".
+    overfull: the first line with more cells than the table has columns, if any.
+    """
+
+    name: str
+    headings: list[Heading]
+    columns: list[Sequence[str]]
+    lines: np.ndarray
+    preamble: str
+    form: str
+    overfull: int | None
+
+    @property
+    def has_header(self) -> bool:
+        return any(heading.text for heading in self.headings)
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}"
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column's values as written, NaN where a cell is empty."""
+        if self.overfull:
+            raise InputError(
+                f"{self.name}, line {self.overfull}: more cells than the {len(self.columns)} of the other lines. "
+                "Look for a stray separator, or a decimal comma among commas."
+            )
+        return parse_column(self.columns[column], lambda row: f"{self.place(row)}, column {column + 1}")
+
+    def is_numeric(self, column: int) -> bool:
+        filled = [cell for cell in self.columns[column][:200] if cell.casefold() not in MISSING]
+        return sum(map(is_number, filled)) > len(filled) / 2
+
+    def require(self, good: np.ndarray, complaint: str) -> None:
+        """Stop at the first row that is not good."""
+        if not good.all():
+            raise InputError(f"{self.place(int(np.argmin(good)))}: {complaint}")
+
+    def find(self, words: str, unless: str = "") -> int | None:
+        """The one column whose heading holds any of these words."""
+        found = [
+            i for i, heading in enumerate(self.headings) if heading.has(words) and not heading.has(unless)
+        ]
+        if len(found) > 1:
+            alike = " and ".join(repr(self.headings[i].text) for i in found[:2])
+            raise InputError(f"{self.name}: the columns {alike} seem to hold the same. Remove or rename one.")
+        return found[0] if found else None
+
+
+def parse_table(data: bytes, name: str, notes: Notes) -> Table:
+    if workbook.is_workbook(data):
+        return _from_workbook(data, name, notes)
+    text = separators.tidy(decode(data, name))
+    lines = text.split("\n")
+    separator = separators.find_separator(lines)
+    rows, cells = [], 0
+    for line in lines:
+        # Splitting stops early, so that one endless line cannot take the memory.
+        limits.COLUMNS.check(len(line.split(separator.strip(" ") or None, limits.COLUMNS.most)), name)
+        rows.append([] if COMMENT.match(line) else separators.split(line.partition(" #")[0], separator))
+        limits.CELLS.check(cells := cells + len(rows[-1]), name)
+    return _build(rows, lines, separator, name, f"text with {separators.NAMES[separator]}", notes)
+
+
+def _from_workbook(data: bytes, name: str, notes: Notes) -> Table:
+    sheets = {
+        title: [[" ".join(separators.tidy(cell).split()) for cell in row] for row in rows]
+        for title, rows in workbook.read_sheets(data, name).items()
+    }
+    counts = {
+        title: sum(is_number(cell) for row in rows[:200] for cell in row) for title, rows in sheets.items()
+    }
+    filled = [title for title, count in counts.items() if count > max(counts.values()) / 10]
+    if not filled:
+        raise InputError(f"{name}: no sheet holds numbers. Check that it is the right file.")
+    title, *others = filled
+    if others:
+        notes.warn(
+            name, "other-sheets", f"only sheet {title!r} was read, not {some(others)}. Save each as a file."
+        )
+    lines = ["\t".join(row) for row in sheets[title]]
+    rows = [[] if COMMENT.match(line) else row for line, row in zip(lines, sheets[title], strict=True)]
+    return _build(rows, lines, "\t", name, f"sheet {title!r}", notes)
+
+
+def _build(
+    rows: list[list[str]], lines: list[str], separator: str, name: str, form: str, notes: Notes
+) -> Table:
+    body = _body(rows, name, notes)
+    above = [line for line in lines[: body[0]] if line.strip(" \t;,|-=_+:#")]
+    widths = Counter(_filled_width(rows[i]) for i in body)
+    usual = max(widths, key=lambda width: (widths[width], width))
+    most = max(len(rows[i]) for i in body) if separator != separators.SPACES else usual
+    header = _header(above, separator, usual, most)
+    width = max(usual, len(header))
+    limits.CELLS.check(width * len(body), name)
+    if separator == separators.SPACES and (short := [i for i in body if len(rows[i]) < width]):
+        raise InputError(
+            f"{name}, line {short[0] + 1}: {len(rows[short[0]])} cells where other lines have {width}, "
+            "and spaces do not show which is missing. Write NaN in its place, or remove the line."
+        )
+    columns = list(zip(*((rows[i] + [""] * width)[:width] for i in body), strict=True))
+    header += [""] * (width - len(header))
+    used = [j for j in range(width) if header[j] or any(columns[j])]
+    return Table(
+        name,
+        headings=[parse_heading(header[j]) for j in used],
+        columns=[columns[j] for j in used],
+        lines=np.array(body) + 1,
+        preamble="\n".join(above),
+        form=form,
+        overfull=next((i + 1 for i in body if any(rows[i][width:])), None),
+    )
+
+
+def _body(rows: list[list[str]], name: str, notes: Notes) -> list[int]:
+    """Which rows are data: those from the first that looks like the rest to the last with a number."""
+    numeric = [i for i, row in enumerate(rows) if any(map(is_number, row))]
+    if not numeric:
+        raise InputError(f"{name}: no table of numbers was found. Check that it is the right file.")
+    later = numeric[len(numeric) // 2 :]
+    sample = later[:: max(1, len(later) // 50)]
+    votes = Counter(j for i in sample for j, cell in enumerate(rows[i]) if is_number(cell))
+    columns = sorted(j for j, count in votes.items() if count >= max(votes.values()) / 2)
+
+    def is_data(row: list[str]) -> bool:
+        cells = [row[j] for j in columns if j < len(row)]
+        # A mistyped first number must be reported, not passed over as a title.
+        opens_well = bool(cells) and (
+            re.match(r"[+-]?[.,]?[0-9]", cells[0]) or cells[0].casefold() in MISSING
+        )
+        return bool(opens_well) and len(cells) > len(columns) / 2 and any(map(is_number, cells))
+
+    first = next((i for i in numeric if is_data(rows[i])), numeric[0])
+    last = next((i for i in reversed(numeric) if is_data(rows[i]) or is_number(rows[i][0])), numeric[-1])
+    if below := [i + 1 for i in range(last + 1, len(rows)) if any(rows[i])]:
+        notes.warn(
+            name, "text-below-table", f"left out the text below the table, on {numbered('line', below)}."
+        )
+    header = next((row for row in reversed(rows[:first]) if any(row)), None)  # may be repeated on each page
+    return [i for i in range(first, max(first, last) + 1) if any(rows[i]) and rows[i] != header]
+
+
+def _filled_width(row: list[str]) -> int:
+    return next((j + 1 for j in reversed(range(len(row))) if row[j]), 0)
+
+
+def _header(above: list[str], separator: str, least: int, most: int) -> list[str]:
+    """The nearest line above the rows that names each column, with the units of the line below it."""
+    units: list[str] = []
+    for line in reversed(above[-4:]):
+        line = (
+            line[mark.end() :]
+            if (mark := COMMENT.match(line)) and line[mark.end() :][:1] != separator
+            else line
+        )
+        line = line.lstrip("# ")
+        splits = [cells[: _filled_width(cells)] for cells in separators.heading_splits(line, separator)]
+        plain = separators.split(line, separator)
+        if not units and any(map(is_unit, plain)) and all(is_unit(c) or not c.strip("-[]()1") for c in plain):
+            units = plain
+            continue
+        # Columns that are mostly empty may be left off the ends of the rows, but not off the header.
+        wider = [splits[0]] if separator != separators.SPACES and len(splits[0]) >= least else []
+        if names := wider or [cells for cells in splits if least <= len(cells) <= most]:
+            below = units + [""] * len(names[0])
+            return [
+                f"{a} ({b.strip('[]()')})" if is_unit(b) else a for a, b in zip(names[0], below, strict=False)
+            ]
+    return []

@@ -1,0 +1,200 @@
+"""Traces saved as a table: a column for each channel, a row for each sample, and perhaps a time column."""
+
+import re
+
+import numpy as np
+
+from bayesinv.io.headings import UNITS, Heading
+from bayesinv.io.notes import Notes, some
+from bayesinv.io.shot import NOWHERE, NotRecordsError, Shot, Trace
+from bayesinv.io.stations import component_of
+from bayesinv.io.table import Table, parse_table
+from bayesinv.messages import InputError
+
+_FEWEST_SAMPLES, _FEWEST_CHANNELS = 32, 3
+_TIME = "time times zeit temps tiempo tempo время twt"
+_OTHER_TABLES = "frequency freq period wavelength slowness depth thickness easting northing latitude частота"
+_LONGEST_INTERVAL = 0.0125  # s; a time column without a unit that steps by more may be in ms
+_REVERSE = re.compile(r"revers|backward", re.IGNORECASE)
+
+
+def read_trace_table(data: bytes, name: str, notes: Notes, sample_rate: float | None) -> list[Shot]:
+    """`sample_rate` is the user's, which settles the unit of a time column that gives none."""
+    own_notes = Notes()  # kept back until the file proves to be traces
+    try:
+        table = parse_table(data, name, own_notes)
+    except InputError as error:
+        if _is_mostly_numbers(data) or "past the limit" in str(error):
+            raise
+        raise NotRecordsError(
+            f"{name}: not SEG-2, SEG-Y, SU, SAC, miniSEED or a table of traces, or its start is damaged."
+        ) from None
+    _check_is_traces(table)
+    notes.extend(own_notes)
+
+    columns = {j: table.numbers(j) for j in range(len(table.columns)) if any(table.columns[j])}
+    labels = {j: table.headings[j] for j in columns}
+    if not table.has_header and (np.diff([values[0] for values in columns.values()][1:]) == 1).all():
+        notes.say(
+            name, "numbered-columns", "the first row counts up by one, so it was taken for channel numbers."
+        )
+        columns = {j: values[1:] for j, values in columns.items()}
+    skipped = len(table.lines) - len(next(iter(columns.values())))
+    for j, values in columns.items():
+        filled = np.r_[np.ones(skipped, bool), ~np.isnan(values)]
+        if not np.isnan(values).all():
+            table.require(
+                filled, f"column {j + 1} has no value. Fill it in, or remove the line if the file is cut."
+            )
+
+    clock = next((j for j in columns if _is_time(labels[j])), None)
+    counters = [j for j in columns if j != clock and _is_even(columns[j]).all()]
+    if clock is None:
+        clock = next((j for j in counters if columns[j][1] - columns[j][0] != 1), None)
+    first = next(iter(columns))
+    if clock is None and first not in counters and np.mean(np.diff(columns[first]) > 0) > 0.95:
+        clock = first  # with a row missing, which is reported below
+    stated = _stated(table.preamble, name, notes)
+    rate, delay = stated.get("rate", np.nan), 0.0
+    if clock is not None:
+        table.require(
+            np.r_[np.ones(skipped + 1, bool), _is_even(columns[clock])],
+            "time does not advance evenly here. Restore the missing rows or digits, "
+            "or remove the time column and give --sample-rate.",
+        )
+        rate, delay = _timing(columns[clock], labels[clock], sample_rate or rate, name)
+
+    channels = _channels({j: labels[j] for j in columns if j != clock and j not in counters}, name, notes)
+    spacing, offset = stated.get("spacing", np.nan), stated.get("offset", np.nan)
+    lowest = min((number for number, _ in channels.values()), default=0)
+    traces = [
+        Trace(
+            columns[j],
+            channel=number,
+            sample_rate=rate,
+            delay=delay,
+            receiver=(spacing * (number - lowest), 0, 0) if spacing > 0 else NOWHERE,
+            source=(-offset, 0, 0) if offset >= 0 else NOWHERE,
+            component=letter,
+        )
+        for j, (number, letter) in sorted(channels.items(), key=lambda item: item[1][0])
+    ]
+    if not traces:
+        raise NotRecordsError(f"{name}: no column of this table holds a trace.")
+    return [Shot(name, table.form, traces, origin="the text above the table")]
+
+
+def _is_mostly_numbers(data: bytes) -> bool:
+    """Whether text that failed to parse is a wide table all the same, and so no stray."""
+    lines = data[:200_000].splitlines()
+    wide = [line for line in lines if re.fullmatch(rb"[-+0-9.,;eE \t]{40,}", line) and b"-" in line]
+    return len(wide) > max(_FEWEST_SAMPLES, len(lines) / 2)
+
+
+def _check_is_traces(table: Table) -> None:
+    numeric = [j for j in range(len(table.columns)) if table.is_numeric(j)]
+    rows = len(table.lines)
+    other = next((heading.text for heading in table.headings if heading.has(_OTHER_TABLES)), None)
+    if other:
+        cause = f"it has a column {other[:40]!r}"
+    elif rows < _FEWEST_SAMPLES or len(numeric) < _FEWEST_CHANNELS or len(numeric) > rows:
+        cause = f"it has {rows} rows and {len(numeric)} columns of numbers"
+    elif len(numeric) < 0.75 * sum(map(any, table.columns)):
+        cause = "it has columns of text"
+    else:
+        return
+    raise NotRecordsError(
+        f"{table.name}: not a table of traces, which has a column for each channel and a row for each sample: {cause}."
+    )
+
+
+def _is_time(heading: Heading) -> bool:
+    in_time = heading.unit is not None and heading.unit.dimension == "time"
+    alone = len(heading.words) == 1 and (
+        heading.words[0] == "t" or heading.words[0] in ("s", "ms", "sec", "seconds")
+    )
+    return heading.has(_TIME) or in_time or alone
+
+
+def _is_even(values: np.ndarray) -> np.ndarray:
+    """For each step, whether it keeps to one rising rate, but for rounding."""
+    steps = np.diff(values)
+    step = (values[-1] - values[0]) / len(steps)
+    even = abs(steps - step) < 0.6 * step
+    return even & (abs(np.cumsum(steps - step)) < step) if even.all() else even
+
+
+def _timing(time: np.ndarray, heading: Heading, known_rate: float, name: str) -> tuple[float, float]:
+    """The sample rate in Hz and the delay in s."""
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    if heading.unit is not None:
+        seconds = heading.scale("time", name)
+    elif len(heading.words) == 1 and heading.words[0] in UNITS:
+        seconds = UNITS[heading.words[0]].size
+    elif known_rate > 0:
+        seconds = 1 / (known_rate * step)
+    elif step <= _LONGEST_INTERVAL:
+        seconds = 1.0
+    else:
+        raise InputError(
+            f"{name}: the time column steps by {step:g} and gives no unit. "
+            "Head it 'Time (s)' or 'Time (ms)', or give --sample-rate."
+        )
+    return float(f"{1 / (step * seconds):.9g}"), time[0] * seconds
+
+
+def _channels(headings: dict[int, Heading], name: str, notes: Notes) -> dict[int, tuple[int, str]]:
+    """Each trace's column, to its number and component, from headings such as Ch7 or Z7."""
+    digits = {
+        j: [int(word) for word in h.words if word.isascii() and word.isdigit()] for j, h in headings.items()
+    }
+    odd = [j for j, found in digits.items() if not found]
+    if 0 < len(odd) < len(headings) / 4:
+        left_out = some([repr(headings[j].text) for j in odd])
+        notes.warn(name, "auxiliary-channel", f"left out {left_out}, not numbered like the other columns.")
+        headings = {j: heading for j, heading in headings.items() if j not in odd}
+    letters = {
+        j: next((component_of(word) for word in heading.words if word in tuple("znexyrt")), "")
+        for j, heading in headings.items()
+    }
+    # R1 may be a receiver and T1 a trace, unless there is a Z1 beside them.
+    if "Z" not in letters.values():
+        letters = dict.fromkeys(headings, "")
+    labels = {j: (digits[j][0], letters[j]) for j in headings if len(digits[j]) == 1}
+    if len(set(labels.values())) == len(headings):
+        return labels
+    return {j: (number, letters[j]) for number, j in enumerate(headings, 1)}
+
+
+def _stated(preamble: str, name: str, notes: Notes) -> dict[str, float]:
+    """What the titles state beyond doubt, in SI: each with its unit, and only once."""
+    stated = {}
+    for key, label, dimension in (
+        ("spacing", r"(?:receiver|geophone|channel|trace)[ _](?:spacing|interval)|spacing|dx", "length"),
+        ("offset", r"(?:source|shot|near|nearest|minimum)[ _]offset|offset|x1", "length"),
+        ("rate", r"(?:sampl(?:e|ing)|measurement)[ _](?:rate|frequency)|fs", "frequency"),
+        ("interval", r"sampl(?:e|ing)[ _](?:interval|period)|dt", "time"),
+    ):
+        # The label opens its phrase, so "shot spacing" and "maximum offset" are not taken.
+        pattern = (
+            rf"(?:^|[|;,:#\t]) ?(?:{label}) ?(?:[(\[](\w+)[)\]])?[ :=;,\t]{{1,9}}"
+            r"([0-9]{1,9}(?:[.,][0-9]{1,9})?) ?([^\W\d]*) ?(?=$|[|;\t]|[.,](?:\s|$|,))"
+        )
+        values = set()
+        for before, number, after in re.findall(pattern, preamble[:20_000], re.IGNORECASE | re.MULTILINE):
+            unit = UNITS.get((after or before).casefold())
+            if unit and unit.dimension == dimension and not re.fullmatch(r"[1-9]\d*,\d{3}", number):
+                values.add(float(number.replace(",", ".")) * unit.size)
+        if len(values) == 1:
+            stated[key] = values.pop()
+    if stated.get("interval"):
+        stated.setdefault("rate", 1 / stated["interval"])
+    if _REVERSE.search(preamble):
+        stated.pop("offset", None)
+        notes.warn(
+            name,
+            "reverse-shot",
+            "the title speaks of a reverse shot. For a source beyond the last receiver, "
+            "--offset is minus its distance from the first.",
+        )
+    return stated
