@@ -44,7 +44,8 @@ def assemble(
         "/".join(dict.fromkeys(letters)) if any(trace.component for trace in traces) else "taken as vertical"
     )
     return record, (
-        f"{shot.form}, {counted(len(traces), 'channel')} ({pointing}), {samples.shape[1]} samples at {rate:g} Hz "
+        f"{shot.form}, {counted(len(traces), 'channel')} ({pointing}), "
+        f"{samples.shape[1]} samples at {rate:g} Hz "
         f"from {round(delay, 6) + 0:g} s; geometry from {origin}: {_spread(record)}"
     )
 

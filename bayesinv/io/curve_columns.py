@@ -15,7 +15,8 @@ SPREADS = ("sigma", "factor", "cov", "variance", "low", "high")
 
 # The first that fits wins, so "velocity error" is an error and "wave velocity" a velocity.
 _WORDS = {
-    "skip": "skip ignore weight count misfit model fit fitted predicted theoretical residual wavenumber depth",
+    "skip": "skip ignore weight count misfit model fit fitted predicted theoretical residual wavenumber "
+    "depth",
     "factor": "factor",
     "cov": "cov cv relative rel",
     "variance": "variance var",
@@ -119,7 +120,7 @@ def _given(table: Table, columns: str) -> list[Heading]:
 
 
 def _guessed(table: Table, notes: Notes) -> list[Heading]:
-    """Frequency, then velocity or slowness, then its uncertainty: only where nothing else fits the numbers."""
+    """Frequency, velocity or slowness, and uncertainty: only where nothing else fits the numbers."""
 
     def ambiguous(cause: str) -> InputError:
         return InputError(f"{table.name}: no header names the columns, and {cause}. {_REMEDY}")

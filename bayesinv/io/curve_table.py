@@ -48,7 +48,10 @@ def curve_from_table(table: Table, columns: str | None, notes: Notes) -> tuple[C
     for word, role, labels in ("love", "wave", wave), ("group", "kind", kind):
         mentioned = re.search(rf"(?<![a-z]){word}(?![a-z])", f"{table.name} {table.preamble}".lower())
         if mentioned and word not in labels and role not in roles and columns is None:
-            message = f"its name or title says {word!r}, but its columns do not. If it is so, add a column {role!r}."
+            message = (
+                f"its name or title says {word!r}, but its columns do not. If it is so, "
+                f"add a column {role!r}."
+            )
             notes.warn(table.name, "doubtful-label", message)
     curve = make_curve(
         table.name, table.lines, frequency, value, sigma, wave=wave, mode=mode, kind=kind, notes=notes
@@ -120,7 +123,7 @@ def _sigma(
 def _labels(
     table: Table, role: tuple[int, Heading] | None, heading: Heading, choices: tuple[str, ...]
 ) -> np.ndarray:
-    """Each point's wave or kind: from its column, else from the heading of the values, else the first choice."""
+    """Each point's wave or kind: from its column, or the values' heading, or else the first choice."""
     default = next(
         (choice for choice in choices if heading.has(choice) or heading.has(choice + "velocity")), choices[0]
     )
@@ -143,7 +146,10 @@ def _modes(table: Table, role: tuple[int, Heading] | None, heading: Heading, not
         if not found and re.search(
             r"mode\W*[1-9]|higher.mode|overtone", f"{table.name} {table.preamble}", re.I
         ):
-            message = "its name or title speaks of a higher mode, but it was read as mode 0. If so, add a column 'mode'."
+            message = (
+                "its name or title speaks of a higher mode, but it was read as mode 0. If so, "
+                "add a column 'mode'."
+            )
             notes.warn(table.name, "doubtful-label", message)
         return np.full(len(table.lines), int(found[1]) if found else 0)
     modes = np.nan_to_num(table.numbers(role[0]), nan=UNKNOWN_MODE)

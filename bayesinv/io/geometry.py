@@ -68,7 +68,8 @@ class Geometry:
         if is_numbered and set(rows) <= set(channels) and len(distinct) == len(channels):
             return self._rows([rows.get(channel, -1) for channel in channels])
         raise InputError(
-            f"{self.name}: {counted(len(self.positions), 'station')} for the {len(distinct)} receivers of {shot}. "
+            f"{self.name}: {counted(len(self.positions), 'station')} for the {len(distinct)} "
+            f"receivers of {shot}. "
             "Give one row for each, with the channel's number as its station."
         )
 

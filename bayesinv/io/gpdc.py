@@ -35,7 +35,8 @@ def read_gpdc(text: str, name: str, notes: Notes) -> list[Curve]:
             place = f"{name}, line {number}"
             if not wave or mode is None:
                 raise InputError(
-                    f"{place}: no comments such as '# 1 Rayleigh dispersion mode(s)' and '# Mode 0' come before it. "
+                    f"{place}: no comments such as '# 1 Rayleigh dispersion mode(s)' and '# Mode 0' "
+                    "come before it. "
                     "Add them if this is gpdc's frequency and slowness; otherwise use a column 'mode'."
                 )
             frequency, slowness = parse_line(line, 2, place, "frequency and slowness")[:2]

@@ -53,8 +53,8 @@ SI |= {"density": "kg/m³", "pressure": "Pa", "ratio": "%", "angle": "rad"}
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 # What brackets may hold besides a unit. Anything else is taken for a unit that is not known.
 _REMARKS = re.compile(
-    r"(?:(?:mean|median|avg|average|min|max|low|lower|up|upper|high|std|sd|sigma|σ|±|phase|group|love|rayleigh"
-    r"|mode|fundamental|observed|measured|top|bottom|vs|vp|vr|f|v|c|t|h|\d+)(?: |$))*"
+    r"(?:(?:mean|median|avg|average|min|max|low|lower|up|upper|high|std|sd|sigma|σ|±|phase|group"
+    r"|love|rayleigh|mode|fundamental|observed|measured|top|bottom|vs|vp|vr|f|v|c|t|h|\d+)(?: |$))*"
 )
 
 

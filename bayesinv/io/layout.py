@@ -72,7 +72,8 @@ class Layout:
         for part in [] if self.components is None else self.components.upper().replace(" ", "").split(","):
             if not re.fullmatch(f"(?:{block})+", part):
                 raise InputError(
-                    f"--components has {part!r}. Use the letters {', '.join(COMPONENTS)}: R for all channels, "
+                    f"--components has {part!r}. Use the letters {', '.join(COMPONENTS)}: "
+                    "R for all channels, "
                     "ZR to alternate, 24Z24R for blocks, or Z,R for one file each."
                 )
             blocks = [(int(count or 1), letter) for count, letter in re.findall(block, part)]

@@ -72,7 +72,8 @@ def _thousands_mark(cells: Sequence[str], joined: str, place: Callable[[int], st
         doubtful = []
     if doubtful:
         raise InputError(
-            f"{place(doubtful[0])}: the mark in {cells[doubtful[0]]!r} may be decimal or may group thousands. "
+            f"{place(doubtful[0])}: the mark in {cells[doubtful[0]]!r} may be decimal or may group "
+            "thousands. "
             "Save the table with one decimal mark and no thousands separators."
         )
     return ""

@@ -81,7 +81,10 @@ def place(
         kept = _stated_source(shot, stated if has_stated else receivers, has_stated, notes)
         if kept is not None and moved:
             kept = _carry(kept, stated, receivers)
-            message = f"the source keeps its distance from the spread in {shot.origin}. If that is wrong, give --offset."
+            message = (
+                f"the source keeps its distance from the spread in {shot.origin}. If that is wrong, "
+                "give --offset."
+            )
             notes.warn(shot.name, "source-kept", message)
         return (
             receivers,
@@ -180,7 +183,8 @@ def _places(shot: Shot, stated: np.ndarray, notes: Notes) -> np.ndarray:
                 order = {point: place for place, point in enumerate(dict.fromkeys(map(str, stated)))}
                 return np.array([order[str(point)] for point in stated])
             raise InputError(
-                f"{shot.name}: the components have unequal numbers of channels, so their places are not clear. "
+                f"{shot.name}: the components have unequal numbers of channels, "
+                "so their places are not clear. "
                 "Give --geometry with a row for each channel."
             )
         places = np.zeros(len(letters), int)

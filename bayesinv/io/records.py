@@ -90,7 +90,8 @@ def _read_files(files: list[Path], layout: Layout, notes: Notes) -> dict[Path, l
         first, *others = strays
         also = f" Nor are there records in {some(others)}." if others else ""
         raise InputError(
-            f"{strays[first]}{also} Give the files that the seismograph wrote, or export them as SEG-2."
+            f"{strays[first]}{also} Give the seismograph's files, "
+            "or a table with a column for each channel and a row for each sample."
         )
     for name, reason in strays.items():
         notes.warn(name, "stray-file", "passed over: " + reason.removeprefix(f"{name}: "))

@@ -12,7 +12,7 @@ _USUAL_SPACING = (0.1, 30.0)  # m
 def positions(
     headers: np.ndarray, metres: float, name: str, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Receivers and sources, shape (trace, 3), and whether they are in degrees. `metres` is the file's unit."""
+    """Receivers and sources, shape (trace, 3), and whether in degrees. `metres` is the file's unit."""
     units = headers["counit"][0]
     geographic = units in (_ARC_SECONDS, _DEGREES, _PACKED_DEGREES)
 

@@ -51,10 +51,8 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def heading_splits(line: str, separator: str) -> Iterator[list[str]]:
+def heading_splits(line: str) -> Iterator[list[str]]:
     """Ways to part a header, likeliest first. It need not share the separator of the rows."""
-    if separator != SPACES:
-        yield split(line, separator)
     for other in "\t;|":
         if other in line:
             yield split(line.strip().strip(other), other)

@@ -44,7 +44,7 @@ class Piece:
 
 
 def component_of(code: str) -> str:
-    """The letter for a channel code such as BHZ. A code that does not say, such as EH1, is kept after a "?"."""
+    """The letter for a channel code such as BHZ. One that does not say, such as EH1, is kept after "?"."""
     code = code.upper()
     letter = _WORDS.get(code) or (_LETTERS.get(code[-1:], "") if len(code) <= 3 else "")
     return letter or (code and "?" + code)

@@ -22,8 +22,10 @@ def write_su(record: Record, path: str | Path) -> None:
     microseconds, milliseconds = round(1e6 / record.sample_rate), round(1e3 * record.delay)
     if max(length, microseconds, abs(milliseconds)) > _MOST_SHORT or microseconds < 1:
         raise InputError(
-            f"{path}: SU holds at most {_MOST_SHORT} samples a trace, at 31 Hz to 1 MHz, with a delay within 32 s. "
-            f"This record has {length} at {record.sample_rate:g} Hz from {record.delay:g} s. Shorten or resample it."
+            f"{path}: SU holds at most {_MOST_SHORT} samples a trace, at 31 Hz to 1 MHz, "
+            "with a delay within 32 s. "
+            f"This record has {length} at {record.sample_rate:g} Hz from {record.delay:g} s. "
+            "Shorten or resample it."
         )
     source = np.zeros(3) if record.source is None else record.source
     points = np.vstack([source, record.receivers])

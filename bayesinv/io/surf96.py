@@ -66,7 +66,8 @@ def write_surf96(curve: Curve, path: str | Path) -> None:
     letters = {word: letter for letter, word in (_WAVES | _KINDS).items()}
     numbers = np.column_stack([1 / curve.frequency, curve.value / 1e3, np.nan_to_num(curve.sigma) / 1e3])
     lines = [
-        f"SURF96 {letters[wave]} {letters[kind]} X {mode:3d} {period:16.10g} {velocity:16.10g} {error:16.10g}\n"
+        f"SURF96 {letters[wave]} {letters[kind]} X {mode:3d} {period:16.10g} {velocity:16.10g} "
+        f"{error:16.10g}\n"
         for wave, kind, mode, (period, velocity, error) in zip(
             curve.wave, curve.kind, curve.mode, numbers, strict=True
         )

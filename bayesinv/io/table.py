@@ -15,6 +15,8 @@ from bayesinv.io.separators import COMMENT
 from bayesinv.io.text import decode
 from bayesinv.messages import InputError
 
+_NO_NAME = re.compile(r"[-1]?|[(\[].*[)\]]")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -46,7 +48,8 @@ class Table:
         """A column's values as written, NaN where a cell is empty."""
         if self.overfull:
             raise InputError(
-                f"{self.name}, line {self.overfull}: more cells than the {len(self.columns)} of the other lines. "
+                f"{self.name}, line {self.overfull}: "
+                f"more cells than the {len(self.columns)} of the other lines. "
                 "Look for a stray separator, or a decimal comma among commas."
             )
         return parse_column(self.columns[column], lambda row: f"{self.place(row)}, column {column + 1}")
@@ -172,23 +175,21 @@ def _filled_width(row: list[str]) -> int:
 def _header(above: list[str], separator: str, least: int, most: int) -> list[str]:
     """The nearest line above the rows that names each column, with the units of the line below it."""
     units: list[str] = []
+    lines: list[str] = []
     for line in reversed(above[-4:]):
-        line = (
-            line[mark.end() :]
-            if (mark := COMMENT.match(line)) and line[mark.end() :][:1] != separator
-            else line
-        )
-        line = line.lstrip("# ")
-        splits = [cells[: _filled_width(cells)] for cells in separators.heading_splits(line, separator)]
-        plain = separators.split(line, separator)
-        if not units and any(map(is_unit, plain)) and all(is_unit(c) or not c.strip("-[]()1") for c in plain):
-            units = plain
-            continue
-        # Columns that are mostly empty may be left off the ends of the rows, but not off the header.
-        wider = [splits[0]] if separator != separators.SPACES and len(splits[0]) >= least else []
-        if names := wider or [cells for cells in splits if least <= len(cells) <= most]:
-            below = units + [""] * len(names[0])
-            return [
-                f"{a} ({b.strip('[]()')})" if is_unit(b) else a for a, b in zip(names[0], below, strict=False)
-            ]
-    return []
+        mark = COMMENT.match(line)
+        if mark and (separator == separators.SPACES or line[mark.end() :][:1] != separator):
+            line = line[mark.end() :].lstrip(" ")
+        cells = separators.split(line, separator)
+        if not lines and any(map(is_unit, cells)) and all(is_unit(c) or _NO_NAME.fullmatch(c) for c in cells):
+            units = [cell.strip("[]()") if cell.strip("[]()-1") else "" for cell in cells]
+        else:
+            lines.append(line)
+    # Columns that are mostly empty may be left off the ends of the rows, but not off the header.
+    alike = [separators.split(line, separator) for line in lines if separator != separators.SPACES]
+    fitting = [cells[:width] for cells in alike if (width := _filled_width(cells)) >= least]
+    unlike = [cells for line in lines for cells in separators.heading_splits(line)]
+    fitting += [cells[:width] for cells in unlike if least <= (width := _filled_width(cells)) <= most]
+    names = fitting[0] if fitting else [""] * len(units)
+    pairs = zip(names, units + [""] * len(names), strict=False)
+    return [f"{name} ({unit})".strip() if unit else name for name, unit in pairs]

@@ -23,7 +23,8 @@ def common_axis(
     if not length >= max(2, np.median(lengths) / 2):
         odd = traces[int(np.argmax(abs(delays - np.median(delays)) * rate + np.median(lengths) - lengths))]
         raise InputError(
-            f"{name}: channel {odd.channel} has {len(odd.samples)} samples from {odd.delay:g} s, which leaves "
+            f"{name}: channel {odd.channel} has {len(odd.samples)} samples from {odd.delay:g} s, "
+            "which leaves "
             "too little time that all channels share. Leave it out with --channels."
         )
     length = int(length)
@@ -52,7 +53,8 @@ def _rate(traces: list[Trace], given: float | None, name: str, notes: Notes) -> 
     if odd := [trace for trace in stated if abs(trace.sample_rate / rate - 1) > 1e-5]:
         rates = sorted({trace.sample_rate for trace in stated})
         raise InputError(
-            f"{name}: the channels are sampled at {rates[0]:g} to {rates[-1]:g} Hz (see channel {odd[0].channel}). "
+            f"{name}: the channels are sampled at {rates[0]:g} to {rates[-1]:g} Hz (see channel "
+            f"{odd[0].channel}). "
             "Choose those of one rate with --channels."
         )
     if given is not None and abs(given / rate - 1) > 1e-4:

@@ -103,9 +103,7 @@ def _check_is_traces(table: Table) -> None:
         cause = "it has columns of text"
     else:
         return
-    raise NotRecordsError(
-        f"{table.name}: not a table of traces, which has a column for each channel and a row for each sample: {cause}."
-    )
+    raise NotRecordsError(f"{table.name}: not a table of traces, as {cause}.")
 
 
 def _is_time(heading: Heading) -> bool:
