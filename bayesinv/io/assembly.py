@@ -129,6 +129,9 @@ def _doubt(record: Record, notes: Notes) -> None:
             f"the sample rate is only {record.sample_rate:g} Hz. If the unit is wrong, give --sample-rate."
         )
         notes.warn(name, "unusual-rate", message)
+    if len(set(record.components)) > 1 and len(steps) + 1 == len(record.receivers):
+        message = "no two components share a position. If they should, give --spacing or --geometry."
+        notes.warn(name, "components-apart", message)
     sensors = list(zip(map(tuple, record.receivers.tolist()), record.components.tolist(), strict=True))
     counts = Counter(sensors)
     shared = [

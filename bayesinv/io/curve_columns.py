@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesinv.io.headings import Heading, parse_heading
 from bayesinv.io.notes import Notes, some
+from bayesinv.io.numbers import is_number
 from bayesinv.io.table import Table
 from bayesinv.messages import InputError
 
@@ -51,6 +52,11 @@ _REMEDY = "Name them with --columns, such as frequency,velocity,sigma or 'period
 def assign(table: Table, columns: str | None, notes: Notes) -> dict[str, tuple[int, Heading]]:
     """Each role, to its column and that column's heading."""
     headings = table.headings
+    if sum(is_number(heading.text) for heading in headings) >= max(1, len(headings) - 1):
+        raise InputError(
+            f"{table.name}: the line above line {table.lines[0]} is part text and part numbers. "
+            "Make it a header or a row of numbers, or remove it."
+        )
     if columns is not None:
         headings = _given(table, columns)
     elif not any(map(role_of, headings)):
@@ -86,7 +92,8 @@ def assign(table: Table, columns: str | None, notes: Notes) -> dict[str, tuple[i
 
 
 def role_of(heading: Heading) -> str:
-    if heading.text.strip() in ("-", "_"):
+    is_fraction = heading.has(_WORDS["wavelength"]) and heading.has("half 2 3")  # a rule of thumb for depth
+    if heading.text.strip() in ("-", "_") or is_fraction or heading.words[:2] == ("wave", "number"):
         return "skip"
     for role, words in _WORDS.items():
         if heading.has(words):

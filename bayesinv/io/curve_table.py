@@ -132,9 +132,7 @@ def _labels(
     words = [[*cell.casefold().split(), default][0] for cell in table.columns[role[0]]]
     labels = np.array([_ABBREVIATIONS.get(word, word[:20]) for word in words])
     filled = np.array([bool(cell) for cell in table.columns[role[0]]])
-    table.require(
-        np.isin(labels, choices), f"{role[1].text!r} is not known here. Give {' or '.join(choices)}."
-    )
+    table.require(np.isin(labels, choices), f"column {role[1].text!r} must be {' or '.join(choices)}.")
     if (labels != default).any():
         table.require(filled, f"{role[1].text!r} is empty. Give {' or '.join(choices)} on every line.")
     return labels

@@ -12,6 +12,7 @@ from bayesinv.io.stations import component_of
 from bayesinv.messages import InputError
 
 _OPENING = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}")
+_LOSS = re.compile("skip|integrity|last record|end of file|not be read", re.IGNORECASE)
 _VERSION_3 = b"MS\x03"
 
 
@@ -24,15 +25,14 @@ def read_miniseed(data: bytes, name: str, notes: Notes) -> list[Shot]:
         raise InputError(f"{name}: miniSEED 3 is not supported. Convert it to miniSEED 2 or SAC.")
     if len(data) % 128:
         raise cut_short(name, "its last block")
-    outline = _stream(data, name, headonly=True)
+    outline = _stream(data, name, notes, headonly=True)
     limits.TRACES.check(len(outline), name)
     limits.SAMPLES.check(sum(trace.stats.npts for trace in outline), name)
-    if any(len(data) % trace.stats.mseed.record_length for trace in outline[:1]) and (
-        len({trace.stats.mseed.record_length for trace in outline}) == 1
-    ):
+    block_sizes = {trace.stats.mseed.record_length for trace in outline}
+    if len(data) % min(block_sizes, default=1):
         raise cut_short(name, "its last block")
     traces = []
-    for trace in _stream(data, name, headonly=False):
+    for trace in _stream(data, name, notes, headonly=False):
         stats = trace.stats
         if trace.data.dtype.kind not in "if" or not stats.sampling_rate > 0:
             notes.warn(
@@ -54,16 +54,25 @@ def read_miniseed(data: bytes, name: str, notes: Notes) -> list[Shot]:
     return [Shot(name, "miniSEED", traces)]
 
 
-def _stream(data: bytes, name: str, *, headonly: bool) -> Any:
+def _stream(data: bytes, name: str, notes: Notes, *, headonly: bool) -> Any:
     import obspy
     from obspy.io.mseed import InternalMSEEDWarning
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # ObsPy only warns when it skips bytes or a block fails its check.
-            warnings.simplefilter("error", InternalMSEEDWarning)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
             # Bytes and a format, so that nothing is taken for a URL, an archive or a pickle.
-            return obspy.read(io.BytesIO(data), "MSEED", headonly=headonly, check_compression=False)
+            stream = obspy.read(io.BytesIO(data), "MSEED", headonly=headonly, check_compression=False)
     except Exception as error:
-        raise damaged(name, " ".join(str(error).split())[:200].rstrip(".")) from None
+        raise damaged(name, _one_line(error)) from None
+    complaints = [_one_line(w.message) for w in caught if w.category is InternalMSEEDWarning]
+    # ObsPy only warns when it skips bytes or a block fails its check.
+    if loss := next(filter(_LOSS.search, complaints), None):
+        raise damaged(name, loss)
+    if complaints:
+        notes.warn(name, "odd-header", f"it departs from the standard: {complaints[0]}.")
+    return stream
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())[:200].rstrip(".")

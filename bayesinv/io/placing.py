@@ -46,6 +46,8 @@ def place(
 ) -> tuple[np.ndarray, np.ndarray | None, str]:
     """The receivers (NaN where unknown), the source, and what gave them."""
     stated = _stated_receivers(shot)
+    if shot.spacing > 0:
+        stated = np.outer(shot.spacing * _places(shot, stated, notes), [1, 0, 0])
     has_stated = bool(np.isfinite(stated).any())
     receivers, origin = stated, shot.origin
     if geometry is not None:

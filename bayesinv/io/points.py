@@ -37,6 +37,7 @@ def make_curve(
     too_wide = keep & is_velocity & (sigma >= value)
     low, high = VELOCITY_RANGE
     for values, good, complaint in (
+        (frequency, ~np.isnan(frequency), "the frequency is missing. Fill it in, or remove the point."),
         (
             frequency,
             (frequency > 0) & np.isfinite(frequency),

@@ -12,12 +12,25 @@ NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "s
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV|VALUE|NUM|REF|NAME)|%|//|!)+""")
 
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
+_LOOKALIKES |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_CLOSING_QUOTE = re.compile(r'[^"]*"(?:[,;\t]|$)')
 _OPENS_A_HEADING = {"phase", "group", "love", "rayleigh", "standard", "channel", "ch", "trace", "shear"}
 
 
 def tidy(text: str) -> str:
-    """With plain minus signs and spaces for those of word processors."""
+    """With plain signs, digits and spaces for those of word processors."""
     return text if text.isascii() else text.translate(_LOOKALIKES)
+
+
+def join_quoted(lines: list[str]) -> list[str]:
+    """With each quoted cell that runs over a few lines put on its last. The lines keep their numbers."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not COMMENT.match(line):
+            last = next((i for i in range(first + 1, min(first + 6, len(lines))) if '"' in lines[i]), first)
+            if last > first and _CLOSING_QUOTE.match(lines[last]):
+                lines[first : last + 1] = [""] * (last - first) + [" ".join(lines[first : last + 1])]
+    return lines
 
 
 def find_separator(lines: list[str]) -> str:

@@ -41,12 +41,16 @@ class Trace:
 
 @dataclass(frozen=True)
 class Shot:
-    """Traces that belong together. `form` names the format, and `origin` what gave the geometry."""
+    """Traces that belong together. `form` names the format, and `origin` what gave the geometry.
+
+    spacing: m, if the file states that in place of each receiver's position.
+    """
 
     name: str
     form: str
     traces: list[Trace]
     origin: str = "the headers"
+    spacing: float = np.nan
 
 
 def cut_short(name: str, place: str) -> InputError:

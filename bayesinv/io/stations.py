@@ -114,15 +114,17 @@ def _repeated(group: list[Piece]) -> list[Piece]:
     """Two traces of one sensor, if the headers tell sensors apart at all."""
     if len({piece.sensor[:2] for piece in group}) == 1:
         return []
-    named = [piece for piece in group if piece.trace.component]
-    return next((same for same in _split(named, lambda piece: piece.sensor) if len(same) > 1), [])
+    return next((same for same in _split(group, lambda piece: piece.sensor) if len(same) > 1), [])
 
 
 def _shot(group: list[Piece], notes: Notes) -> Shot:
-    group = sorted(group, key=lambda piece: (natural_key(piece.trace.station), natural_key(piece.path)))
+    group = sorted(
+        group, key=lambda p: (natural_key(p.trace.station), natural_key(p.path), p.trace.component)
+    )
     files = list({piece.path: piece.name for piece in group}.values())
     name = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
-    if twice := _repeated(group):
+    # Traces without a component may yet be told apart by --components.
+    if twice := _repeated([piece for piece in group if piece.trace.component]):
         raise InputError(
             f"{twice[0].name} and {twice[1].name} hold the same station and component at the same time. "
             "Put each shot in a folder of its own."

@@ -55,7 +55,11 @@ class Table:
         return parse_column(self.columns[column], lambda row: f"{self.place(row)}, column {column + 1}")
 
     def is_numeric(self, column: int) -> bool:
-        filled = [cell for cell in self.columns[column][:200] if cell.casefold() not in MISSING]
+        filled = [
+            cell
+            for cell in self.columns[column][:: 1 + len(self.lines) // 200]
+            if cell.casefold() not in MISSING
+        ]
         return sum(map(is_number, filled)) > len(filled) / 2
 
     def require(self, good: np.ndarray, complaint: str) -> None:
@@ -78,7 +82,7 @@ def parse_table(data: bytes, name: str, notes: Notes) -> Table:
     if workbook.is_workbook(data):
         return _from_workbook(data, name, notes)
     text = separators.tidy(decode(data, name))
-    lines = text.split("\n")
+    lines = separators.join_quoted(text.split("\n"))
     separator = separators.find_separator(lines)
     rows, cells = [], 0
     for line in lines:
@@ -159,7 +163,21 @@ def _body(rows: list[list[str]], name: str, notes: Notes) -> list[int]:
         return bool(opens_well) and len(cells) > len(columns) / 2 and any(map(is_number, cells))
 
     first = next((i for i in numeric if is_data(rows[i])), numeric[0])
-    last = next((i for i in reversed(numeric) if is_data(rows[i]) or is_number(rows[i][0])), numeric[-1])
+    width = _filled_width(rows[first])
+
+    def is_partly_data(row: list[str]) -> bool:
+        count = sum(is_number(row[j]) for j in columns if j < len(row))
+        return count >= len(columns) / 2 and _filled_width(row) >= width and not any(map(is_unit, row))
+
+    # Right under a header, a row that opens with text is no title either.
+    above = [i for i in range(first) if any(rows[i])]
+    top = next((i for i in reversed(above) if not is_partly_data(rows[i])), None)
+    if top is not None and top not in numeric and _filled_width(rows[top]) >= width:
+        first = next((i for i in above if i > top), first)
+    ends = (
+        i for i in reversed(numeric) if is_data(rows[i]) or is_partly_data(rows[i]) or is_number(rows[i][0])
+    )
+    last = next(ends, numeric[-1])
     if below := [i + 1 for i in range(last + 1, len(rows)) if any(rows[i])]:
         notes.warn(
             name, "text-below-table", f"left out the text below the table, on {numbered('line', below)}."

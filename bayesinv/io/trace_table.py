@@ -1,21 +1,22 @@
 """Traces saved as a table: a column for each channel, a row for each sample, and perhaps a time column."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from bayesinv.io.headings import UNITS, Heading
-from bayesinv.io.notes import Notes, some
+from bayesinv.io.notes import Notes, counted, numbered, some
 from bayesinv.io.shot import NOWHERE, NotRecordsError, Shot, Trace
 from bayesinv.io.stations import component_of
 from bayesinv.io.table import Table, parse_table
+from bayesinv.io.titles import stated_in
 from bayesinv.messages import InputError
 
 _FEWEST_SAMPLES, _FEWEST_CHANNELS = 32, 3
 _TIME = "time times zeit temps tiempo tempo время twt"
 _OTHER_TABLES = "frequency freq period wavelength slowness depth thickness easting northing latitude частота"
 _LONGEST_INTERVAL = 0.0125  # s; a time column without a unit that steps by more may be in ms
-_REVERSE = re.compile(r"revers|backward", re.IGNORECASE)
 
 
 def read_trace_table(data: bytes, name: str, notes: Notes, sample_rate: float | None) -> list[Shot]:
@@ -30,58 +31,69 @@ def read_trace_table(data: bytes, name: str, notes: Notes, sample_rate: float | 
             f"{name}: not SEG-2, SEG-Y, SU, SAC, miniSEED or a table of traces, or its start is damaged."
         ) from None
     _check_is_traces(table)
-    notes.extend(own_notes)
+    table, columns = _columns(table, own_notes)
+    clock, counters = _clock(table, columns)
+    signals = {j: values for j, values in columns.items() if j != clock and j not in counters}
+    if sum(map(_oscillates, signals.values())) < max(_FEWEST_CHANNELS - 1, len(signals) / 4):
+        raise NotRecordsError(f"{name}: not a table of traces, as its columns do not oscillate.")
 
-    columns = {j: table.numbers(j) for j in range(len(table.columns)) if any(table.columns[j])}
-    labels = {j: table.headings[j] for j in columns}
-    if not table.has_header and (np.diff([values[0] for values in columns.values()][1:]) == 1).all():
-        notes.say(
-            name, "numbered-columns", "the first row counts up by one, so it was taken for channel numbers."
+    stated = stated_in(table.preamble, name, own_notes)
+    rate, delay = stated.get("rate", np.nan), 0.0
+    if clock is not None:
+        table.require(
+            np.r_[True, _is_even(columns[clock])],
+            "time does not advance evenly here. Restore the missing rows or digits, "
+            "or remove the time column and give --sample-rate.",
         )
-        columns = {j: values[1:] for j, values in columns.items()}
-    skipped = len(table.lines) - len(next(iter(columns.values())))
-    for j, values in columns.items():
-        filled = np.r_[np.ones(skipped, bool), ~np.isnan(values)]
-        if not np.isnan(values).all():
-            table.require(
-                filled, f"column {j + 1} has no value. Fill it in, or remove the line if the file is cut."
-            )
+        rate, delay = _timing(columns[clock], table.headings[clock], sample_rate or rate, name)
+    elif sample_rate is None and np.isnan(rate):
+        raise NotRecordsError(
+            f"{name}: a table without a time column. If it holds traces, give --sample-rate, "
+            "with --spacing and --offset."
+        )
+    notes.extend(own_notes)
+    channels = _channels(
+        {j: table.headings[j] for j in signals}, [j for j in columns if j not in signals], name, notes
+    )
+    source = (-stated["offset"], 0, 0) if "offset" in stated else NOWHERE
+    traces = [
+        Trace(signals[j], number, rate, delay, source=source, component=letter)
+        for j, (number, letter) in sorted(channels.items(), key=lambda item: item[1][0])
+    ]
+    return [Shot(name, table.form, traces, "the text above the table", stated.get("spacing", np.nan))]
 
-    clock = next((j for j in columns if _is_time(labels[j])), None)
+
+def _columns(table: Table, notes: Notes) -> tuple[Table, dict[int, np.ndarray]]:
+    """The values of each column that has any, and the table without a first row of channel numbers."""
+    columns = {j: table.numbers(j) for j in range(len(table.columns)) if table.is_numeric(j)}
+    if not table.has_header and (np.diff([values[0] for values in columns.values()][1:]) == 1).all():
+        notes.say(table.name, "numbered-columns", "its first row was taken for channel numbers.")
+        table, columns = replace(table, lines=table.lines[1:]), {j: v[1:] for j, v in columns.items()}
+    for j, values in columns.items():
+        complaint = f"column {j + 1} has no value. Fill it in, or remove the line if the file is cut."
+        table.require(~np.isnan(values), complaint)
+    empty = [j for j in range(len(table.columns)) if j not in columns]
+    if empty:
+        where = numbered("column", [j + 1 for j in empty])
+        notes.warn(table.name, "broken-channel", f"left out {where}, with no numbers.")
+    return table, columns
+
+
+def _clock(table: Table, columns: dict[int, np.ndarray]) -> tuple[int | None, list[int]]:
+    """The time column, if any, and the other columns that only count the rows."""
+    clock = next((j for j in columns if _is_time(table.headings[j])), None)
     counters = [j for j in columns if j != clock and _is_even(columns[j]).all()]
     if clock is None:
         clock = next((j for j in counters if columns[j][1] - columns[j][0] != 1), None)
     first = next(iter(columns))
-    if clock is None and first not in counters and np.mean(np.diff(columns[first]) > 0) > 0.95:
-        clock = first  # with a row missing, which is reported below
-    stated = _stated(table.preamble, name, notes)
-    rate, delay = stated.get("rate", np.nan), 0.0
-    if clock is not None:
-        table.require(
-            np.r_[np.ones(skipped + 1, bool), _is_even(columns[clock])],
-            "time does not advance evenly here. Restore the missing rows or digits, "
-            "or remove the time column and give --sample-rate.",
-        )
-        rate, delay = _timing(columns[clock], labels[clock], sample_rate or rate, name)
+    steps = np.diff(columns[first])
+    if clock is None and first not in counters and np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.2:
+        clock = first  # with a row missing or too few digits, which is reported further on
+    return clock, counters
 
-    channels = _channels({j: labels[j] for j in columns if j != clock and j not in counters}, name, notes)
-    spacing, offset = stated.get("spacing", np.nan), stated.get("offset", np.nan)
-    lowest = min((number for number, _ in channels.values()), default=0)
-    traces = [
-        Trace(
-            columns[j],
-            channel=number,
-            sample_rate=rate,
-            delay=delay,
-            receiver=(spacing * (number - lowest), 0, 0) if spacing > 0 else NOWHERE,
-            source=(-offset, 0, 0) if offset >= 0 else NOWHERE,
-            component=letter,
-        )
-        for j, (number, letter) in sorted(channels.items(), key=lambda item: item[1][0])
-    ]
-    if not traces:
-        raise NotRecordsError(f"{name}: no column of this table holds a trace.")
-    return [Shot(name, table.form, traces, origin="the text above the table")]
+
+def _oscillates(values: np.ndarray) -> bool:
+    return bool(np.count_nonzero(np.diff(values > values.mean())) > 1)
 
 
 def _is_mostly_numbers(data: bytes) -> bool:
@@ -94,11 +106,14 @@ def _is_mostly_numbers(data: bytes) -> bool:
 def _check_is_traces(table: Table) -> None:
     numeric = [j for j in range(len(table.columns)) if table.is_numeric(j)]
     rows = len(table.lines)
-    other = next((heading.text for heading in table.headings if heading.has(_OTHER_TABLES)), None)
+    other = next(
+        (heading.text for heading in table.headings if heading.has(_OTHER_TABLES) or heading.words == ("x",)),
+        None,
+    )
     if other:
         cause = f"it has a column {other[:40]!r}"
     elif rows < _FEWEST_SAMPLES or len(numeric) < _FEWEST_CHANNELS or len(numeric) > rows:
-        cause = f"it has {rows} rows and {len(numeric)} columns of numbers"
+        cause = f"it has {counted(rows, 'row')} and {counted(len(numeric), 'column')} of numbers"
     elif len(numeric) < 0.75 * sum(map(any, table.columns)):
         cause = "it has columns of text"
     else:
@@ -141,8 +156,13 @@ def _timing(time: np.ndarray, heading: Heading, known_rate: float, name: str) ->
     return float(f"{1 / (step * seconds):.9g}"), time[0] * seconds
 
 
-def _channels(headings: dict[int, Heading], name: str, notes: Notes) -> dict[int, tuple[int, str]]:
-    """Each trace's column, to its number and component, from headings such as Ch7 or Z7."""
+def _channels(
+    headings: dict[int, Heading], others: list[int], name: str, notes: Notes
+) -> dict[int, tuple[int, str]]:
+    """Each trace's column, to its number and component, from headings such as Ch7 or Z7.
+
+    `others` are the columns of times and row numbers.
+    """
     digits = {
         j: [int(word) for word in h.words if word.isascii() and word.isdigit()] for j, h in headings.items()
     }
@@ -161,38 +181,6 @@ def _channels(headings: dict[int, Heading], name: str, notes: Notes) -> dict[int
     labels = {j: (digits[j][0], letters[j]) for j in headings if len(digits[j]) == 1}
     if len(set(labels.values())) == len(headings):
         return labels
-    return {j: (number, letters[j]) for number, j in enumerate(headings, 1)}
-
-
-def _stated(preamble: str, name: str, notes: Notes) -> dict[str, float]:
-    """What the titles state beyond doubt, in SI: each with its unit, and only once."""
-    stated = {}
-    for key, label, dimension in (
-        ("spacing", r"(?:receiver|geophone|channel|trace)[ _](?:spacing|interval)|spacing|dx", "length"),
-        ("offset", r"(?:source|shot|near|nearest|minimum)[ _]offset|offset|x1", "length"),
-        ("rate", r"(?:sampl(?:e|ing)|measurement)[ _](?:rate|frequency)|fs", "frequency"),
-        ("interval", r"sampl(?:e|ing)[ _](?:interval|period)|dt", "time"),
-    ):
-        # The label opens its phrase, so "shot spacing" and "maximum offset" are not taken.
-        pattern = (
-            rf"(?:^|[|;,:#\t]) ?(?:{label}) ?(?:[(\[](\w+)[)\]])?[ :=;,\t]{{1,9}}"
-            r"([0-9]{1,9}(?:[.,][0-9]{1,9})?) ?([^\W\d]*) ?(?=$|[|;\t]|[.,](?:\s|$|,))"
-        )
-        values = set()
-        for before, number, after in re.findall(pattern, preamble[:20_000], re.IGNORECASE | re.MULTILINE):
-            unit = UNITS.get((after or before).casefold())
-            if unit and unit.dimension == dimension and not re.fullmatch(r"[1-9]\d*,\d{3}", number):
-                values.add(float(number.replace(",", ".")) * unit.size)
-        if len(values) == 1:
-            stated[key] = values.pop()
-    if stated.get("interval"):
-        stated.setdefault("rate", 1 / stated["interval"])
-    if _REVERSE.search(preamble):
-        stated.pop("offset", None)
-        notes.warn(
-            name,
-            "reverse-shot",
-            "the title speaks of a reverse shot. For a source beyond the last receiver, "
-            "--offset is minus its distance from the first.",
-        )
-    return stated
+    # By place in the table, so that an empty column leaves a gap in the spread.
+    inner = [j for j in others if min(headings) < j]
+    return {j: (j - min(headings) + 1 - sum(k < j for k in inner), letters[j]) for j in headings}

@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bayesinv.io.curves import read_curves
+from bayesinv.io.text import read_text
+from bayesinv.messages import InputError
+
+F, V, S = np.array([[2.5, 5, 10, 20], [1250.5, 800, 400.25, 200], [25.5, 16, 8, 4]])
+PLAIN = "frequency,velocity,sigma\n2.5,1250.5,25.5\n5,800,16\n10,400.25,8\n20,200,4\n"
+
+
+def text(header, *columns):
+    return header + "\n" + "".join(",".join(map(repr, row)) + "\n" for row in np.array(columns).T.tolist())
+
+
+def points(path, columns=None):
+    (curve,), _ = read_curves([path], columns)
+    return [curve.frequency, curve.value, curve.sigma]
+
+
+@pytest.mark.parametrize("name", ["period-km.txt", "title-cp1251.csv", "wavelength-bounds.txt"])
+def test_awkward_curves_hold_the_clean_one(awkward, name):
+    clean = np.loadtxt(awkward / "curve-clean.csv", delimiter=",", skiprows=1).T
+    assert_allclose(points(awkward / f"curve-{name}"), clean, rtol=2e-4)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"])
+def test_encodings(saved, encoding):
+    russian = PLAIN.replace("frequency,velocity,sigma", "Частота (Гц),Скорость (м/с),Погрешность (м/с)")
+    path = saved(russian.replace("\n", "\r\n"), encoding=encoding)
+    assert read_text(path) == russian
+    assert_allclose(points(path), [F, V, S])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.replace("\n", "\r"),
+        PLAIN.upper().replace(",", "\t"),
+        PLAIN.replace(",", " , "),
+        PLAIN.replace(",", "   ").replace(".", ","),
+        PLAIN.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
+        PLAIN.replace("1250.5", '"1,250.5"'),
+        PLAIN.replace(",", "|").replace("1250", "1\u202f250"),
+        PLAIN.replace("\n", ",,\n,,,,\n"),
+        PLAIN.replace("sigma\n", "sigma\nHz,m/s,m/s\n"),
+        PLAIN.replace("sigma\n", "sigma\n# picked by eye\n"),
+        PLAIN.replace("\n10,", "\nfrequency,velocity,sigma\n10,"),
+        PLAIN.replace("frequency,velocity,sigma", "Frequency (Hz) Phase velocity [m/s] Std dev").replace(
+            ",", " "
+        ),
+        "sep=,\nSite,12,2021\n\n# " + PLAIN + "Picked on Monday\n",
+        PLAIN.partition("\n")[2],
+        PLAIN.replace("velocity,sigma", '"Velocity\n(m/s)","Error\n(m/s)"').replace("800", "８００"),
+        text("err_m_s,Vr_m_s,freq_hz", S, V, F),
+        text("T (ms),c (ft/s),± (ft/s)", 1e3 / F, V / 0.3048, S / 0.3048),
+        text("λ,PhaseVelocity [km s-1],sd", V / F, V / 1e3, S / 1e3),
+        text("f,v,error (%)", F, V, 100 * S / V),
+        text("f,v,vmin,vmax", F, V, V - S, V + S),
+        text("f,slowness (s/km),std", F, 1e3 / V, 500 * (1 / (V - S) - 1 / (V + S))),
+        text("", F, 1 / V, (1 + S / V + 1 / (1 - S / V)) / 2),
+    ],
+)
+def test_the_same_curve_saved_in_many_ways(saved, content):
+    assert_allclose(points(saved(content)), [F, V, S])
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        (text("", 1 / F, V, S), "period,velocity,sigma"),
+        (text("", V / F, V, S), "wavelength,velocity,sigma"),
+        (text("", V, F, S), "velocity,frequency,sigma"),
+        (text("", F, V / 1e3, S / 1e3), "frequency,velocity km/s,sigma"),
+        (text("", F, V, S / V / 20), None),
+        (text("", F, V, V / F, S), "frequency,velocity,skip,sigma"),
+        (text("f,v,sd", F, V / 1e3, S / 1e3), "f,v (km/s),sd"),
+        (text("f,v1,v2,sd", F, V, 2 * V, S), "f,v,-,sd"),
+        (text("f,v,2 sigma", F, V, S), "f,v,sigma"),
+    ],
+)
+def test_ambiguous_tables_stop_until_columns_settles_them(saved, content, columns):
+    with pytest.raises(InputError, match="--columns"):
+        points(saved(content))
+    if columns:
+        assert_allclose(points(saved(content), columns), [F, V, S])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PLAIN.replace("800", "8OO"), "line 3, column 2: '8OO' is not a number"),
+        (PLAIN.replace("2.5,", "2.5x,"), "line 2, column 1"),
+        (PLAIN.replace("2.5,", "l2,"), "line 2, column 1"),
+        (PLAIN.partition("\n")[2].replace("2.5,", "l2,"), "part text and part numbers"),
+        (PLAIN.replace("20,200", "2O,200"), "line 5, column 1"),
+        (PLAIN.replace("\n10,", "\nMode 1\n10,"), "line 4"),
+        (PLAIN.replace("\n5,", "\n-5,"), "line 3: the frequency is -5"),
+        (PLAIN.replace("800", "-800"), "line 3: the value is -800"),
+        (PLAIN.replace(",16", ",-16"), "line 3: the uncertainty is -16"),
+        (PLAIN.replace("400.25", "400,25"), "line 4: more cells"),
+        (PLAIN.replace("velocity", "velocity (mph)"), "not a known unit"),
+        (PLAIN.replace(",800", "").replace(",", " "), "line 3: 2 cells"),
+        ("f;v\n2;1,250\n5;800\n", "line 2, column 2: .* may group thousands"),
+        ("f,v,wave\n2,300,Scholte\n", "line 2: .* rayleigh or love"),
+        ("f,v,low,high\n2,300,5,6\n", "do not enclose"),
+        ("frequency,velocity\n", "no table of numbers"),
+    ],
+)
+def test_faults_are_named(saved, content, message):
+    with pytest.raises(InputError, match=message):
+        points(saved(content))
+
+
+def test_points_without_a_value_are_left_out_by_line(saved, warned):
+    (curve,), notices = read_curves([saved(PLAIN.replace("800", "0").replace("400.25", ""))])
+    assert_allclose(curve.frequency, [2.5, 20])
+    assert "lines 3-4" in warned(notices)["empty-points"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("Love group velocity", ("love", "group", 0)),
+        ("Mode 2 (m/s)", ("rayleigh", "phase", 2)),
+        ("ellipticity", ("rayleigh", "absolute", 0)),
+        ("H/V", ("rayleigh", "noise", 0)),
+    ],
+)
+def test_a_heading_says_what_was_measured(saved, heading, labels):
+    (curve,), _ = read_curves([saved(text(f"f,{heading}", F, V))])
+    assert (curve.wave[0], curve.kind[0], curve.mode[0]) == labels
+
+
+def test_love_in_a_name_alone_is_warned_of(saved, warned):
+    assert "doubtful-label" in warned(read_curves([saved(PLAIN, "site_love.csv")])[1])
