@@ -1,6 +1,7 @@
 """A curve from a table, in whatever quantities and units it was given."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from bayesinv.messages import InputError
 _Roles = dict[str, tuple[int, Heading]]
 _DIMENSIONS = {"frequency": "frequency", "period": "time", "wavelength": "length"}
 _ABBREVIATIONS = {"r": "rayleigh", "l": "love", "c": "phase", "u": "group"}
+_BRANCH_WORDS = re.compile(r"\b(?:mode|overtone|fundamental|love|rayleigh|group)\b", re.IGNORECASE)
 _ONE_SIGMA = {"1", "16", "84", "68"}
 
 
@@ -26,12 +28,19 @@ def curve_from_table(table: Table, columns: str | None, notes: Notes) -> tuple[C
     roles = assign(table, columns, notes)
     axis, quantity = (next(role for role in choices if role in roles) for choices in (AXES, VALUES))
     column, heading = roles[quantity]
+    if "mode" not in roles and "wave" not in roles:
+        if found := _BRANCH_WORDS.search(table.remarks):
+            raise InputError(
+                f"{table.name}: a comment among the rows says {found[0]!r}, so they may be several curves. "
+                "Tell them apart in the columns 'wave', 'mode' and 'kind'."
+            )
+        heading = _with_swprepost_labels(heading, table)
     if quantity == "ellipticity" and (axis == "wavelength" or heading.unit or heading.has("log ln angle")):
         raise InputError(f"{table.name}: give the ellipticity as a plain ratio, against frequency or period.")
-    scale = 1.0 if quantity == "ellipticity" else heading.scale(quantity, table.name)
+    scale = 1.0 if quantity == "ellipticity" else table.scale(heading, quantity)
     given = table.numbers(column) * scale
     value = np.where(given == 0, 0, 1 / given) if quantity == "slowness" else given
-    along = table.numbers(roles[axis][0]) * roles[axis][1].scale(_DIMENSIONS[axis], table.name)
+    along = table.numbers(roles[axis][0]) * table.scale(roles[axis][1], _DIMENSIONS[axis])
     if roles[axis][1].has("angular omega") and roles[axis][1].unit is None:
         along /= 2 * np.pi
     frequency = {"frequency": along, "period": 1 / along, "wavelength": value / along}[axis]
@@ -62,6 +71,15 @@ def curve_from_table(table: Table, columns: str | None, notes: Notes) -> tuple[C
         return f"{role}{'' if roles[role][1].unit else unit.get(role, '')} from {roles[role][1].text!r}"
 
     return curve, ", ".join([table.form, source(axis), source(quantity), *spread])
+
+
+def _with_swprepost_labels(heading: Heading, table: Table) -> Heading:
+    """swprepost names the wave and mode above its header, as in "#love 1"."""
+    labels = set(re.findall(r"^# ?(rayleigh|love) ([0-9]{1,3})[, ]*$", table.preamble.lower(), re.MULTILINE))
+    if len(labels) > 1:
+        raise InputError(f"{table.name}: it names several modes. Give a column 'mode', empty where unknown.")
+    words = [word for wave, mode in labels for word in (wave, "mode", mode)]
+    return replace(heading, words=(*heading.words, *words))
 
 
 def _sigma(

@@ -14,7 +14,7 @@ from bayesinv.io.points import summary
 from bayesinv.io.surf96 import write_surf96
 from bayesinv.io.table import parse_table
 from bayesinv.io.table_writer import write_table
-from bayesinv.io.text import decode
+from bayesinv.io.text import decode, warn_if_cut
 from bayesinv.messages import InputError, Notice
 
 __all__ = ["read_curves", "write_curve", "write_dinver", "write_surf96"]
@@ -87,6 +87,7 @@ def _read(data: bytes, name: str, columns: str | None, notes: Notes) -> tuple[li
         return dinver.read_target(data, name, notes), "Dinver target"
     if not workbook.is_workbook(data):
         text = decode(data, name)
+        warn_if_cut(text, name, notes)
         for form, recognises, read in _TEXT_FORMATS:
             if recognises(text):
                 if columns is not None:

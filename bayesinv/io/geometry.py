@@ -85,11 +85,10 @@ def read_geometry(path: str | Path, notes: Notes) -> Geometry:
     limits.TRACES.check(len(table.lines), name)
     station, axes = _columns(table, notes)
     positions = np.zeros((len(table.lines), 3))
-    stated_unit = [table.headings[j].scale("length", name) for j in axes.values() if table.headings[j].unit]
+    headings = [table.headings[j] for j in axes.values()]
+    shared_unit = table.scale(next((heading for heading in headings if heading.unit), headings[0]), "length")
     for axis, j in axes.items():
-        positions[:, axis] = table.numbers(j) * table.headings[j].scale(
-            "length", name, [*stated_unit, 1.0][0]
-        )
+        positions[:, axis] = table.numbers(j) * table.headings[j].scale("length", name, shared_unit)
     labels = [] if station is None else list(table.columns[station])
     is_source = np.array([label.casefold() in _SOURCE for label in labels] or [False] * len(positions))
     known = np.isfinite(positions).all(axis=1) | (is_source & np.isfinite(positions[:, 0]))

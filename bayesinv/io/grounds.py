@@ -12,7 +12,7 @@ from bayesinv.io.model96 import is_model96, read_model96, write_model96
 from bayesinv.io.notes import Notes, counted
 from bayesinv.io.paths import read_bytes
 from bayesinv.io.table import parse_table
-from bayesinv.io.text import decode
+from bayesinv.io.text import decode, warn_if_cut
 from bayesinv.messages import Notice
 
 __all__ = ["read_grounds", "write_geopsy", "write_layers", "write_model96"]
@@ -24,6 +24,7 @@ def read_grounds(path: str | Path) -> tuple[list[Ground], list[Notice]]:
     notes, name = Notes(), Path(path).name
     data = read_bytes(path, limits.TEXT_BYTES)
     text = "" if workbook.is_workbook(data) else decode(data, name)
+    warn_if_cut(text, name, notes)
     if is_model96(text):
         form, grounds = "MODEL96", read_model96(text, name, notes)
     elif is_geopsy(text):

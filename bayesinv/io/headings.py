@@ -8,6 +8,8 @@ from math import pi
 from bayesinv.messages import InputError
 
 FOOT = 0.3048
+SHEAR_VELOCITY = "vs beta β shear"
+SPREAD_WORDS = "sd std sigma error err min max low high q"
 
 # Dimension: {size in SI: spellings}. A slash, a space and an underscore are all written as a space.
 _SPELLINGS = {
@@ -28,7 +30,8 @@ _SPELLINGS = {
         1.0: "m s|m sec|mps|м с",
         1e3: "km s|km sec|kms|kmps|км с",
         1e-2: "cm s|cm sec",
-        FOOT: "ft s|ft sec|fps|feet s|feet sec",
+        1 / 3.6: "km h|kmh|kph",
+        FOOT: "fts|ftps|ft s|ft sec|fps|feet s|feet sec",
     },
     "slowness": {
         1.0: "s m|sec m|с м",
@@ -89,6 +92,8 @@ class Heading:
         """The size of its unit in SI, or `default` if it gives none."""
         if self.unit is None:
             return default
+        if dimension == "velocity" and self.unit == UNITS["ms"]:  # as in vs_ms
+            return 1.0
         if self.unit.dimension != dimension:
             raise InputError(
                 f"{name}, column {self.text!r}: the unit is not a known unit of {dimension}. "

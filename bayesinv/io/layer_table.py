@@ -6,15 +6,13 @@ import numpy as np
 
 from bayesinv.ground import Ground, vp_from_poisson
 from bayesinv.io import limits
-from bayesinv.io.headings import FOOT
+from bayesinv.io.headings import FOOT, SHEAR_VELOCITY, SPREAD_WORDS
 from bayesinv.io.layers import Grounds, layer_rows, make_ground
 from bayesinv.io.notes import Notes
 from bayesinv.io.table import Table
 from bayesinv.io.table_writer import write_table
 from bayesinv.messages import InputError
 
-SHEAR_VELOCITY = "vs beta β shear"
-SPREADS = "sd std sigma error err min max low high q"
 _REMEDY = "Head the columns thickness, vs, vp (or poisson) and density."
 
 
@@ -22,10 +20,10 @@ def grounds_from_table(table: Table, notes: Notes) -> list[Ground]:
     """A column "model" tells several grounds apart."""
 
     def column(words: str, dimension: str = "ratio") -> np.ndarray | None:
-        found = table.find(words, unless=SPREADS)
+        found = table.find(words, unless=SPREAD_WORDS)
         if found is None:
             return None
-        return table.numbers(found) * table.headings[found].scale(dimension, table.name)
+        return table.numbers(found) * table.scale(table.headings[found], dimension)
 
     vs, vp = column(SHEAR_VELOCITY, "velocity"), column("vp alpha α", "velocity")
     poisson, density = column("poisson nu ν"), column("density rho ρ dens", "density")

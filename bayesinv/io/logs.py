@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bayesinv.io import limits
-from bayesinv.io.headings import SI, Heading, parse_heading
-from bayesinv.io.layer_table import SHEAR_VELOCITY, SPREADS
+from bayesinv.io.headings import SHEAR_VELOCITY, SI, SPREAD_WORDS, Heading, parse_heading
 from bayesinv.io.notes import Notes, counted, numbered, some
 from bayesinv.io.paths import read_bytes
 from bayesinv.io.points import VELOCITY_RANGE
@@ -52,7 +51,7 @@ def read_log(path: str | Path) -> Log:
     limits.POINTS.check(len(table.lines), name)
     depths, used = _depths(table, notes)
     column = _quantity(table, used, notes)
-    label, unit, size = _label(table.headings[column], name)
+    label, unit, size = _label(table.headings[column], table)
     value = table.numbers(column)
     keep = ~np.isnan(value) & ~np.isin(value, _NO_READING) & ((value != 0) | (label != "Vs"))
     if not keep.any():
@@ -78,7 +77,7 @@ def _depths(table: Table, notes: Notes) -> tuple[np.ndarray, list[int]]:
     """Each row's depth, or its top and bottom, in m; and the columns that gave them."""
 
     def metres(column: int) -> np.ndarray:
-        return table.numbers(column) * table.headings[column].scale("length", table.name)
+        return table.numbers(column) * table.scale(table.headings[column], "length")
 
     top, bottom, thickness = table.find(_TOP), table.find(_BOTTOM, unless=_TOP), table.find("thickness h")
     depth = table.find(_DEPTH, unless=f"{_TOP} {_BOTTOM}")
@@ -116,7 +115,8 @@ def _quantity(table: Table, used: list[int], notes: Notes) -> int:
         column
         for column, heading in enumerate(table.headings)
         if column not in used and heading.text and table.is_numeric(column)
-        if not heading.has(f"{SPREADS} no nr id layer model index elevation") or heading.words == ("q", "c")
+        if not heading.has(f"{SPREAD_WORDS} no nr id layer model index elevation")
+        or heading.words == ("q", "c")
     ]
     usual = [column for words in _USUAL for column in others if table.headings[column].has(words)]
     if not others:
@@ -127,10 +127,10 @@ def _quantity(table: Table, used: list[int], notes: Notes) -> int:
     return chosen
 
 
-def _label(heading: Heading, name: str) -> tuple[str, str, float]:
+def _label(heading: Heading, table: Table) -> tuple[str, str, float]:
     """The quantity's name, its unit, and the factor that takes the file's values to that unit."""
     if heading.has(SHEAR_VELOCITY) and not heading.has("strength modulus stress"):
-        return "Vs", "m/s", heading.scale("velocity", name)
+        return "Vs", "m/s", table.scale(heading, "velocity")
     found = re.fullmatch(r"(.+?) *(?:[(\[]([^()\[\]]*)[)\]]|, *([^,]+))", heading.text[:200])
     label, unit = (found[1], found[2] or found[3] or "") if found else (heading.text, "")
     # Only a unit that stands whole is converted: "blows/ft" is not a length.

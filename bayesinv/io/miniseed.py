@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 import warnings
 from typing import Any
 
@@ -11,7 +12,7 @@ from bayesinv.io.shot import Shot, Trace, cut_short, damaged
 from bayesinv.io.stations import component_of
 from bayesinv.messages import InputError
 
-_OPENING = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}")
+_OPENING = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][^\x01-\x1f]{12}")
 _LOSS = re.compile("skip|integrity|last record|end of file|not be read", re.IGNORECASE)
 _VERSION_3 = b"MS\x03"
 
@@ -58,6 +59,9 @@ def _stream(data: bytes, name: str, notes: Notes, *, headonly: bool) -> Any:
     import obspy
     from obspy.io.mseed import InternalMSEEDWarning
 
+    # ObsPy's logger fails on a complaint that quotes damaged bytes, and Python would print that.
+    failures: list[object] = []
+    usual_hook, sys.unraisablehook = sys.unraisablehook, failures.append
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -65,6 +69,10 @@ def _stream(data: bytes, name: str, notes: Notes, *, headonly: bool) -> Any:
             stream = obspy.read(io.BytesIO(data), "MSEED", headonly=headonly, check_compression=False)
     except Exception as error:
         raise damaged(name, _one_line(error)) from None
+    finally:
+        sys.unraisablehook = usual_hook
+    if failures:
+        raise damaged(name, "the header of a block is not valid")
     complaints = [_one_line(w.message) for w in caught if w.category is InternalMSEEDWarning]
     # ObsPy only warns when it skips bytes or a block fails its check.
     if loss := next(filter(_LOSS.search, complaints), None):

@@ -55,6 +55,11 @@ def read_segy(data: bytes, name: str, notes: Notes) -> list[Shot]:
     start = _FILE_HEADER_BYTES + (_TEXT_BYTES * extended if revision else 0)
     sample_type = np.dtype(order + _SAMPLE_TYPES[code])
     headers, samples = _walk(data, start, order, sample_type, count, bool(revision and fixed == 1), name)
+    if len(samples) < (announced := struct.unpack_from(order + "h", data, 3212)[0]):
+        message = (
+            f"the header announces {announced} traces, but there are {len(samples)}. Check that it is whole."
+        )
+        notes.warn(name, "cut-short", message)
     if code == _IBM:
         samples = _from_ibm(samples, name, notes)
     scalar = np.where(np.isin(abs(headers["time_scalar"]), (10, 100, 1000, 10000)), headers["time_scalar"], 1)

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesinv.io import limits, separators, workbook
-from bayesinv.io.headings import Heading, is_unit, parse_heading
+from bayesinv.io.headings import SI, Heading, is_unit, parse_heading
 from bayesinv.io.notes import Notes, numbered, some
 from bayesinv.io.numbers import MISSING, is_number, parse_column
 from bayesinv.io.separators import COMMENT
-from bayesinv.io.text import decode
+from bayesinv.io.text import decode, warn_if_cut
 from bayesinv.messages import InputError
 
+_FEET = re.compile(r"(?<![a-z/])(?:ft|feet|fps)(?![a-z])", re.IGNORECASE)
 _NO_NAME = re.compile(r"[-1]?|[(\[].*[)\]]")
 
 
@@ -25,6 +26,7 @@ class Table:
     headings: one for each column; all empty if there is no header.
     lines: where each row is in the file, from 1.
     preamble: the text above the first row, header included.
+    remarks: the comments among the rows.
     form: for messages, such as "text with semicolons".
     overfull: the first line with more cells than the table has columns, if any.
     """
@@ -34,6 +36,7 @@ class Table:
     columns: list[Sequence[str]]
     lines: np.ndarray
     preamble: str
+    remarks: str
     form: str
     overfull: int | None
 
@@ -53,6 +56,16 @@ class Table:
                 "Look for a stray separator, or a decimal comma among commas."
             )
         return parse_column(self.columns[column], lambda row: f"{self.place(row)}, column {column + 1}")
+
+    def scale(self, heading: Heading, dimension: str) -> float:
+        """The size in SI of a column's unit. None means SI, unless feet are spoken of elsewhere."""
+        if heading.unit is None and dimension in ("length", "velocity") and _FEET.search(self.preamble):
+            raise InputError(
+                f"{self.name}: the column {heading.text!r} gives no unit, "
+                "and feet are mentioned above the rows. "
+                f"Add the unit to its heading, as in '{heading.text} ({SI[dimension]})'."
+            )
+        return heading.scale(dimension, self.name)
 
     def is_numeric(self, column: int) -> bool:
         filled = [
@@ -82,10 +95,15 @@ def parse_table(data: bytes, name: str, notes: Notes) -> Table:
     if workbook.is_workbook(data):
         return _from_workbook(data, name, notes)
     text = separators.tidy(decode(data, name))
+    warn_if_cut(text, name, notes)
     lines = separators.join_quoted(text.split("\n"))
     separator = separators.find_separator(lines)
-    rows, cells = [], 0
+    rows: list[list[str]] = []
+    cells = 0
     for line in lines:
+        if not line:
+            rows.append([])
+            continue
         # Splitting stops early, so that one endless line cannot take the memory.
         limits.COLUMNS.check(len(line.split(separator.strip(" ") or None, limits.COLUMNS.most)), name)
         rows.append([] if COMMENT.match(line) else separators.split(line.partition(" #")[0], separator))
@@ -139,6 +157,7 @@ def _build(
         columns=[columns[j] for j in used],
         lines=np.array(body) + 1,
         preamble="\n".join(above),
+        remarks="\n".join(lines[i] for i in range(body[0], body[-1]) if not rows[i]),
         form=form,
         overfull=next((i + 1 for i in body if any(rows[i][width:])), None),
     )

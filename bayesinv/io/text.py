@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from bayesinv.io import limits
+from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes
 from bayesinv.messages import InputError
 
@@ -39,6 +40,20 @@ def decode(data: bytes, name: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     limits.LINES.check(text.count("\n"), name)
     return text
+
+
+def warn_if_cut(text: str, name: str, notes: Notes) -> None:
+    """A number cut in two is still a number. The sign is a short last line with no line end."""
+    lines = [re.split(r"[\s;,]+", line.strip()) for line in text[-20_000:].split("\n")[1:][-20:]]
+    sizes = [(len(cells), len(cells[-1])) for cells in lines if len(cells) > 1 and cells[-1][-1:].isdigit()]
+    if (
+        len(sizes) > 2
+        and text[-1] in "0123456789.,+-"
+        and (len(lines[-1]), len(lines[-1][-1])) < min(sizes[:-1])
+    ):
+        notes.warn(
+            name, "cut-short", "the last line is shorter than the others. Check that the file is whole."
+        )
 
 
 def _encoding(data: bytes) -> str:

@@ -57,6 +57,7 @@ def test_encodings(saved, encoding):
         text("T (ms),c (ft/s),± (ft/s)", 1e3 / F, V / 0.3048, S / 0.3048),
         text("λ,PhaseVelocity [km s-1],sd", V / F, V / 1e3, S / 1e3),
         text("f,v,error (%)", F, V, 100 * S / V),
+        text("f_hz,v_kmh,sd_ms", F, 3.6 * V, S),
         text("f,v,vmin,vmax", F, V, V - S, V + S),
         text("f,slowness (s/km),std", F, 1e3 / V, 500 * (1 / (V - S) - 1 / (V + S))),
         text("", F, 1 / V, (1 + S / V + 1 / (1 - S / V)) / 2),
@@ -103,6 +104,8 @@ def test_ambiguous_tables_stop_until_columns_settles_them(saved, content, column
         (PLAIN.replace("velocity", "velocity (mph)"), "not a known unit"),
         (PLAIN.replace(",800", "").replace(",", " "), "line 3: 2 cells"),
         ("f;v\n2;1,250\n5;800\n", "line 2, column 2: .* may group thousands"),
+        ("Velocities in ft/s\n" + PLAIN, "'velocity' gives no unit"),
+        (PLAIN.replace("\n10,", "\n# first overtone\n10,"), "several curves"),
         ("f,v,wave\n2,300,Scholte\n", "line 2: .* rayleigh or love"),
         ("f,v,low,high\n2,300,5,6\n", "do not enclose"),
         ("frequency,velocity\n", "no table of numbers"),
@@ -135,3 +138,14 @@ def test_a_heading_says_what_was_measured(saved, heading, labels):
 
 def test_love_in_a_name_alone_is_warned_of(saved, warned):
     assert "doubtful-label" in warned(read_curves([saved(PLAIN, "site_love.csv")])[1])
+
+
+def test_swprepost_names_the_wave_and_mode(saved, warned):
+    (curve,), notices = read_curves([saved("#love 1,,\n#" + PLAIN)])
+    assert (curve.wave[0], curve.mode[0]) == ("love", 1)
+    assert not warned(notices)
+
+
+def test_a_last_line_cut_in_a_number_is_warned_of(saved, warned):
+    assert "cut-short" in warned(read_curves([saved(PLAIN[:-4])])[1])
+    assert "cut-short" not in warned(read_curves([saved(PLAIN[:-1])])[1])

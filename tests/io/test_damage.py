@@ -9,6 +9,7 @@ import tracemalloc
 import zipfile
 
 import numpy as np
+import obspy
 import pytest
 
 from bayesinv.curve import Curve
@@ -208,8 +209,6 @@ def test_counts_past_the_limits_are_refused(saved, sac, samples):
 
 
 def test_a_pickle_is_not_opened(saved, monkeypatch):
-    import obspy
-
     path = saved(pickle.dumps(obspy.Stream([obspy.Trace(np.ones(9))])))
     monkeypatch.delattr(pickle, "load")
     with pytest.raises(InputError, match="not SEG-2"):

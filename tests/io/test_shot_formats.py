@@ -162,3 +162,8 @@ def test_in_line_geophones_on_an_oblique_line_become_radial(segy, samples):
 def test_cut_segy_and_su_are_refused(segy, saved, form, lost):
     with pytest.raises(InputError, match="cut short"):
         read_records([saved(segy(form).read_bytes()[:-lost])])
+
+
+def test_segy_cut_between_traces_is_warned_of(awkward, saved, warned):
+    data = (awkward / "shot-ibm-float.sgy").read_bytes()[: 3600 + 13 * (240 + 4 * 512)]
+    assert "announces 24 traces" in warned(read_records([saved(data)])[1])["cut-short"]
