@@ -10,6 +10,8 @@ from bayesinv.messages import Notice
 from bayesinv.record import Record
 from bayesinv.site.measure.envelope import loudness, quiet_level
 
+# No recorder writes more; such a sample is corrupt, and its square may overflow.
+LARGEST_SAMPLE = 1e40
 NEIGHBOURS = 4
 # Coupling and decay make neighbours differ a few times in amplitude, never this much.
 DEAD_RATIO = 0.02
@@ -26,7 +28,7 @@ PLATEAU_SHARE = 0.55
 FINE_STEPS = 1e4
 NAMES_SHOWN = 3
 _ADVICE = {
-    "invalid-channel": "samples that are not numbers; left out. Export the record again.",
+    "invalid-channel": "samples that are not usable numbers; left out. Export the record again.",
     "dead-channel": "dead; left out. Check the geophone and its connection.",
     "noisy-channel": "far noisier than the neighbours; left out. Check the planting and the cable.",
     "clipped-channel": "clipped; left out. Lower the gain or move the source away.",
@@ -76,7 +78,7 @@ def describe(faults: list[Fault]) -> list[Notice]:
 
 def broken(record: Record) -> dict[str, np.ndarray]:
     """Masks of the channels whose raw samples show a fault."""
-    invalid = ~np.isfinite(record.traces).all(axis=1)
+    invalid = ~(np.abs(record.traces) < LARGEST_SAMPLE).all(axis=1)
     traces = np.where(invalid[:, None], 0, record.traces)
     dead = ~invalid & (np.ptp(traces, axis=1) == 0)
     live = ~invalid & ~dead

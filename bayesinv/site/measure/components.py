@@ -8,12 +8,14 @@ from scipy import fft
 
 from bayesinv.messages import Notice
 from bayesinv.record import Record
-from bayesinv.site.measure.channels import Fault, describe, faults_of
+from bayesinv.site.measure.channels import describe, faults_of
 
 # A lone horizontal geophone within this angle of the path, or of its normal, is off by under 4 %.
 ALIGNED = np.cos(np.radians(15))
 # One horizontal is taken to be reversed if turning it over raises the radial motion by this factor.
 REVERSED_GAIN = 1.2
+# Below this correlation with the vertical motion there is no Rayleigh wave to tell by.
+LEAST_QUADRATURE = 0.25
 
 
 def place(point: np.ndarray | None) -> bytes:
@@ -26,16 +28,24 @@ def merged(records: list[Record]) -> list[Record]:
     blows: dict[tuple, list[Record]] = defaultdict(list)
     seen: dict[tuple, int] = defaultdict(int)
     for index, record in enumerate(records):
-        setup = (place(record.source), place(record.receivers), record.sample_rate, record.traces.shape)
+        timing = (record.sample_rate, record.delay, record.traces.shape)
+        setup = (place(record.source), place(record.receivers), timing)
         letters = set(record.components)
         if len(letters) == 1:
             seen[setup, *letters] += 1
         blows[(setup, seen[setup, *letters]) if len(letters) == 1 else (index,)].append(record)
-    columns = ("traces", "receivers", "components", "channels")
-    return [
-        replace(parts[0], **{name: np.concatenate([vars(part)[name] for part in parts]) for name in columns})  # type: ignore[arg-type]
-        for parts in blows.values()
-    ]
+    return [parts[0] if len(parts) == 1 else _joined(parts) for parts in blows.values()]
+
+
+def _joined(parts: list[Record]) -> Record:
+    return replace(
+        parts[0],
+        traces=np.concatenate([part.traces for part in parts]),
+        receivers=np.concatenate([part.receivers for part in parts]),
+        components=np.concatenate([part.components for part in parts]),
+        channels=np.concatenate([part.channels for part in parts]),
+        name=" + ".join(dict.fromkeys(part.name for part in parts)),
+    )
 
 
 def rotated(record: Record) -> tuple[Record, list[Notice]]:
@@ -69,7 +79,7 @@ def rotated(record: Record) -> tuple[Record, list[Notice]]:
                     traces[lone] /= share
                     letters[lone] = letter
     unpaired = np.isin(letters, ("N", "E"))
-    faults: list[Fault] = faults_of(record, {"unpaired-channel": unpaired})
+    faults = faults_of(record, {"unpaired-channel": unpaired})
     turned = replace(record, traces=traces, components=letters)
     return turned if unpaired.all() else turned.select(~unpaired), notices + describe(faults)
 
@@ -82,7 +92,7 @@ def _is_mirrored(record: Record, heading: np.ndarray, stations: list[dict[str, i
     vertical, east, north = (fft.rfft(record.traces[each]) for each in rows)
     cosine, sine = heading[rows[0]].T
     # A Rayleigh wave's radial motion is a quarter of a period from its vertical motion.
-    scale = np.sum(np.abs(vertical) ** 2, axis=1)
+    scale = np.linalg.norm(vertical, axis=1) * np.linalg.norm(np.c_[east, north], axis=1)
     along_east, along_north = (np.sum(each * vertical.conj(), axis=1).imag / scale for each in (east, north))
     as_given, mirrored = (np.abs(cosine * along_east + sign * sine * along_north).mean() for sign in (1, -1))
-    return bool(mirrored > REVERSED_GAIN * as_given)
+    return bool(mirrored > max(REVERSED_GAIN * as_given, LEAST_QUADRATURE))

@@ -5,6 +5,7 @@ import numpy as np
 from bayesinv.curve import Curve
 from bayesinv.site.measure.components import place
 from bayesinv.site.measure.gathers import Gather
+from bayesinv.site.measure.peaks import independent_count
 from bayesinv.site.measure.spectra import Spectra
 from bayesinv.site.measure.spread import outgoing
 
@@ -21,7 +22,7 @@ MEDIAN_LOSS = 1.25
 
 
 def ellipticity_along(picks: Curve, gathers: list[Gather]) -> Curve | None:
-    """Absolute ellipticity at the mode 0 picks where both components carry that wave; None if there are none."""
+    """Absolute ellipticity at the mode 0 picks that both components carry; None if there are none."""
     pairs = [(each.spectra["Z"], each.spectra["R"]) for each in gathers if {"Z", "R"} <= set(each.spectra)]
     points = []
     for frequency, velocity in zip(
@@ -64,6 +65,7 @@ def _log_ratio(
     ratios = np.array([stations[1][key] - level for key, level in stations[0].items() if key in stations[1]])
     if len(ratios) < 2:
         return None
-    variance += max(ratios.var(ddof=1), STATION_FLOOR**2) * MEDIAN_LOSS**2 / len(ratios)
+    independent = independent_count(ratios - ratios.mean())
+    variance += max(ratios.var(ddof=1), STATION_FLOOR**2) * MEDIAN_LOSS**2 / independent
     variance += (NEAR_FIELD * 2 * np.pi / wavenumber / vertical.spread.offsets.mean()) ** 2
     return float(np.median(ratios)), float(variance)

@@ -62,18 +62,20 @@ def prepare(records: Sequence[Record], sweep: np.ndarray | None) -> tuple[list[G
         gather, turned_over = _transformed(record, frequency, hum)
         faults += channels.faults_of(record, {"reversed-channel": turned_over})
         gathers.append(gather)
+    notices = channels.describe(faults) + notices
     if not any(gather.spectra for gather in gathers):
         raise InputError(
-            f"{channels.listed([record.name for record in records])}: no two working channels of one component "
-            "lie at different distances from the source. Check that the channels hold a signal, and the "
-            "geometry (--spacing, --offset, --geometry)."
+            f"{channels.listed([record.name for record in records])}: no two working channels of one "
+            "component lie at different distances from the source. Check that the channels hold a signal, "
+            "and the geometry (--spacing, --offset, --geometry)."
+            + "".join(f" {each.message}" for each in notices[:1])
         )
     if hum:
         lines_named = ", ".join(map(str, sorted(hum)))
         notices.append(
             Notice("mains-hum", f"Mains hum at {lines_named} Hz was subtracted, and not picked.", False)
         )
-    return gathers, channels.describe(faults) + notices
+    return gathers, notices
 
 
 def _screened(raw: Record, sweep: np.ndarray | None) -> tuple[Record, list[channels.Fault], set[int]]:

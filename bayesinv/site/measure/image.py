@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from bayesinv.curve import Curve
 from bayesinv.site.measure.spectra import Spectra
@@ -38,8 +39,10 @@ def image_of(gathers: list[Spectra], picks: Curve) -> Image:
     wavenumber = 2 * np.pi * frequency[rows] / velocity[:, None]
     power = np.zeros(wavenumber.shape)
     for gather in gathers:
-        for index, beam in enumerate(gather.spread.beam(gather.levelled[rows])):
-            power[:, index] += np.interp(wavenumber[:, index], gather.spread.trials, beam, right=0)
+        spread = gather.spread
+        for index, beam in enumerate(spread.beam(gather.levelled[rows])):
+            seen = wavenumber[:, index] <= spread.alias
+            power[seen, index] += CubicSpline(spread.trials, beam)(wavenumber[seen, index])
     return Image(
         str(picks.wave[0]),
         frequency[rows],

@@ -33,8 +33,8 @@ def band_notice(picks: Curve, gathers: list[Spectra], band: tuple[float, float])
     else:
         above = _lost(gathers, high * STEP, "the sample rate; sample faster", "a nearer or lighter source")
     message = (
-        f"{str(picks.wave[0]).capitalize()} waves were picked from {low:.3g} to {high:.3g} Hz, at wavelengths of "
-        f"{wavelength.min():.3g} to {wavelength.max():.3g} m. The low end is set by {below}. "
+        f"{str(picks.wave[0]).capitalize()} waves were picked from {low:.3g} to {high:.3g} Hz, at "
+        f"wavelengths of {wavelength.min():.3g} to {wavelength.max():.3g} m. The low end is set by {below}. "
         f"The high end is set by {above}."
     )
     return Notice("picked-band", message, warning=False)

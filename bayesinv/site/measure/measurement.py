@@ -13,7 +13,8 @@ from bayesinv.site.measure.ellipticity import ellipticity_along
 from bayesinv.site.measure.gathers import Gather, prepare
 from bayesinv.site.measure.image import Image, image_of
 from bayesinv.site.measure.limits import band_notice
-from bayesinv.site.measure.picking import carriers, pick
+from bayesinv.site.measure.picking import CARRIERS, carriers, pick
+from bayesinv.site.measure.spectra import POINTS_PER_OCTAVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,11 @@ def measure(
         picks, said = pick(spectra, wave)
         notices += said
         if picks is None:
+            if any(np.isin(gather.record.components, list(CARRIERS[wave])).any() for gather in gathers):
+                message = (
+                    f"No {wave.capitalize()} wave was picked: its components are too weak or incoherent."
+                )
+                notices.append(Notice("wave-not-found", message, warning=False))
             continue
         inside = (picks.frequency >= band[0]) & (picks.frequency <= band[1])
         if not inside.any():
@@ -84,8 +90,8 @@ def _mode_notices(picks: Curve) -> list[Notice]:
     if not len(unknown):
         return []
     message = (
-        f"{len(unknown)} of {len(picks)} {str(picks.wave[0]).capitalize()} picks, between {unknown.min():.3g} and "
-        f"{unknown.max():.3g} Hz, may belong to higher modes. Their mode is left unknown."
+        f"{len(unknown)} of {len(picks)} {str(picks.wave[0]).capitalize()} picks, between "
+        f"{unknown.min():.3g} and {unknown.max():.3g} Hz, may belong to higher modes, so they name no mode."
     )
     return [Notice("unknown-mode", message, warning=len(unknown) == len(picks))]
 
@@ -101,8 +107,8 @@ def _refusal(gathers: list[Gather], notices: list[Notice], outside: list[Curve])
             "The only wave has the speed of sound at every frequency, as an air wave has. "
             "Bury the geophones, or use a heavier source and a longer spread."
         )
-    elif np.mean([each.audible.mean() for each in spectra]) < 0.1:
-        cause = "No blow stands above the noise. Check the trigger, stack more blows, or give a vibrator's --sweep."
+    elif all(each.audible.sum() < POINTS_PER_OCTAVE for each in spectra):
+        cause = "No blow stands above the noise. Check the trigger, stack more blows, or give --sweep."
     elif all(len(each.spread.offsets) == 2 for each in spectra):
         cause = (
             "The two channels are unrelated, or their phase fits no single count of cycles. "
@@ -110,7 +116,7 @@ def _refusal(gathers: list[Gather], notices: list[Notice], outside: list[Curve])
         )
     else:
         cause = (
-            "Nothing travels away from the source at a wavelength that the spread can measure. Check the order "
-            "of the channels, the source's position and the spacing (--offset, --spacing), and for crosstalk."
+            "Nothing travels away from the source at a wavelength that the spread can measure. Check the "
+            "channels' order, the source's position and the spacing (--offset, --spacing), and for crosstalk."
         )
     return f"{listed([gather.record.name for gather in gathers])}: no coherent surface wave. {cause}"

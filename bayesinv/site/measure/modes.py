@@ -13,6 +13,10 @@ STRONG_SHARE = 0.3
 FASTEST_BRANCH = 2.0
 # A rise of velocity with frequency counts if it is this many standard deviations.
 CLIMB_SIGMAS = 2.0
+# The slower pick must hold most of the power, unless it has the same frequency.
+DIP_SHARE = 0.5
+# The near field makes dips that look the same. To err on the safe side, only part of that is allowed for.
+NEAR_FIELD_DIP = errors.NEAR_FIELD / 3
 # A buried soft layer is seldom slower than this share of the curve's dip. A curve that falls lower still
 # shows that the top layer is the slowest, and is the fundamental again.
 BELOW_THE_DIP = 0.75
@@ -47,28 +51,29 @@ def _steady(ridge: Ridge, name: str) -> np.ndarray:
 
 
 def _is_strong_mode(ridge: Ridge, main: Ridge) -> np.ndarray:
-    """A branch faster than all of the main ridge may be leaking into the half-space, so it must also lead."""
+    """A branch faster than all of the main ridge may be leaking into the half-space, so it must show more."""
     rows, velocity = column(ridge, "row"), column(ridge, "velocity")
     share = _steady(ridge, "share")
     main_rows, main_velocity = column(main, "row"), column(main, "velocity")
     leads = share > np.interp(rows, main_rows, column(main, "share"), left=0, right=0)
     near = velocity <= FASTEST_BRANCH * np.interp(rows, main_rows, main_velocity)
-    return (share >= STRONG_SHARE) & ((velocity <= main_velocity.max()) | (leads & near))
+    far_field = np.array([errors.nearness(peak) < 1 for peak in ridge])
+    return (share >= STRONG_SHARE) & ((velocity <= main_velocity.max()) | (leads & near & far_field))
 
 
 def _surely_fundamental(main: Ridge, ridges: list[Ridge]) -> np.ndarray:
     """The fundamental is the slowest mode. Where it speeds up with frequency, it fades from the surface."""
     peaks = [peak for ridge in ridges for peak in ridge]
     rows = column(peaks, "row")
-    velocity, share = (
-        np.concatenate([_steady(ridge, name) for ridge in ridges]) for name in ("velocity", "share")
+    velocity, share, error = (
+        np.concatenate([_steady(ridge, name) for ridge in ridges]) for name in ("velocity", "share", "error")
     )
-    # A bias common to both picks cannot fake a rise, but that of the near field can.
-    near_field = errors.NEAR_FIELD * np.array([errors.nearness(peak) for peak in peaks])
-    variance = column(peaks, "error") ** 2 + near_field**2 + errors.FLOOR**2 / 2
+    # A median has a third of one pick's variance. A bias common to both picks cannot fake a rise.
+    near_field = NEAR_FIELD_DIP * np.array([errors.nearness(peak) for peak in peaks])
+    variance = error**2 / 3 + near_field**2 + errors.FLOOR**2 / 2
     own_rows, own_velocity, own_variance = (each[: len(main), None] for each in (rows, velocity, variance))
     rise = np.log(own_velocity / velocity) / np.sqrt(own_variance + variance)
-    climbed = ((rows == own_rows) | (rows < own_rows) & (share >= STRONG_SHARE)) & (rise > CLIMB_SIGMAS)
+    climbed = ((rows == own_rows) | (rows < own_rows) & (share >= DIP_SHARE)) & (rise > CLIMB_SIGMAS)
     sure = np.ones(len(main), bool)
     if climbed.any():
         first = int(climbed.any(axis=1).argmax())

@@ -120,7 +120,10 @@ def _slope_error(wave: np.ndarray, residual: np.ndarray, offsets: np.ndarray) ->
     """Standard error of the slope of phase against offset, rad/m."""
     relative = (residual / wave)[np.argsort(offsets)]
     variance = _power(relative) / 2 * len(wave) / (len(wave) - 1.5)
-    # What is left of other waves is alike at neighbouring channels, which then count as fewer.
-    alike = np.clip(np.vdot(relative[:-1], relative[1:]).real / (len(wave) * _power(relative) + 1e-300), 0, 1)
-    independent = max(len(wave) * (1 - alike) / (1 + alike), 2)
-    return float(np.sqrt(variance / independent) / offsets.std())
+    return float(np.sqrt(variance / independent_count(relative)) / offsets.std())
+
+
+def independent_count(residuals: np.ndarray) -> float:
+    """How many independent values residuals in order of offset are worth: fewer if neighbours are alike."""
+    alike = np.vdot(residuals[:-1], residuals[1:]).real / (len(residuals) * _power(residuals) + 1e-300)
+    return float(np.clip(len(residuals) * (1 - alike) / (1 + alike + 1e-9), 2, len(residuals)))

@@ -1,13 +1,11 @@
 """The picks of one wave type, from the spectra of all gathers."""
 
-
-
 from bayesinv.curve import Curve
 from bayesinv.messages import Notice
 from bayesinv.site.measure.channels import listed
 from bayesinv.site.measure.gathers import Gather
 from bayesinv.site.measure.modes import label
-from bayesinv.site.measure.peaks import find_peaks
+from bayesinv.site.measure.peaks import CHANNELS_PER_WAVE, find_peaks
 from bayesinv.site.measure.pool import disagreement, pool
 from bayesinv.site.measure.ridges import Ridge, find_ridges
 from bayesinv.site.measure.sasw import pair_ridge
@@ -49,7 +47,7 @@ def pick(gathers: list[Spectra], wave: str) -> tuple[Curve | None, list[Notice]]
     if silent:
         message = f"{listed(silent)}: no coherent {wave.capitalize()} wave; left out. Check the geometry."
         notices.append(Notice("incoherent-shot", message))
-    if all(len(spectra.spread.offsets) == 2 for spectra in gathers):
-        message = "Two geophones cannot tell modes apart, so the picks may mix them. A longer spread can."
-        notices.append(Notice("two-geophones", message))
+    if (most := max(len(spectra.spread.offsets) for spectra in gathers)) < 2 * CHANNELS_PER_WAVE:
+        message = f"{most} geophones cannot tell modes apart, so the picks may mix them. More geophones can."
+        notices.append(Notice("few-geophones", message))
     return label(ridges, wave), notices + disagreement(positions)

@@ -45,7 +45,7 @@ def disagreement(positions: list[list[Ridge]]) -> list[Notice]:
     if not ranges or np.median(ranges) < SAME_WAVE:
         return []
     message = (
-        f"The source positions' velocities typically differ by {100 * np.median(ranges):.0f} %. The ground may "
+        f"Source positions typically differ in velocity by {100 * np.median(ranges):.0f} %. The ground may "
         "change along the line, or a geometry may be wrong. Process the positions one by one and compare."
     )
     return [Notice("positions-disagree", message)]

@@ -47,7 +47,7 @@ def find_ridges(peaks: list[Peak]) -> list[Ridge]:
             ridges.append(ridge)
             for peak in ridge:
                 free[peak.row].remove(peak)
-    return sorted(ridges, key=evidence, reverse=True)
+    return sorted(ridges, key=lambda ridge: -column(ridge, "evidence") @ column(ridge, "share"))
 
 
 def _follow(seed: Peak, first_slope: float, free: dict[int, list[Peak]]) -> Ridge:

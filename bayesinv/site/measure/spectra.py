@@ -22,7 +22,11 @@ BAND_WIDTH = 0.2
 CORE_SHARE = 0.2
 # Ambient noise is a surface wave too, from the wrong direction. The blow must be this much louder.
 LEAST_CONTRAST = 2.0
+# The window fades over a few periods, or over a share of its length if that is longer, as for a sweep.
 TAPER_PERIODS = 2.0
+TAPER_SHARE = 0.15
+# Below this share of the strongest amplitude lie distortion and what the windows leak from other frequencies.
+DYNAMIC_RANGE = 1e-3
 # A channel louder than this many times the trend with offset holds something else, and is turned down.
 LOUDEST_IN_TRENDS = 2.0
 
@@ -104,13 +108,17 @@ def spectra_of(record: Record, frequency: np.ndarray) -> Spectra:
         points = fft.next_fast_len(max(band.shape[1], 64))
         envelope = fft.ifft(band, points)[:, : points * samples // length]
         start, stop, contrast[row] = _blow_window(envelope, length / rate / points, core)
-        outside = np.maximum(start - time, time - stop) * centre / TAPER_PERIODS
+        outside = np.maximum(start - time, time - stop) / max(
+            TAPER_PERIODS / centre, TAPER_SHARE * (stop - start)
+        )
         kept = outside < 1
         window = np.cos(np.pi / 2 * np.maximum(outside[kept], 0)) ** 2
         kernel = window * np.exp(-2j * np.pi * centre * time[kept])
         traces = record.traces[:, kept]
         values[row] = traces @ kernel.real + 1j * (traces @ kernel.imag)
         duration[row] = window.sum() / rate
+    level = np.median(np.abs(values), axis=1)
+    contrast[level < DYNAMIC_RANGE * level[contrast >= LEAST_CONTRAST].max(initial=0)] = 0
     return Spectra(record, frequency, values, contrast, duration)
 
 

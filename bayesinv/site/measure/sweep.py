@@ -23,8 +23,8 @@ def correlated(record: Record, sweep: np.ndarray) -> Record:
     samples, rate = record.traces.shape[1], record.sample_rate
     if len(sweep) > samples:
         raise InputError(
-            f"{record.name}: the sweep has {len(sweep)} samples and the record only {samples}. Give the sweep at "
-            "the record's rate, or leave out --sweep if the record is correlated already."
+            f"{record.name}: the sweep has {len(sweep)} samples and the record only {samples}. Give the "
+            "sweep at the record's rate, or leave out --sweep if the record is correlated already."
         )
     full = signal.fftconvolve(record.traces, (sweep - sweep.mean())[None, ::-1], axes=1)
     zero = len(sweep) - 1

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from bayesinv.site.measure.peaks import LEAST_MISFIT
 from bayesinv.site.measure.ridges import FASTEST_GROUP, FEWEST_POINTS, SLOPE_RANGE, Ridge, column, slopes
 
 # Sound travels at these speeds, m/s, at −15 and +40 °C.
 SOUND_SPEEDS = (322.0, 355.0)
-SOUND_SCATTER = 0.015
+SOUND_SCATTER = 0.01
+STEADY_SHARE = 0.9
 # A real surface wave leads at some frequencies. It holds there a share of the power that scattered waves
 # do not reach, and that channels in random order would give with no more than this chance.
 LEADING_SHARE = 0.35
 LEADING_CHANCE = 1e-4
 LEADING_POINTS = 5
+# That would ask too much of three or four channels, so this share is always enough.
+PURE_SHARE = 0.9
 
 
 def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
-    """One gather's ridges that may be modes, the main one first, and whether an air wave was among the rest."""
+    """One gather's ridges that may be modes, the main one first, and whether there was an air wave."""
     ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS and not _is_alias(ridge)]
     kept = [ridge for ridge in ridges if not _is_sound(ridge)]
     heard_sound = len(kept) < len(ridges)
@@ -33,7 +35,7 @@ def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
 
 
 def _leads(ridge: Ridge) -> bool:
-    by_chance = 1 - max(LEADING_CHANCE ** (1 / (len(ridge[0].spread.offsets) - 1)), LEAST_MISFIT)
+    by_chance = 1 - max(LEADING_CHANCE ** (1 / (len(ridge[0].spread.offsets) - 1)), 1 - PURE_SHARE)
     return bool(np.sum(column(ridge, "share") >= max(LEADING_SHARE, by_chance)) >= LEADING_POINTS)
 
 
@@ -54,4 +56,4 @@ def _is_sound(ridge: Ridge) -> bool:
     velocity = column(ridge, "velocity")
     speed = np.median(velocity)
     steady = np.abs(velocity / speed - 1) < SOUND_SCATTER + 2 * column(ridge, "error")
-    return bool(SOUND_SPEEDS[0] < speed < SOUND_SPEEDS[1] and steady.mean() > 0.8)
+    return bool(SOUND_SPEEDS[0] < speed < SOUND_SPEEDS[1] and steady.mean() >= STEADY_SHARE)
