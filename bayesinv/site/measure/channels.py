@@ -26,6 +26,9 @@ PLATEAU_SAMPLES = 5
 PLATEAU_SHARE = 0.55
 # With this many steps to the peak, equal samples there are no accident of rounding.
 FINE_STEPS = 1e4
+# A wave is still passing above this share of its peak power, if that is this far above the noise.
+STILL_PASSING = 0.5
+CUT_CONTRAST = 100.0
 NAMES_SHOWN = 3
 _ADVICE = {
     "invalid-channel": "samples that are not usable numbers; left out. Export the record again.",
@@ -33,6 +36,7 @@ _ADVICE = {
     "noisy-channel": "far noisier than the neighbours; left out. Check the planting and the cable.",
     "clipped-channel": "clipped; left out. Lower the gain or move the source away.",
     "clipped-record": "clipped, but too many to leave out, so the picks may be off. Lower the gain.",
+    "short-record": "the record ends while the wave passes, so the picks may be off. Record for longer.",
     "reversed-channel": "polarity opposite to the rest; turned over. Check the connection.",
     "unpaired-channel": "horizontal, with no partner at right angles and not in line or across it; left out.",
 }
@@ -112,6 +116,12 @@ def _has_plateau(trace: np.ndarray) -> bool:
         if level > PLATEAU_HEIGHT * peak and flat >= max(PLATEAU_SAMPLES, PLATEAU_SHARE * len(swing)):
             return True
     return False
+
+
+def cut_short(record: Record) -> np.ndarray:
+    """Mask of the channels at which the wave is still passing when the record ends."""
+    power = loudness(record.traces, record.sample_rate)
+    return power[:, -1] > np.maximum(STILL_PASSING * power.max(axis=1), CUT_CONTRAST * quiet_level(power))
 
 
 def unlike_neighbours(record: Record, good: np.ndarray) -> dict[str, np.ndarray]:

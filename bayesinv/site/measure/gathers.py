@@ -60,7 +60,8 @@ def prepare(records: Sequence[Record], sweep: np.ndarray | None) -> tuple[list[G
     frequency = grid(stacks) if stacks else np.zeros(0)
     for record in stacks:
         gather, turned_over = _transformed(record, frequency, hum)
-        faults += channels.faults_of(record, {"reversed-channel": turned_over})
+        masks = {"reversed-channel": turned_over, "short-record": channels.cut_short(record)}
+        faults += channels.faults_of(record, masks)
         gathers.append(gather)
     notices = channels.describe(faults) + notices
     if not any(gather.spectra for gather in gathers):

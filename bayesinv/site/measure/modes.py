@@ -1,5 +1,7 @@
 """Which picks are surely the fundamental mode. Any doubt makes a pick's mode unknown."""
 
+from itertools import compress
+
 import numpy as np
 from scipy import ndimage
 
@@ -28,15 +30,17 @@ WORST_ERROR = 0.2
 
 def label(ridges: list[Ridge], wave: str) -> Curve | None:
     """The picks of all ridges, with the sure part of the first, which is the main one, as mode 0."""
+    ridges = [list(compress(ridge, errors.along(ridge) <= WORST_ERROR)) for ridge in ridges]
+    ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS]
+    if not ridges:
+        return None
     main, *others = ridges
     curves = [_as_curve(main, wave, np.where(_surely_fundamental(main, ridges), 0, UNKNOWN_MODE))]
     for ridge in others:
         keep = _is_strong_mode(ridge, main)
         if keep.sum() >= FEWEST_POINTS:
             curves.append(_as_curve(ridge, wave, UNKNOWN_MODE).select(keep))
-    picks = join(curves)
-    useful = picks.sigma <= WORST_ERROR * picks.value
-    return picks.select(useful) if useful.sum() >= FEWEST_POINTS else None
+    return join(curves)
 
 
 def _as_curve(ridge: Ridge, wave: str, mode: np.ndarray | int) -> Curve:

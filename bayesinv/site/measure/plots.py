@@ -29,7 +29,7 @@ def plot_gather(record: Record, ax: "Axes") -> None:
     start, stop = loudest_stretch(loudness(record.traces, record.sample_rate).mean(axis=0), SHOWN_SHARE)
     margin = (stop - start) // 4 + 1
     shown = slice(max(start - margin, 0), stop + margin)
-    time, offsets = record.time[shown], record.offsets
+    time, offsets = record.time[shown], _along_line(record)
     width = 0.9 * (np.ptp(offsets) or 1) / max(len(np.unique(offsets.round(3))) - 1, 4)
     for offset, trace in zip(offsets, record.traces[:, shown], strict=True):
         wiggle = offset + width * trace / (np.abs(trace).max() or 1)
@@ -37,6 +37,16 @@ def plot_gather(record: Record, ax: "Axes") -> None:
         ax.fill_betweenx(time, offset, np.maximum(wiggle, offset), color="0.15", linewidth=0, rasterized=True)
     ax.set(xlabel="Distance from the source (m)", ylabel="Time (s)", ylim=(time[-1], time[0]))
     ax.set_title(f"{record.name} ({COMPONENT_NAMES[component]})", parse_math=False)
+
+
+def _along_line(record: Record) -> np.ndarray:
+    """Offsets, m; negative behind the source if it lies among a line of receivers, so that none overlap."""
+    offsets = record.offsets
+    paths = record.receivers - record.source
+    along = paths @ paths[offsets.argmax()] / (offsets.max() or 1)
+    return (
+        np.copysign(offsets, along) if np.allclose(np.abs(along), offsets, rtol=0.05, atol=0.1) else offsets
+    )
 
 
 def plot_image(image: Image, curve: Curve | None, ax: "Axes") -> None:

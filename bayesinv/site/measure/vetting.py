@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from bayesinv.site.measure.ridges import FASTEST_GROUP, FEWEST_POINTS, SLOPE_RANGE, Ridge, column, slopes
+from bayesinv.site.measure.ridges import FASTEST_GROUP, FEWEST_POINTS, Ridge, column, slope, slopes
 
+# Phase over group velocity is never below that of a plate's bending waves.
+FLATTEST = 0.5
 # Sound travels at these speeds, m/s, at −15 and +40 °C.
 SOUND_SPEEDS = (322.0, 355.0)
 SOUND_SCATTER = 0.01
@@ -19,7 +21,7 @@ PURE_SHARE = 0.9
 
 def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
     """One gather's ridges that may be modes, the main one first, and whether there was an air wave."""
-    ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS and not _is_alias(ridge)]
+    ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS and not _is_artefact(ridge)]
     kept = [ridge for ridge in ridges if not _is_sound(ridge)]
     heard_sound = len(kept) < len(ridges)
     leading = [ridge for ridge in kept if _leads(ridge)]
@@ -39,16 +41,18 @@ def _leads(ridge: Ridge) -> bool:
     return bool(np.sum(column(ridge, "share") >= max(LEADING_SHARE, by_chance)) >= LEADING_POINTS)
 
 
-def _is_alias(ridge: Ridge) -> bool:
-    """Aliasing shifts the wavenumber but keeps the group velocity, which then fits a far slower wave.
+def _is_artefact(ridge: Ridge) -> bool:
+    """Whether the group velocity gives the ridge away.
 
-    A wave that comes back towards the source aliases too, with a negative group velocity.
+    Aliasing shifts the wavenumber but keeps the group velocity, which then fits a far slower wave. The
+    alias of a returning wave has a negative one. A wave cut off by the record's end leaks into other
+    frequencies with its wavenumber unchanged, as if the group velocity were infinite.
     """
     if len(ridge[0].spread.offsets) == 2:
         return False
-    wavenumber, ratio = column(ridge, "wavenumber"), slopes(ridge)
-    fits_slower = FASTEST_GROUP * ratio * wavenumber > wavenumber + ridge[0].spread.alias
-    return bool(np.mean(fits_slower | (ratio < SLOPE_RANGE[0] / 2)) > 0.5)
+    wavenumber = column(ridge, "wavenumber")
+    fits_slower = FASTEST_GROUP * slopes(ridge) * wavenumber > wavenumber + ridge[0].spread.alias
+    return bool(fits_slower.mean() > 0.5 or slope(ridge) < FLATTEST)
 
 
 def _is_sound(ridge: Ridge) -> bool:

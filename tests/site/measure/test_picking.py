@@ -141,3 +141,8 @@ def test_a_record_needs_a_source_and_two_distances(site):
         measure([Record(site.traces(site.line), 500, site.line)])
     with pytest.raises(InputError, match="different distances"):
         measure([site.record(None, [-10, 10])])
+
+
+def test_a_record_that_ends_while_the_wave_passes_is_named(site, warnings):
+    assert "short-record" in warnings(measure([site.record(site.traces(site.line)[:, :220], noise=0.01)]))
+    assert not warnings(measure([site.record(site.traces(site.line)[:, :330], noise=0.01)]))
