@@ -51,20 +51,13 @@ def _along_line(record: Record) -> np.ndarray:
 
 def plot_image(image: Image, curve: Curve | None, ax: "Axes") -> None:
     """A dispersion image, the wavelengths that the spread supports, and the picks of its wave type (±1 σ)."""
-    from matplotlib import ticker
+    from matplotlib import colors, ticker
 
     frequency, velocity = image.frequency, image.velocity
-    mesh = ax.pcolormesh(
-        frequency,
-        velocity,
-        image.power,
-        cmap="Greys",
-        vmin=0,
-        vmax=1,
-        alpha=0.6,
-        shading="gouraud",
-        rasterized=True,
-    )
+    # The darkest grey stays light enough for the picks and the limits to show on it.
+    greys = colors.LinearSegmentedColormap.from_list("greys", ["white", "0.45"])
+    mesh = ax.pcolormesh(frequency, velocity, image.power, cmap=greys, vmin=0, vmax=1, shading="gouraud")
+    mesh.set_rasterized(True)
     ax.figure.colorbar(mesh, ax=ax, label="Share of the power")
     for wavelength, style in ((image.longest_wavelength, "--"), (image.shortest_wavelength, ":")):
         ax.plot(

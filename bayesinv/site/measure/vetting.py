@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesinv.site.measure.ridges import FASTEST_GROUP, FEWEST_POINTS, Ridge, column, slope, slopes
+from bayesinv.site.measure.spectra import POINTS_PER_OCTAVE
 
 # Phase over group velocity is never below that of a plate's bending waves.
 FLATTEST = 0.5
@@ -15,7 +16,7 @@ STEADY_SHARE = 0.9
 LEADING_SHARE = 0.35
 LEADING_CHANCE = 1e-4
 LEADING_POINTS = 5
-# That would ask too much of three or four channels, so this share is always enough.
+# That would ask too much of three or four channels, so this share over an octave is enough too.
 PURE_SHARE = 0.9
 
 
@@ -37,8 +38,9 @@ def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
 
 
 def _leads(ridge: Ridge) -> bool:
-    by_chance = 1 - max(LEADING_CHANCE ** (1 / (len(ridge[0].spread.offsets) - 1)), 1 - PURE_SHARE)
-    return bool(np.sum(column(ridge, "share") >= max(LEADING_SHARE, by_chance)) >= LEADING_POINTS)
+    least = max(LEADING_SHARE, 1 - LEADING_CHANCE ** (1 / (len(ridge[0].spread.offsets) - 1)))
+    share = column(ridge, "share")
+    return bool(np.sum(share >= least) >= LEADING_POINTS or np.sum(share >= PURE_SHARE) >= POINTS_PER_OCTAVE)
 
 
 def _is_artefact(ridge: Ridge) -> bool:
