@@ -1,0 +1,1 @@
+"""Samplers, Laplace errors, evidence and diagnostics for any NumPyro model. See docs/inference.md."""

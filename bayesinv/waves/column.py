@@ -1,12 +1,15 @@
 """A ground in the form that the sweeps take, and the passage of one wave through one layer."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from bayesinv.ground import Ground
+
+_State = TypeVar("_State")
 
 
 class Layer(NamedTuple):
@@ -19,11 +22,16 @@ class Layer(NamedTuple):
 
 
 class Column(NamedTuple):
-    """Solid layers from the top down, the half-space, and the water above them, if there can be any."""
+    """Solid layers from the top down, the half-space, and the water above them, if there can be any.
+
+    If `count` is given, only that many of the layers are there. Grounds of several layer counts then
+    share one compiled function.
+    """
 
     layers: Layer
     half_space: Layer
     water: Layer | None
+    count: Array | None = None
 
 
 def as_column(ground: Ground, *, dry: bool = False) -> Column:
@@ -44,6 +52,18 @@ def as_column(ground: Ground, *, dry: bool = False) -> Column:
 def surface_density(column: Column) -> Array:
     """Density of the topmost solid, kg/m³."""
     return column.layers.density[0] if len(column.layers.density) else column.half_space.density
+
+
+def climb(column: Column, through: Callable[[_State, Layer], _State], state: _State) -> _State:
+    """Carry `state` from the top of the half-space up through each solid layer."""
+
+    def step(state: _State, numbered: tuple[Array, Layer]) -> tuple[_State, None]:
+        index, layer = numbered
+        if column.count is None:
+            return through(state, layer), None
+        return jax.lax.cond(index < column.count, through, lambda state, _: state, state, layer), None
+
+    return jax.lax.scan(step, state, (jnp.arange(len(column.layers.vs)), column.layers), reverse=True)[0]
 
 
 def _take(layers: Layer, index: Any) -> Layer:

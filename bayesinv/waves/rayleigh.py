@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesinv.waves.column import Column, Layer, Passage, in_range, passage
+from bayesinv.waves.column import Column, Layer, Passage, climb, in_range, passage
 from bayesinv.waves.sweep import Sweep
 
 
@@ -28,17 +28,17 @@ def sweep(column: Column, omega: Array, c: Array) -> Sweep:
     """Try the phase velocity `c` (m/s) at the angular frequency `omega` (rad/s)."""
     k, c2, slowness2 = omega / c, c**2, 1 / c**2
 
-    def climb(state: tuple[_Stiffness, Array], layer: Layer) -> tuple[tuple[_Stiffness, Array], None]:
+    def step(state: tuple[_Stiffness, Array], layer: Layer) -> tuple[_Stiffness, Array]:
         below, count = state
         r2, s2 = 1 - c2 * (1 / layer.vp**2), 1 - c2 * (1 / layer.vs**2)
         p, s = passage(r2, k * layer.thickness), passage(s2, k * layer.thickness)
         above = _through(below, p, s, r2, s2, 2 * layer.density * layer.vs**2 * slowness2, layer.density)
         gained = _modes_gained(below, above, p, s, r2, s2, layer.density)
         above = in_range(above, jnp.abs(above.over))
-        return (above, count + jnp.where(layer.thickness > 0, gained, 0)), None
+        return above, count + jnp.where(layer.thickness > 0, gained, 0)
 
     z = _half_space(column.half_space, c)
-    (z, count), _ = jax.lax.scan(climb, (z, jnp.zeros_like(z.over)), column.layers, reverse=True)
+    z, count = climb(column, step, (z, jnp.zeros_like(z.over)))
     if column.water is not None:
         water = passage(1 - c2 / column.water.vp**2, k * column.water.thickness)
         load = column.water.density * water.sinh

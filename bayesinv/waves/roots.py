@@ -45,7 +45,7 @@ def find_root(
     if near is None:
         start, reach = jnp.sqrt(2 * floor * ceiling), jnp.log(ceiling / floor) / 6
     else:
-        start, reach = near, jnp.asarray(0.04)
+        start, reach = near, jnp.asarray(0.05)
     start = jnp.broadcast_to(jnp.clip(start, floor, ceiling), omega.shape)
     found = _search(sweep, width, *jax.lax.stop_gradient((column, omega, mode, start, reach, floor, ceiling)))
     exists = ~jnp.isnan(found)
@@ -60,7 +60,7 @@ def _limits(column: Column) -> tuple[Array, Array]:
     No ground is slower than one made of its least modulus and its greatest density. The surface wave of
     that, even under water, keeps over 0.45 of its bulk waves' speed.
     """
-    layers, below, water = column
+    layers, below, water, _ = column
     modulus = jnp.min(layers.density * layers.vs**2, initial=jnp.inf)
     modulus = jnp.minimum(modulus, below.density * below.vs**2)
     density = jnp.maximum(jnp.max(layers.density, initial=0.0), below.density)
@@ -101,7 +101,7 @@ def _search(
         enough = jnp.where(high.count - low.count == 1, width, min(width, EXACT))
         closed = (high.c - low.c <= enough * low.c) & ~jnp.isnan(high.secular)
         # A finished search is marked by a negative velocity, and waits for the others.
-        return low, high, jnp.where(closed | (low.c >= ceiling), -low.c, c), stride**2.5, sweeps + 1
+        return low, high, jnp.where(closed | (low.c >= ceiling), -low.c, c), stride * stride, sweeps + 1
 
     low, high, *_ = jax.lax.while_loop(
         lambda state: jnp.any(state[2] > 0) & (state[4] < _MOST_SWEEPS),

@@ -1,0 +1,70 @@
+"""What a ground predicts at the measured points."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayesinv.site.points import Points, Roots
+from bayesinv.waves import motion
+from bayesinv.waves.column import Column
+from bayesinv.waves.curves import SWEEPS
+from bayesinv.waves.roots import find_root
+
+# A point of unknown mode is compared with this many modes: half slower than it, half faster.
+CANDIDATES = 4
+# Leaves roots good to about 1e-10: smooth enough for the differences that Laplace errors take.
+_BRACKET = 1e-5
+
+
+class Prediction(NamedTuple):
+    """Arrays of shape (candidate, point). A point of known mode has one candidate, repeated if need be.
+
+    value: velocity in m/s, or signed ellipticity.
+    excitation: how strongly a blow excites the mode; see `waves.motion.Excitation`.
+    visibility: the same, counting motion in any direction.
+    """
+
+    value: Array
+    exists: Array
+    mode: Array
+    excitation: Array
+    visibility: Array
+
+
+def predict(column: Column, points: Points) -> Prediction:
+    """The modes of `column` at the points' frequencies."""
+    candidates = CANDIDATES if any(roots.mode is None for roots in points.roots) else 1
+    groups = [_modes(column, roots) for roots in points.roots]
+
+    def at_points(*parts: Array) -> Array:
+        rows = [jnp.broadcast_to(part, (candidates, part.shape[-1])) for part in parts]
+        return jnp.concatenate(rows, axis=1)[:, points.root]
+
+    # Whatever no point asks for is dropped when this is compiled.
+    values, *rest = jax.tree.map(at_points, *groups)
+    value = sum(jnp.where(here, values.get(kind, values["ellipticity"]), 0) for kind, here in points.kinds.items())
+    return Prediction(jnp.asarray(value), *rest)
+
+
+def _modes(column: Column, roots: Roots) -> tuple[dict[str, Array], Array, Array, Array, Array]:
+    sweep, omega, near = SWEEPS[roots.wave], jnp.asarray(roots.omega), jnp.asarray(roots.near)
+    if roots.mode is None:
+        slower = sweep(column, omega, jnp.minimum(near, column.half_space.vs * (1 - 1e-9))).count
+        mode = (jnp.maximum(slower - CANDIDATES // 2, 0) + jnp.arange(CANDIDATES)[:, None]).ravel()
+        omega, near = jnp.tile(omega, CANDIDATES), jnp.tile(near, CANDIDATES)
+    else:
+        mode = jnp.asarray(roots.mode, float)
+    c, exists = find_root(sweep, column, omega, mode, near, _BRACKET)
+    residues = motion.excitation(sweep, column, omega, c)
+    love = roots.wave == "love"
+    values = {
+        "phase": c,
+        "group": motion.group(sweep, column, omega, c),
+        "ellipticity": jnp.ones_like(c) if love else residues.ellipticity,
+    }
+    excitation = jnp.abs(residues.horizontal if love else residues.vertical)
+    visibility = jnp.abs(residues.vertical + residues.horizontal)
+    modes = (values, exists, mode, excitation, visibility)
+    return jax.tree.map(lambda array: array.reshape(-1, len(roots.omega)), modes)
