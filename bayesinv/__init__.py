@@ -12,25 +12,43 @@ _HOMES = {
     "Curve": "curve",
     "Ground": "ground",
     "InputError": "messages",
+    "Prior": "prior",
     "Record": "record",
+    "demo": "demos",
     "ellipticity": "waves.curves",
+    "forward": "site.curves",
     "group_velocity": "waves.curves",
+    "invert": "site.inversion",
+    "layered_model": "site.model",
+    "masw": "site.masw",
     "phase_velocity": "waves.curves",
+    "pick": "site.picks",
+    "read_curves": "io.curves",
+    "sample": "inference.run",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from bayesinv.curve import Curve as Curve
+    from bayesinv.demos import demo as demo
     from bayesinv.ground import Ground as Ground
+    from bayesinv.inference.run import sample as sample
+    from bayesinv.io.curves import read_curves as read_curves
     from bayesinv.messages import InputError as InputError
+    from bayesinv.prior import Prior as Prior
     from bayesinv.record import Record as Record
+    from bayesinv.site.curves import forward as forward
+    from bayesinv.site.inversion import invert as invert
+    from bayesinv.site.masw import masw as masw
+    from bayesinv.site.model import layered_model as layered_model
+    from bayesinv.site.picks import pick as pick
     from bayesinv.waves.curves import ellipticity as ellipticity
     from bayesinv.waves.curves import group_velocity as group_velocity
     from bayesinv.waves.curves import phase_velocity as phase_velocity
 
 # Arrays that a script makes before its first call here must be in double precision too.
 if "jax" in sys.modules:
-    importlib.import_module("bayesinv.precision")
+    importlib.import_module("bayesinv.jax_setup")
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
 

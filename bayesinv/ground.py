@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-import bayesinv.precision  # noqa: F401
+import bayesinv.jax_setup  # noqa: F401
 from bayesinv.messages import InputError
 
 # Below this Vp/Vs the bulk modulus is negative.

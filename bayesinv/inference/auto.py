@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesinv.inference.chains import Chains
 from bayesinv.inference.parallel import run_all
-from bayesinv.inference.posterior import Posterior, Progress, probabilities
+from bayesinv.inference.posterior import NEGLIGIBLE, Posterior, Progress, probabilities
 from bayesinv.inference.target import Target
 from bayesinv.inference.tempering import ImpossibleError
 
@@ -17,12 +17,13 @@ BUDGET = 2_500_000
 # The most probable model is sampled to these; the others only until nothing is in doubt.
 _GOAL_ESS, _GOAL_R_HAT = 1000, 1.01
 _GOAL_DRIFT, _GOAL_DRIFT_AMONG_RIVALS = 0.12, 0.3
-# A model less probable than this cannot move a 90 % interval, so it is not worked on further.
-NEGLIGIBLE = 0.02
+_LEAST_ROUNDS = 16  # over fewer, a slow drift hides in the noise
 _MOST_THOROUGHNESS = 9
 
 
-def sample_auto(targets: list[Target], seed: int, effort: float, progress: Progress) -> list[Posterior | None]:
+def sample_auto(
+    targets: list[Target], seed: int, effort: float, progress: Progress
+) -> list[Posterior | None]:
     seeds = np.random.SeedSequence(seed).spawn(len(targets))
     every = [Chains(target, seeds[index]) for index, target in enumerate(targets)]
     chains = _tempered(every, lambda share: progress("Searching for optima", 0.5 * share))
@@ -34,7 +35,9 @@ def sample_auto(targets: list[Target], seed: int, effort: float, progress: Progr
             for place, one in enumerate(behind):
                 one.collect(results[2 * place : 2 * place + 2])
         posteriors |= dict(zip(wanted, run_all([chains[index].posterior for index in wanted]), strict=True))
-        odds = dict(zip(chains, probabilities([posteriors[index].log_evidence for index in chains]), strict=True))
+        odds = dict(
+            zip(chains, probabilities([posteriors[index].log_evidence for index in chains]), strict=True)
+        )
         best = max(odds, key=odds.__getitem__)
         progress("Sampling", 0.5 + 0.5 * min(1.0, posteriors[best].ess / _GOAL_ESS))
         if abandoned + sum(one.evaluations for one in chains.values()) > effort * BUDGET:
@@ -48,13 +51,17 @@ def sample_auto(targets: list[Target], seed: int, effort: float, progress: Progr
             if one.lagged(posterior.log_evidence) and one.thoroughness < _MOST_THOROUGHNESS * effort:
                 abandoned += one.evaluations
                 chains[index], wanted[index] = Chains(targets[index], seeds[index], 3 * one.thoroughness), 4
-            elif posterior.doubt or (index == best and not _polished(one, posterior, alone=len(targets) == 1)):
+            elif posterior.doubt or (
+                index == best and not _polished(one, posterior, alone=len(targets) == 1)
+            ):
                 wanted[index] = one.rounds + 4 * max(1, one.rounds // 12)
     return [posteriors.get(index) for index in range(len(targets))]
 
 
 def _polished(chains: Chains, posterior: Posterior, *, alone: bool) -> bool:
-    settled = chains.drift() < (_GOAL_DRIFT if alone else _GOAL_DRIFT_AMONG_RIVALS)
+    settled = chains.drift() < _GOAL_DRIFT_AMONG_RIVALS
+    if alone:
+        settled = chains.drift() < _GOAL_DRIFT and chains.rounds >= _LEAST_ROUNDS
     return settled and posterior.ess >= _GOAL_ESS and (posterior.r_hat or 1.0) <= _GOAL_R_HAT
 
 

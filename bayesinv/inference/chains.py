@@ -56,7 +56,9 @@ class Chains:
 
     def drift(self) -> float:
         """How far the log evidence of the kept rounds lies from that of the quarter before them."""
-        change = self._evidence(self._kept()) - self._evidence(self._rounds[self.rounds // 4 : self.rounds // 2])
+        change = self._evidence(self._kept()) - self._evidence(
+            self._rounds[self.rounds // 4 : self.rounds // 2]
+        )
         return abs(change) if np.isfinite(change) else np.inf
 
     def posterior(self) -> Posterior:
@@ -73,7 +75,9 @@ class Chains:
             doubt = f"the runs are still spreading (the log evidence last moved by {self.drift():.1f})"
         if not doubt and self.lagged(log_evidence):
             doubt = "independent searches did not find the same optima, so others may be missing"
-        return Posterior(self.target, x, log_evidence, ess, r_hat, {"lp": (prior + likelihood)[..., 0]}, doubt)
+        return Posterior(
+            self.target, x, log_evidence, ess, r_hat, {"lp": (prior + likelihood)[..., 0]}, doubt
+        )
 
     def _kept(self) -> list[list[Moved]]:
         return self._rounds[self.rounds // 2 :]
@@ -92,7 +96,9 @@ class Chains:
         walkers = walkers.take(slice(None, None, len(walkers.x) // (RUNS * BATCH // 2)))
         moved = move(self.target, self._rngs[side], walkers, self._guide(side), before.tuning, 1.0, _ROUND)
         every = slice(_THINNING - 1, None, _THINNING)
-        return moved._replace(history=moved.history.take(every), ratio_at_walkers=moved.ratio_at_walkers[every])
+        return moved._replace(
+            history=moved.history.take(every), ratio_at_walkers=moved.ratio_at_walkers[every]
+        )
 
     def _guide(self, side: int) -> Guide:
         recent = [moved for sides in self._kept() for moved in sides] or self._tempered

@@ -1,11 +1,63 @@
 """R-hat and effective size: the rank-normalised, split forms of Vehtari and others (2021), as in ArviZ."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from bayesinv.inference.posterior import DRAWS, NEGLIGIBLE, RUNS, Weighing
+
 LEAST_ESS, MOST_R_HAT = 400, 1.03
+# Laplace draws are taken as sound if their importance weights keep this share of their number.
+_LEAST_LAPLACE_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Of the worst quantity. `doubt` is empty if the sampler converged; Laplace draws have no R-hat."""
+
+    ess: float
+    r_hat: float | None
+    seconds: float
+    doubt: str
+
+    @classmethod
+    def of(cls, weighing: Weighing, reported: np.ndarray) -> "Diagnostics":
+        """`reported` holds every quantity that the user will see, with the shape (run, draw, quantity)."""
+        best = weighing.best
+        if best.r_hat is None:
+            return cls(best.ess, None, weighing.seconds, "")
+        rivals = zip(weighing.posteriors, weighing.probabilities, strict=True)
+        doubts = [best.doubt, *(rival.doubt for rival, odds in rivals if rival and odds >= NEGLIGIBLE)]
+        ess, r_hat = worst_mixing(reported)
+        return cls(ess, r_hat, weighing.seconds, next(filter(None, doubts), "") or mixing_doubt(ess, r_hat))
+
+    def summary(self) -> dict[str, Any]:
+        return {"converged": not self.doubt, "ess": self.ess, "r_hat": self.r_hat, "seconds": self.seconds}
+
+    def line(self) -> str:
+        if self.r_hat is None:
+            state = "sound" if self.laplace_verdict()[0] else "NOT RELIABLE"
+            return f"none; a Laplace approximation, {state} here, in {self.seconds:.1f} s"
+        state = "DID NOT CONVERGE" if self.doubt else "converged"
+        return f"{state} in {self.seconds:.0f} s; R-hat {self.r_hat:.3f}, {self.ess:.0f} effective draws"
+
+    def laplace_verdict(self) -> tuple[bool, str]:
+        """For draws from the Gaussian, which can only be checked against the posterior's density."""
+        share = self.ess / (RUNS * DRAWS)
+        check = f"weighed by the true posterior, its draws keep {100 * share:.1f} % of their worth"
+        if share >= _LEAST_LAPLACE_SHARE:
+            return (
+                True,
+                f"The Gaussian shortcut holds near this peak: {check}. Other optima were not ruled out.",
+            )
+        return (
+            False,
+            f"The Gaussian shortcut fails here: {check}. Run without --method laplace before reporting.",
+        )
 
 
 def worst_mixing(draws: np.ndarray) -> tuple[float, float]:

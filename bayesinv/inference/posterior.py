@@ -2,12 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesinv.inference.target import Target, Values
 
+if TYPE_CHECKING:
+    from bayesinv.inference.laplace import Laplace
+
 RUNS, DRAWS = 4, 1024
+# A model less probable than this cannot move a 90 % interval much.
+NEGLIGIBLE = 0.02
 
 # Told what is being done, and how much of the whole is finished, from 0 to 1.
 Progress = Callable[[str, float], None]
@@ -33,11 +39,11 @@ class Posterior:
     r_hat: float | None
     stats: Values
     doubt: str = ""
+    laplace: "Laplace | None" = None  # the Gaussian, if the draws are from it
 
     def values(self) -> Values:
         """Every latent and deterministic site, with the axes (run, draw, …)."""
-        flat = self.target.values(self.x.reshape(-1, self.target.size))
-        return {name: value.reshape(*self.x.shape[:2], *value.shape[1:]) for name, value in flat.items()}
+        return self.target.values(self.x)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,12 @@ def sample(model: Model, *, method: str = "auto", seed: int = 0, effort: float =
 
 
 def weigh(
-    models: Sequence[Model], *, method: str = "auto", seed: int = 0, effort: float = 1.0, progress: Progress | None = None
+    models: Sequence[Model],
+    *,
+    method: str = "auto",
+    seed: int = 0,
+    effort: float = 1.0,
+    progress: Progress | None = None,
 ) -> Weighing:
     """Posteriors and probabilities of rival models of the same data."""
     check_settings(method, seed, effort)
@@ -49,7 +54,7 @@ def weigh(
     return Weighing(posteriors, time.perf_counter() - began - compiling)
 
 
-def check_settings(method: str, seed: int, effort: float) -> None:
+def check_settings(method: str = "auto", seed: int = 0, effort: float = 1.0) -> None:
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. Use {', '.join(METHODS)}.")
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:

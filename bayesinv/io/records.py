@@ -1,7 +1,7 @@
 """Reads records of any supported format, which is told from the content."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -64,12 +64,17 @@ def read_records(paths: Paths, layout: Layout = Layout()) -> tuple[list[Record],
     return components.merge(records, notes), lines + notes.notices()
 
 
+def reader_for(data: bytes) -> Callable[[bytes, str, Notes], list[Shot]] | None:
+    """The reader of the seismic format that `data` is in, if it is in one."""
+    return next((read for recognises, read in _FORMATS if recognises(data)), None)
+
+
 def _read_files(files: list[Path], layout: Layout, notes: Notes) -> dict[Path, list[Shot]]:
     contents, strays, digests = {}, {}, dict[bytes, str]()
     traces = samples = 0
     for file, name in zip(files, short_names(files), strict=True):
         data = read_bytes(file)
-        reader = next((read for recognises, read in _FORMATS if recognises(data)), None)
+        reader = reader_for(data)
         try:
             shots = (
                 reader(data, name, notes)

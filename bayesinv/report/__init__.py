@@ -1,0 +1,1 @@
+"""The page that every command writes, and the plots that methods share."""

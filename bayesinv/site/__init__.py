@@ -1,0 +1,1 @@
+"""The main job: picking, the posterior over layered ground, Vs30 and site class."""

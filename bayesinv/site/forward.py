@@ -44,7 +44,9 @@ def predict(column: Column, points: Points) -> Prediction:
 
     # Whatever no point asks for is dropped when this is compiled.
     values, *rest = jax.tree.map(at_points, *groups)
-    value = sum(jnp.where(here, values.get(kind, values["ellipticity"]), 0) for kind, here in points.kinds.items())
+    value = sum(
+        jnp.where(here, values.get(kind, values["ellipticity"]), 0) for kind, here in points.kinds.items()
+    )
     return Prediction(jnp.asarray(value), *rest)
 
 

@@ -36,11 +36,15 @@ def sample_ground(space: Space) -> Ground:
     given = space.density
     density = given.low + (given.high - given.low) * _quantile(_latent("density", given, there))
     elastic = _latent("poisson", space.elastic, there)
-    thickness, base_weight = _thickness(space.base, there[1:], _quantile(_latent("thickness", space.base, there[1:])))
+    thickness, base_weight = _thickness(
+        space.base, there[1:], _quantile(_latent("thickness", space.base, there[1:]))
+    )
     vs, vs_weight = _vs(space, there, _quantile(_latent("vs", space.vs, there)))
     vp, vp_weight = _vp(space.elastic, vs, elastic)
     density = jnp.where(_is(given, "gardner"), gardner_density(vp), density)
-    restrict_prior("layer_order", jnp.sum(vs_weight + vp_weight, where=there) + jnp.sum(base_weight, where=there[1:]))
+    restrict_prior(
+        "layer_order", jnp.sum(vs_weight + vp_weight, where=there) + jnp.sum(base_weight, where=there[1:])
+    )
 
     vs, vp, density = (jnp.where(there, value, value[space.count - 1]) for value in (vs, vp, density))
     values = {"thickness": jnp.where(there[1:], thickness, 0.0), "vs": vs, "vp": vp, "density": density}
@@ -102,9 +106,14 @@ def _vs(space: Space, there: Array, quantile: Array) -> tuple[Array, Array]:
         low, centre = jnp.where(rising, jnp.maximum(low, above), low), above + STEP_MEAN
         first, last = sigmoid((low - centre) / STEP_SCALE), sigmoid((high - centre) / STEP_SCALE)
         mass = jnp.where(is_automatic, last - first, 1e-9)
-        stepped = centre + STEP_SCALE * logit(jnp.where(is_automatic, first + mass * quantile, 0.5)), jnp.log(mass)
+        stepped = (
+            centre + STEP_SCALE * logit(jnp.where(is_automatic, first + mass * quantile, 0.5)),
+            jnp.log(mass),
+        )
         bounded = _least_of(rivals, low, high, quantile)
-        value, weight = stepped if automatic.all() else jnp.where(is_automatic, jnp.stack(stepped), jnp.stack(bounded))
+        value, weight = (
+            stepped if automatic.all() else jnp.where(is_automatic, jnp.stack(stepped), jnp.stack(bounded))
+        )
         value = jnp.where(free, value, high)
         return value, (value, jnp.where(free, weight, 0.0))
 

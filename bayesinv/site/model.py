@@ -51,7 +51,9 @@ class LayeredModel:
             faintness = _INVISIBLE / (modes.visibility[0] + 1e-12)
             numpyro.factor("visible", -jnp.sum(jnp.log1p(faintness**4), where=points.used & points.known))
 
-        numpyro.sample("curve", CurveErrors(points, predicted, chance, self.estimate_errors), obs=points.value)
+        numpyro.sample(
+            "curve", CurveErrors(points, predicted, chance, self.estimate_errors), obs=points.value
+        )
         return ground
 
 

@@ -1,6 +1,6 @@
 """A prior made definite: what it leaves out is chosen from the data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
@@ -32,6 +32,7 @@ class Property:
     low: np.ndarray
     high: np.ndarray
     rules: tuple[Rule, ...] = field(metadata={"static": True})
+    name: str = field(metadata={"static": True})  # what an automatic rule's bounds are of
 
     @property
     def free(self) -> np.ndarray:
@@ -85,12 +86,15 @@ def make_space(prior: Prior, count: int, curve: Curve, padded_to: int) -> Space:
         count=np.asarray(len(prior.solids(count))),
         vs=_vs(layers, vs_bounds, prior.increasing),
         base=_bases(layers[:-1], depth_bounds),
-        elastic=_property([_given(layer, ELASTIC_KEYS, (0.0, 1.0)) for layer in layers]),
+        elastic=_property("vp", [_given(layer, ELASTIC_KEYS, (0.0, 1.0)) for layer in layers]),
         density=_property(
+            "density",
             [
-                ("gardner", (1.0, 1.0)) if layer.gardner else ("density", layer.density or (DEFAULT_DENSITY,) * 2)
+                ("gardner", (1.0, 1.0))
+                if layer.gardner
+                else ("density", layer.density or (DEFAULT_DENSITY,) * 2)
                 for layer in layers
-            ]
+            ],
         ),
         top_vs=np.asarray(1.08 * velocity[np.argmin(wavelength)]),
         water=water and Layer(*(np.asarray(getattr(water, key)[0]) for key in Layer._fields)),
@@ -102,24 +106,24 @@ def _given(layer: LayerPrior, keys: tuple[str, ...], otherwise: Range) -> tuple[
     return next(((key, getattr(layer, key)) for key in keys if getattr(layer, key)), (AUTOMATIC, otherwise))
 
 
-def _property(rows: list[tuple[str, Range]]) -> Property:
+def _property(name: str, rows: list[tuple[str, Range]]) -> Property:
     low, high = np.reshape([bounds for _, bounds in rows], (-1, 2)).T.astype(float)
-    return Property(low, high, tuple(Rule(key, bool(bounds[0] < bounds[1])) for key, bounds in rows))
+    return Property(low, high, tuple(Rule(key, bool(bounds[0] < bounds[1])) for key, bounds in rows), name)
 
 
 def _vs(layers: tuple[LayerPrior, ...], automatic: Range, increasing: bool) -> Property:
-    given = _property([_given(layer, ("vs",), automatic) for layer in layers])
+    given = _property("vs", [_given(layer, ("vs",), automatic) for layer in layers])
     low, high = given.low, np.minimum(given.high, [(k.vp or (0, np.inf))[1] / LEAST_VP_RATIO for k in layers])
     if increasing:
         low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
     if (empty := (low > high) | ((low == high) & given.free)).any():
         cause = "increasing = true and the other layers' vs leave" if increasing else "its vp leaves"
         raise InputError(f"Solid layer {np.argmax(empty) + 1}: {cause} no room for its vs. Widen the bounds.")
-    return Property(low, high, given.rules)
+    return replace(given, low=low, high=high)
 
 
 def _bases(layers: tuple[LayerPrior, ...], automatic: Range) -> Property:
-    given = _property([_given(layer, ("thickness", "depth"), automatic) for layer in layers])
+    given = _property("depth", [_given(layer, ("thickness", "depth"), automatic) for layer in layers])
     keys = np.array([rule.key for rule in given.rules], str)
     low, high = given.low.copy(), given.high.copy()
     shallowest = 0.0
@@ -129,10 +133,12 @@ def _bases(layers: tuple[LayerPrior, ...], automatic: Range) -> Property:
                 f"Solid layer {index + 1}: its depth ({high[index]:g} m) is not below the layers above it "
                 f"({shallowest:g} m at least). Depth is that of a layer's base, from the top of the solid."
             )
-        shallowest = {"depth": max(shallowest, low[index]), "thickness": shallowest + low[index]}.get(key, shallowest)
+        shallowest = {"depth": max(shallowest, low[index]), "thickness": shallowest + low[index]}.get(
+            key, shallowest
+        )
         if key == AUTOMATIC:
             known_below = given.high[index:][keys[index:] == "depth"]
             deepest_above = given.high[:index][keys[:index] != AUTOMATIC].sum()
             high[index] = known_below.min() if known_below.size else max(high[index], 2 * deepest_above)
             low[index] = min(low[index], high[index] / 4)
-    return Property(low, high, given.rules)
+    return replace(given, low=low, high=high)

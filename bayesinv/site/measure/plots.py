@@ -6,37 +6,39 @@ import numpy as np
 
 from bayesinv.curve import UNKNOWN_MODE, Curve
 from bayesinv.record import Record
+from bayesinv.report.style import BLUE, VERMILION, plain_log_axis
+from bayesinv.report.units import METRES, Units
 from bayesinv.site.measure.envelope import loudest_stretch, loudness
 from bayesinv.site.measure.image import Image
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Okabe and Ito's colours, on grey, with a marker each so that colour is never the only difference.
+# A marker each, so that colour is never the only difference.
 PICK_STYLES = {
-    False: {"label": "fundamental mode", "color": "#D55E00", "marker": "o"},
-    True: {"label": "mode unknown", "color": "#0072B2", "marker": "D", "markerfacecolor": "white"},
+    False: {"label": "fundamental mode", "color": VERMILION, "marker": "o"},
+    True: {"label": "mode unknown", "color": BLUE, "marker": "D", "markerfacecolor": "white"},
 }
 COMPONENT_NAMES = {"Z": "vertical", "T": "transverse", "R": "radial", "N": "north", "E": "east"}
 # The time axis shows where the record is above this share of its peak power, and half as much again.
 SHOWN_SHARE = 0.01
 
 
-def plot_gather(record: Record, ax: "Axes") -> None:
+def plot_gather(record: Record, ax: "Axes", units: Units = METRES) -> None:
     """One component of a record (the vertical, if there is one), each trace scaled by its own peak."""
     component = next(letter for letter in COMPONENT_NAMES if letter in record.components)
     record = record.select(record.components == component)
     start, stop = loudest_stretch(loudness(record.traces, record.sample_rate).mean(axis=0), SHOWN_SHARE)
     margin = (stop - start) // 4 + 1
     shown = slice(max(start - margin, 0), stop + margin)
-    time, offsets = record.time[shown], _along_line(record)
+    time, offsets = record.time[shown], units(_along_line(record))
     width = 0.9 * (np.ptp(offsets) or 1) / max(len(np.unique(offsets.round(3))) - 1, 4)
     for offset, trace in zip(offsets, record.traces[:, shown], strict=True):
         wiggle = offset + width * trace / (np.abs(trace).max() or 1)
         ax.plot(wiggle, time, color="0.15", linewidth=0.5)
         ax.fill_betweenx(time, offset, np.maximum(wiggle, offset), color="0.15", linewidth=0, rasterized=True)
-    ax.set(xlabel="Distance from the source (m)", ylabel="Time (s)", ylim=(time[-1], time[0]))
-    ax.set_title(f"{record.name} ({COMPONENT_NAMES[component]})", parse_math=False)
+    ax.set(xlabel=f"Distance from the source ({units.length})", ylabel="Time (s)", ylim=(time[-1], time[0]))
+    ax.set_title(f"{record.name} ({COMPONENT_NAMES[component]})", parse_math=False, fontsize="medium")
 
 
 def _along_line(record: Record) -> np.ndarray:
@@ -49,20 +51,19 @@ def _along_line(record: Record) -> np.ndarray:
     )
 
 
-def plot_image(image: Image, curve: Curve | None, ax: "Axes") -> None:
+def plot_image(image: Image, curve: Curve | None, ax: "Axes", units: Units = METRES) -> None:
     """A dispersion image, the wavelengths that the spread supports, and the picks of its wave type (±1 σ)."""
-    from matplotlib import colors, ticker
+    from matplotlib import colors
 
-    frequency, velocity = image.frequency, image.velocity
+    frequency, velocity = image.frequency, units(image.velocity)
     # The darkest grey stays light enough for the picks and the limits to show on it.
     greys = colors.LinearSegmentedColormap.from_list("greys", ["white", "0.45"])
     mesh = ax.pcolormesh(frequency, velocity, image.power, cmap=greys, vmin=0, vmax=1, shading="gouraud")
     mesh.set_rasterized(True)
     ax.figure.colorbar(mesh, ax=ax, label="Share of the power")
     for wavelength, style in ((image.longest_wavelength, "--"), (image.shortest_wavelength, ":")):
-        ax.plot(
-            frequency, wavelength * frequency, style, color="black", label=f"wavelength {wavelength:.3g} m"
-        )
+        label = f"wavelength {units.depth(wavelength)}"
+        ax.plot(frequency, units(wavelength) * frequency, style, color="black", label=label)
     if curve is not None:
         for unknown, look in PICK_STYLES.items():
             keep = (
@@ -72,14 +73,18 @@ def plot_image(image: Image, curve: Curve | None, ax: "Axes") -> None:
             )
             if keep.any():
                 picks = curve.select(keep)
-                bars = ax.errorbar(picks.frequency, picks.value, picks.sigma, linestyle="", linewidth=1)
+                bars = ax.errorbar(
+                    picks.frequency, units(picks.value), units(picks.sigma), linestyle="", linewidth=1
+                )
                 bars.set_label(look["label"])
                 bars.lines[0].set(**look | {"label": "", "markersize": 3.5})
                 bars.lines[2][0].set_color(look["color"])
     ax.set(xscale="log", yscale="log", xlim=frequency[[0, -1]], ylim=velocity[[0, -1]])
-    ax.set(xlabel="Frequency (Hz)", ylabel="Phase velocity (m/s)", title=f"{image.wave.capitalize()} waves")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5, 7)))
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        axis.set_minor_formatter(ticker.NullFormatter())
+    ax.set(
+        xlabel="Frequency (Hz)",
+        ylabel=f"Phase velocity ({units.speed})",
+        title=f"{image.wave.capitalize()} waves",
+    )
+    plain_log_axis(ax, "x")
+    plain_log_axis(ax, "y")
     ax.legend(loc="upper right", fontsize="small")

@@ -1,0 +1,5 @@
+import sys
+
+from bayesinv.cli import main
+
+sys.exit(main())

@@ -1,0 +1,91 @@
+"""Run a parsed command, and show its progress and its answer."""
+
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+import bayesinv
+from bayesinv import demos
+from bayesinv.cli import printable
+from bayesinv.inference.run import check_settings
+from bayesinv.io.folder import check_writable
+from bayesinv.report.units import FEET, METRES
+from bayesinv.result import Result
+
+
+def run(arguments: Namespace) -> bool:
+    """False if the sampler did not converge."""
+    options = dict(vars(arguments))
+    command, inputs, folder, feet, quiet = map(options.pop, ("command", "inputs", "output", "feet", "quiet"))
+    check_writable(folder)
+    check_settings(seed=options.get("seed", 0))
+    if command == "demo":
+        demo = demos.prepare(inputs, folder / "input", options.get("seed", 0))
+        if not quiet:
+            _say(_command_line(demo, folder, options))
+    with _progress_bar(quiet) as progress:
+        result = (
+            demo.run(**options, progress=progress)
+            if command == "demo"
+            else _call(command, inputs, options, progress)
+        )
+        progress("Writing the report", 1.0)
+        left_over = result.save(folder, feet=feet)
+
+    if not quiet:
+        _say(*(notice.message for notice in result.notices if not notice.warning), stream=sys.stderr)
+        _say(result.answer(feet=feet))
+        if command == "demo":
+            _say("", *demos.beside_truth(result, FEET if feet else METRES))
+    _say(*(f"Warning: {notice.message}" for notice in result.warnings), stream=sys.stderr)
+    if left_over:
+        _say(f"Warning: {folder} still holds an earlier run's {', '.join(left_over)}.", stream=sys.stderr)
+    if not quiet:
+        _say(f"Report: {folder / 'report.html'}", stream=sys.stderr)
+    return getattr(result, "converged", True)
+
+
+def _call(
+    command: str, inputs: Any, options: dict[str, Any], progress: Callable[[str, float], None]
+) -> Result:
+    if command in ("masw", "invert"):
+        options["progress"] = progress
+    else:
+        options.pop("seed", None)  # nothing in the others is random
+    if command == "forward" and "band" in options:
+        options["frequency"] = np.geomspace(*options.pop("band"), num=121)
+    return getattr(bayesinv, command)(inputs, **options)
+
+
+def _command_line(demo: demos.Demo, folder: Path, options: dict[str, Any]) -> str:
+    flags = {"log": demo.log, **options} if demo.log else {}
+    words = [
+        *demo.files,
+        *(word for key, value in flags.items() for word in (f"--{key}", value)),
+        "-o",
+        folder,
+    ]
+    return f"$ bayesinv {demo.command} {shlex.join(map(str, words))}"
+
+
+@contextmanager
+def _progress_bar(quiet: bool) -> Iterator[Callable[[str, float], None]]:
+    console = Console(stderr=True)
+    columns = ("{task.description:<22}", BarColumn(), TimeElapsedColumn())
+    hidden = quiet or not console.is_terminal
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4, disable=hidden) as bar:
+        task = bar.add_task("Reading", total=1.05)
+        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+
+
+def _say(*lines: str, stream: Any = None) -> None:
+    for line in lines:
+        print(printable(line), file=stream or sys.stdout, flush=True)

@@ -1,0 +1,120 @@
+"""The output folder. Nothing in it changes until every new file is safely on the disk."""
+
+import hashlib
+import json
+import math
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bayesinv.messages import InputError
+
+FORMAT = 1
+SUMMARY = "summary.json"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that was read, as it was then."""
+
+    path: Path
+    sha256: str
+
+    @classmethod
+    def of(cls, path: str | Path) -> "Source":
+        try:
+            with Path(path).open("rb") as file:
+                return cls(Path(path).resolve(), hashlib.file_digest(file, "sha256").hexdigest())
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the name and its permissions.") from None
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse now a folder that could not be written when the work is done."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        Path(tempfile.mkdtemp(dir=nearest)).rmdir()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+@contextmanager
+def replacing(folder: Path, sources: Sequence[Source] = ()) -> Iterator[Path]:
+    """An empty folder to write into. On success its files replace those of the same name in `folder`."""
+    staging = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        yield staging
+        files = sorted(staging.iterdir(), key=lambda file: file.name == SUMMARY)
+        for file in files:
+            place = folder / file.name
+            if place.is_dir() or place.resolve() in {source.path for source in sources}:
+                raise InputError(f"{place} is an input or a folder, and would be lost. Choose another -o.")
+            with file.open("r+b") as opened:
+                os.fsync(opened.fileno())
+            if place.exists():
+                place.open("r+b").close()  # Windows refuses a file that a spreadsheet has open
+        with _uninterrupted():
+            for file in files:
+                file.replace(folder / file.name)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def earlier_files(folder: Path) -> list[str]:
+    """The files that the last run wrote to `folder`, as far as they are still there."""
+    try:
+        names = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
+        return [name for name in names if (folder / name).is_file()]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def write_summary(summary: dict[str, Any], folder: Path) -> None:
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types; what is not a finite number becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Path):
+        return value.name
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{folder}: cannot write the results ({error.strerror or error}). Earlier results are untouched. "
+        "Free some space, close programs that hold its files, or choose another folder with -o."
+    )
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and termination, so that the folder is not left half old and half new."""
+    held: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, lambda number, _: held.append(number)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        for received in held:
+            signal.raise_signal(received)

@@ -1,0 +1,55 @@
+"""One self-contained page. All text is escaped, and figures are embedded."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from io import BytesIO
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded: str = ""  # if given, the table is closed under this label
+
+
+@dataclass(frozen=True)
+class Plot:
+    figure: "Figure"
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """Its parts, in order, are paragraphs, tables and plots."""
+
+    title: str
+    parts: Sequence[str | Table | Plot]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    answer: Sequence[tuple[str, str]]
+    sections: Sequence[Section]
+    summary: dict[str, Any]
+
+
+def render(page: Page) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesinv.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["png"] = _png
+    return environment.get_template("page.html").render(page=page)
+
+
+def _png(figure: "Figure") -> str:
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,46 @@
+"""The look that all plots share. Colours are Okabe and Ito's, which the colour-blind can tell apart."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#777777"
+
+
+def panels(count: int, columns: int = 3, height: float = 3.0, **shared: Any) -> tuple["Figure", list["Axes"]]:
+    """A figure as wide as the page. It does not touch pyplot's state."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(min(9.0, 6.5 * columns), height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def plain_log_axis(ax: "Axes", which: str = "x") -> None:
+    """A logarithmic axis with ordinary numbers."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(
+        ticker.LogLocator(subs=(1, 2, 3, 5, 7) if decades < 1.4 else (1, 2, 5) if decades < 3 else (1,))
+    )
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())

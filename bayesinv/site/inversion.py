@@ -1,0 +1,184 @@
+"""From curves to the posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesinv.curve import Curve, join
+from bayesinv.ground import Ground
+from bayesinv.inference.diagnostics import Diagnostics
+from bayesinv.inference.parameters import compare
+from bayesinv.inference.posterior import Progress, Weighing
+from bayesinv.inference.run import check_settings, weigh
+from bayesinv.inference.tempering import ImpossibleError
+from bayesinv.io.curves import read_curves
+from bayesinv.io.folder import Source
+from bayesinv.io.logs import Log, read_log
+from bayesinv.io.model_file import read_prior
+from bayesinv.io.netcdf import write_posterior
+from bayesinv.io.paths import Paths, expand
+from bayesinv.messages import InputError
+from bayesinv.prior import Prior
+from bayesinv.report.page import Section
+from bayesinv.report.units import Units
+from bayesinv.result import Result
+from bayesinv.site import pages, tables
+from bayesinv.site.cautions import cautions
+from bayesinv.site.draws import collect_draws, explain, free_names, named, profiles
+from bayesinv.site.findings import Findings, against_depth, resolved_depth
+from bayesinv.site.groups import as_groups
+from bayesinv.site.model import LayeredModel, layered_model
+from bayesinv.site.picks import Picks
+from bayesinv.site.points import arrange
+from bayesinv.site.profile import AVERAGE_DEPTHS
+from bayesinv.site.space import layer_counts
+from bayesinv.site.thinning import thinned
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+_FEWEST_POINTS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Inversion(Result):
+    """posterior: the content of posterior.nc. picks: the curves and records, if it began with records."""
+
+    _title = "Shear-velocity profile"
+    posterior: "DataTree"
+    picks: Picks | None = None
+    _found: Findings
+    _log: Log | None
+
+    @property
+    def converged(self) -> bool:
+        return not self._found.diagnostics.doubt
+
+    @property
+    def curve(self) -> Curve:
+        """The points that were fitted."""
+        return self._found.curve
+
+    @property
+    def grounds(self) -> Ground:
+        """A batch of posterior draws over all layer counts. Unused layers have no thickness."""
+        return tables.grounds(self._found)
+
+    def _figures(self) -> dict[str, Any]:
+        return (self.picks._figures() if self.picks else {}) | self._found.summary()
+
+    def _answer(self, units: Units) -> list[tuple[str, str]]:
+        return pages.answer(self._found, units)
+
+    def _sections(self, units: Units) -> list[Section]:
+        return pages.sections(
+            self._found, self._log, units, self.picks._sections(units) if self.picks else []
+        )
+
+    def _write(self, folder: Path, units: Units) -> None:
+        write_posterior(self.posterior, folder / "posterior.nc")
+        tables.write(self._found, folder, units)
+        if self.picks:
+            self.picks._write(folder, units)
+
+
+def invert(
+    curves: Curve | Sequence[Curve] | Paths,
+    *,
+    model: Prior | str | Path | None = None,
+    method: str = "auto",
+    seed: int = 0,
+    effort: float = 1.0,
+    bedrock: float = 800.0,
+    log: str | Path | None = None,
+    columns: str | None = None,
+    progress: Progress | None = None,
+) -> Inversion:
+    """The posterior over layered ground, from any mix of dispersion and ellipticity curves, or their files.
+
+    model: a prior, or a model file. Whatever it leaves out is chosen from the data.
+    method: "auto", "nuts" or "laplace".
+    effort: multiplies the sampler's budget.
+    bedrock: the Vs, m/s, to which depth and site period are reported.
+    log: a borehole or cone log to draw beside the profile.
+    columns: what the files' columns hold, if their headers do not say.
+    progress: called with a stage's name and the share of the work done.
+    """
+    check_settings(method, seed, effort)
+    if not 0 < bedrock < np.inf:
+        raise InputError(f"The bedrock's Vs is {bedrock}. Give a positive speed, in m/s.")
+    given: Any = [curves] if isinstance(curves, Curve | str | Path) else list(curves)
+    files, notices = [], []
+    if not given or not all(isinstance(curve, Curve) for curve in given):
+        if any(isinstance(curve, Curve) for curve in given):
+            raise InputError(
+                "Curves and file names are mixed. Read the files with bayesinv.read_curves first."
+            )
+        files, (given, notices) = expand(given), read_curves(given, columns)
+    files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
+    prior = read_prior(model) if isinstance(model, str | Path) else model or Prior()
+    borehole = None if log is None else read_log(log)
+    sources = tuple(map(Source.of, files))
+    curve, said = thinned(join(given), prior.errors == "estimate")
+    if len(curve) < _FEWEST_POINTS:
+        raise InputError(f"{curve.name}: only {len(curve)} points. Give at least {_FEWEST_POINTS}.")
+
+    counts = layer_counts(prior)
+    models = [layered_model(curve, prior, count, padded_to=counts[-1]) for count in counts]
+    try:
+        weighing = weigh(models, method=method, seed=seed, effort=effort, progress=progress)
+    except ImpossibleError:
+        raise InputError(
+            f"{curve.name}: next to no ground that the model allows has a guided mode at every point. The "
+            "half-space must be faster than every phase velocity, and Love waves and higher modes need layers. "
+            "Widen the bounds, or check the curve's units, waves and modes."
+        ) from None
+    if progress:
+        progress("Summing up", 1.0)
+    place = arrange(curve)[1]
+    found = _findings(curve, place, models, counts, weighing, bedrock, np.random.default_rng(seed))
+    return Inversion(
+        notices=(*notices, *said, *(borehole.notices if borehole else ()), *cautions(found)),
+        posterior=as_groups(found, weighing.best, place, seed),
+        _found=found,
+        _log=borehole,
+        _sources=sources,
+        _settings={"method": method, "seed": seed, "effort": effort, "columns": columns}
+        | {"errors": prior.errors, "increasing": prior.increasing, "visible_modes": prior.visible_modes},
+    )
+
+
+def _findings(
+    curve: Curve,
+    place: np.ndarray,
+    models: list[LayeredModel],
+    counts: range,
+    weighing: Weighing,
+    bedrock: float,
+    rng: np.random.Generator,
+) -> Findings:
+    best = weighing.best
+    space = models[weighing.posteriors.index(best)].space
+    draws = collect_draws(weighing, counts, rng)
+    free = free_names(space, draws.best)
+    parameters = compare(best, draws.best, draws.best_prior, partial(named, space), free, rng)
+    reported = [*parameters.sampled.values(), *map(profiles(draws.pooled).average, AVERAGE_DEPTHS)]
+    fit = explain(best.target, draws.pooled, curve, place)
+    resolved = resolved_depth(curve, fit, draws)
+    return Findings(
+        curve=curve,
+        space=space,
+        layers=dict(zip(counts, weighing.probabilities.tolist(), strict=True)),
+        log_evidence=weighing.log_evidence,
+        diagnostics=Diagnostics.of(weighing, np.stack(reported, axis=-1)),
+        parameters=parameters,
+        draws=draws,
+        fit=fit,
+        depth_resolved=resolved,
+        column=against_depth(draws, resolved),
+        bedrock_vs=bedrock,
+    )

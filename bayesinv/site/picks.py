@@ -1,0 +1,139 @@
+"""From shot records to curves."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesinv.curve import UNKNOWN_MODE, Curve
+from bayesinv.io.curves import write_curve, write_dinver, write_surf96
+from bayesinv.io.folder import Source
+from bayesinv.io.paths import Paths, expand
+from bayesinv.io.records import Layout, read_records
+from bayesinv.io.sweep import read_sweep
+from bayesinv.messages import InputError, Notice
+from bayesinv.record import Record
+from bayesinv.report.page import Plot, Section
+from bayesinv.report.style import panels
+from bayesinv.report.units import Units, number
+from bayesinv.result import Result
+from bayesinv.site.measure import Measurement, measure
+from bayesinv.site.measure.plots import plot_gather, plot_image
+from bayesinv.site.plots import plot_points
+
+_MOST_GATHERS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Picks(Result):
+    """Dispersion and ellipticity curves measured from records."""
+
+    _title = "Dispersion picks"
+    _measured: Measurement
+
+    @property
+    def curve(self) -> Curve:
+        """Phase velocities; the mode is -1 where it is not surely the fundamental."""
+        return self._measured.curve
+
+    @property
+    def ellipticity(self) -> Curve | None:
+        return self._measured.ellipticity
+
+    def _figures(self) -> dict[str, Any]:
+        curve = self.curve
+        wavelength = curve.value / curve.frequency
+        return {
+            "picks": {
+                "velocities": len(curve),
+                "unknown_mode": np.sum(curve.mode == UNKNOWN_MODE),
+                "ellipticities": len(self.ellipticity or ()),
+                "frequency": [curve.frequency.min(), curve.frequency.max()],
+                "wavelength": [wavelength.min(), wavelength.max()],
+            }
+        }
+
+    def _answer(self, units: Units) -> list[tuple[str, str]]:
+        picks = self._figures()["picks"]
+        (low, high), (shortest, longest) = picks["frequency"], picks["wavelength"]
+        return [
+            ("Velocities", f"{picks['velocities']} picks, {picks['unknown_mode']} of them of unknown mode"),
+            (
+                "Band",
+                f"{number(low)}–{number(high)} Hz; wavelengths {units.depth(shortest)} to {units.depth(longest)}",
+            ),
+            ("Typical error", f"{100 * np.median(self.curve.sigma / self.curve.value):.1f} %"),
+            ("Ellipticity", f"{picks['ellipticities']} points" if self.ellipticity else "none"),
+            ("Depth in reach", f"about {units.depth(longest / 2)} at most"),
+        ]
+
+    def _sections(self, units: Units) -> list[Section]:
+        images, gathers = self._measured.images, self._measured.gathers
+        figure, axes = panels(len(images) + bool(self.ellipticity), columns=2, height=4.4)
+        for image, ax in zip(images, axes, strict=False):
+            plot_image(image, self.curve, ax, units)
+        if self.ellipticity:
+            plot_points(axes[-1], self.ellipticity, units)
+        picks = Plot(figure, "The dispersion image of all source positions, and the picks with one sigma.")
+
+        shown = np.unique(np.linspace(0, len(gathers) - 1, _MOST_GATHERS).round().astype(int))
+        figure, axes = panels(len(shown), height=3.0)
+        for index, ax in zip(shown, axes, strict=True):
+            plot_gather(gathers[index], ax, units)
+        records = Plot(figure, f"Stacked records at {len(shown)} of {len(gathers)} source positions.")
+        return [Section("Picks", [picks]), Section("Records", [records])]
+
+    def _write(self, folder: Path, units: Units) -> None:
+        write_curve(self.curve, folder / "curve.csv")
+        if self.ellipticity:
+            write_curve(self.ellipticity, folder / "ellipticity.csv")
+        known = self.curve.mode != UNKNOWN_MODE
+        if known.any():
+            write_surf96(self.curve.select(known), folder / "curve.surf96")
+        # Dinver takes a text file as one curve, so each wave has its own.
+        for wave in np.unique(self.curve.wave[known]):
+            write_dinver(self.curve.select(known & (self.curve.wave == wave)), folder / f"dinver-{wave}.txt")
+
+
+def pick(
+    records: Record | Sequence[Record] | Paths,
+    *,
+    band: tuple[float, float] | None = None,
+    sweep: np.ndarray | str | Path | None = None,
+    **layout: Any,
+) -> Picks:
+    """Measure curves from shot records, or from their files, folders or wildcards.
+
+    band: the lowest and highest frequency to keep, Hz.
+    sweep: a vibrator's pilot signal at the records' rate, or a file whose first trace it is.
+    layout: for files, any of `spacing`, `offset`, `sample_rate`, `geometry`, `source`, `channels` and
+        `components`, as on the command line.
+    """
+    given: Any = [records] if isinstance(records, Record | str | Path) else list(records)
+    options, files, notices = Layout(**layout), [], []
+    if not any(isinstance(record, Record) for record in given):
+        pilot = Path(sweep).resolve() if isinstance(sweep, str | Path) else None
+        files = [file for file in expand(given) if file.resolve() != pilot]
+        given, notices = read_records(files, options)
+    elif layout or not all(isinstance(record, Record) for record in given):
+        raise InputError(
+            "A Record carries its own layout. Give either Records alone, or files and their layout."
+        )
+    files += [Path(path) for path in (options.geometry, sweep) if isinstance(path, str | Path)]
+    if isinstance(sweep, str | Path):
+        sweep = read_sweep(sweep, given[0].sample_rate)
+    measured = measure(given, band, sweep)
+    notices += measured.notices
+    if (measured.curve.mode == UNKNOWN_MODE).any():
+        message = (
+            "Dinver and SURF96 need a mode for each point, so their files hold only the picks that have one."
+        )
+        notices.append(Notice("exchange-files", message, warning=False))
+    return Picks(
+        notices=tuple(notices),
+        _measured=measured,
+        _sources=tuple(map(Source.of, dict.fromkeys(files))),
+        _settings=asdict(options) | {"band": band},
+    )
