@@ -1,6 +1,5 @@
 """The command line: parse, call the Python twin, print."""
 
-import os
 import sys
 from collections.abc import Sequence
 
@@ -12,9 +11,6 @@ INPUT_AT_FAULT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
-    # The sampler runs a thread on each core, and XLA's own threads would only get in their way.
-    os.environ.setdefault("PJRT_NPROC", "1")
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "0")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy code page lacks some of the signs printed

@@ -1,6 +1,7 @@
 """The default method: temper every model, then sample each as long as its probability deserves."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,56 +14,30 @@ from bayesinv.inference.target import Target
 from bayesinv.inference.tempering import ImpossibleError
 
 # In evaluations of a model, not seconds, so that the result does not depend on the machine.
-BUDGET = 2_500_000
+BUDGET = 3_000_000
 # The most probable model is sampled to these; the others only until nothing is in doubt.
 _GOAL_ESS, _GOAL_R_HAT = 1000, 1.01
-_GOAL_DRIFT, _GOAL_DRIFT_AMONG_RIVALS = 0.12, 0.3
-_LEAST_ROUNDS = 16  # over fewer, a slow drift hides in the noise
-_MOST_THOROUGHNESS = 9
+# Its goal for the drift, and its least rounds: over fewer, a slow drift hides in the noise.
+_GOAL_ALONE, _GOAL_AMONG_RIVALS = (0.1, 16), (0.25, 8)
 
 
-def sample_auto(
-    targets: list[Target], seed: int, effort: float, progress: Progress
-) -> list[Posterior | None]:
+def sample_auto(targets: list[Target], seed: int, effort: float, progress: Progress) -> list[Posterior | None]:
     seeds = np.random.SeedSequence(seed).spawn(len(targets))
-    every = [Chains(target, seeds[index]) for index, target in enumerate(targets)]
+    every = [Chains(target, seeds[index], effort) for index, target in enumerate(targets)]
     chains = _tempered(every, lambda share: progress("Searching for optima", 0.5 * share))
-    posteriors: dict[int, Posterior] = {}
-    wanted, abandoned = dict.fromkeys(chains, 4), 0
-    while wanted:
-        while behind := [chains[index] for index, rounds in wanted.items() if chains[index].rounds < rounds]:
-            results = run_all([task for one in behind for task in one.tasks()])
-            for place, one in enumerate(behind):
-                one.collect(results[2 * place : 2 * place + 2])
-        posteriors |= dict(zip(wanted, run_all([chains[index].posterior for index in wanted]), strict=True))
-        odds = dict(
-            zip(chains, probabilities([posteriors[index].log_evidence for index in chains]), strict=True)
-        )
-        best = max(odds, key=odds.__getitem__)
-        progress("Sampling", 0.5 + 0.5 * min(1.0, posteriors[best].ess / _GOAL_ESS))
-        if abandoned + sum(one.evaluations for one in chains.values()) > effort * BUDGET:
-            break
-        wanted = {}
-        for index, one in list(chains.items()):
-            posterior = posteriors[index]
-            # While the evidence still drifts, it may have as far again to go.
-            if odds[index] * np.exp(min(one.drift(), 10)) < NEGLIGIBLE:
-                continue
-            if one.lagged(posterior.log_evidence) and one.thoroughness < _MOST_THOROUGHNESS * effort:
-                abandoned += one.evaluations
-                chains[index], wanted[index] = Chains(targets[index], seeds[index], 3 * one.thoroughness), 4
-            elif posterior.doubt or (
-                index == best and not _polished(one, posterior, alone=len(targets) == 1)
-            ):
-                wanted[index] = one.rounds + 4 * max(1, one.rounds // 12)
+    goal = _GOAL_ALONE if len(targets) == 1 else _GOAL_AMONG_RIVALS
+    posteriors = _settle(chains, goal, effort * BUDGET, lambda share: progress("Sampling", 0.5 + 0.5 * share))
+
+    best = max(posteriors, key=lambda index: posteriors[index].log_evidence)
+    first = posteriors[best]
+    if not first.doubt and chains[best].lagged(first.log_evidence):
+        # The chains found this optimum, and the tempering did not. Only a fresh start can confirm it.
+        again = _tempered([Chains(targets[best], seeds[best], 2 * effort)], partial(progress, "Searching again"))
+        second = _settle(again, _GOAL_AMONG_RIVALS, effort * BUDGET / 3, partial(progress, "Sampling again"))[0]
+        if abs(second.log_evidence - first.log_evidence) > 1:
+            better = max(first, second, key=lambda posterior: posterior.log_evidence)
+            posteriors[best] = replace(better, doubt="independent searches ended in different optima")
     return [posteriors.get(index) for index in range(len(targets))]
-
-
-def _polished(chains: Chains, posterior: Posterior, *, alone: bool) -> bool:
-    settled = chains.drift() < _GOAL_DRIFT_AMONG_RIVALS
-    if alone:
-        settled = chains.drift() < _GOAL_DRIFT and chains.rounds >= _LEAST_ROUNDS
-    return settled and posterior.ess >= _GOAL_ESS and (posterior.r_hat or 1.0) <= _GOAL_R_HAT
 
 
 def _tempered(every: list[Chains], done: Callable[[float], None]) -> dict[int, Chains]:
@@ -74,6 +49,36 @@ def _tempered(every: list[Chains], done: Callable[[float], None]) -> dict[int, C
     for index, one in chains.items():
         one.collect(results[2 * index : 2 * index + 2])
     return chains
+
+
+def _settle(
+    chains: dict[int, Chains], goal: tuple[float, int], budget: float, done: Callable[[float], None]
+) -> dict[int, Posterior]:
+    """Run each model's chains until they are good enough for its probability, or the budget is spent."""
+    posteriors: dict[int, Posterior] = {}
+    wanted = dict.fromkeys(chains, 4)
+    while wanted:
+        while behind := [chains[index] for index, rounds in wanted.items() if chains[index].rounds < rounds]:
+            results = run_all([task for one in behind for task in one.tasks()])
+            for place, one in enumerate(behind):
+                one.collect(results[2 * place : 2 * place + 2])
+        posteriors |= dict(zip(wanted, run_all([chains[index].posterior for index in wanted]), strict=True))
+        spent = sum(one.evaluations for one in chains.values())
+        if spent > budget:
+            break
+        odds = dict(zip(chains, probabilities([posteriors[index].log_evidence for index in chains]), strict=True))
+        wanted = {}
+        for index, one in chains.items():
+            posterior, drift = posteriors[index], one.drift()
+            unfinished = bool(posterior.doubt)
+            if odds[index] == max(odds.values()):
+                unfinished |= drift > goal[0] or one.rounds < goal[1]
+                unfinished |= posterior.ess < _GOAL_ESS or (posterior.r_hat or 1.0) > _GOAL_R_HAT
+            # While the evidence still drifts, it may have twice as far again to go.
+            if unfinished and odds[index] * np.exp(2 * min(drift, 10)) >= NEGLIGIBLE:
+                wanted[index] = one.rounds + 4 * max(1, one.rounds // 16)
+        done(spent / (spent + 200_000 * len(wanted)))
+    return posteriors
 
 
 def unless_impossible(tasks: list[Callable[[], Any]], done: Callable[[float], None]) -> list[Any]:

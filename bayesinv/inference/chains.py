@@ -16,7 +16,7 @@ _TEMPERING_WALKERS, _TEMPERING_STEPS = 256, 12
 _ROUND, _THINNING = 32, 2
 # A tempering that fell this far short of the evidence did not keep up, and may have lost an optimum.
 _MOST_SHORTFALL = 4.0
-_MOST_DRIFT = 0.5
+_MOST_DRIFT = 0.4
 
 
 class Chains:
@@ -29,8 +29,9 @@ class Chains:
     `tasks` gives the next work for each side, to be run in any order; `collect` takes what they return.
     """
 
-    def __init__(self, target: Target, seed: np.random.SeedSequence, thoroughness: int = 1) -> None:
-        self.target, self.thoroughness, self.evaluations = target, thoroughness, 0
+    def __init__(self, target: Target, seed: np.random.SeedSequence, effort: float = 1.0) -> None:
+        self.target, self.evaluations = target, 0
+        self._steps = round(_TEMPERING_STEPS * max(effort, 1))
         self._rngs = [np.random.default_rng(child) for child in seed.spawn(2)]
         self._tempered: list[Tempered] = []
         self._rounds: list[list[Moved]] = []
@@ -55,10 +56,9 @@ class Chains:
         return min(side.log_evidence for side in self._tempered) < log_evidence - _MOST_SHORTFALL
 
     def drift(self) -> float:
-        """How far the log evidence of the kept rounds lies from that of the quarter before them."""
-        change = self._evidence(self._kept()) - self._evidence(
-            self._rounds[self.rounds // 4 : self.rounds // 2]
-        )
+        """How far the log evidence of the last third of the rounds lies from that of the middle third."""
+        first, last = self.rounds // 3, self.rounds * 2 // 3
+        change = self._evidence(self._rounds[last:]) - self._evidence(self._rounds[first:last])
         return abs(change) if np.isfinite(change) else np.inf
 
     def posterior(self) -> Posterior:
@@ -67,14 +67,12 @@ class Chains:
         history = history.take(np.linspace(0, len(history.x) - 1, DRAWS // BATCH).astype(int))
         x, prior, likelihood = (np.swapaxes(array, 0, 1).reshape(RUNS, DRAWS, -1) for array in history)
         ess, r_hat = worst_mixing(np.concatenate([x, likelihood], axis=2))
-        log_evidence = self._evidence(self._kept())
+        log_evidence = self._evidence(self._rounds[self.rounds * 2 // 3 :])
         if not np.isfinite(log_evidence):
             log_evidence = max(side.log_evidence for side in self._tempered)
         doubt = mixing_doubt(ess, r_hat)
         if not doubt and self.drift() > _MOST_DRIFT:
             doubt = f"the runs are still spreading (the log evidence last moved by {self.drift():.1f})"
-        if not doubt and self.lagged(log_evidence):
-            doubt = "independent searches did not find the same optima, so others may be missing"
         return Posterior(
             self.target, x, log_evidence, ess, r_hat, {"lp": (prior + likelihood)[..., 0]}, doubt
         )
@@ -88,7 +86,7 @@ class Chains:
         return bridge(at_walkers, at_fresh) - float(np.mean([side.log_prior_mass for side in self._tempered]))
 
     def _temper(self, side: int) -> Tempered:
-        return temper(self.target, self._rngs[side], _TEMPERING_WALKERS, _TEMPERING_STEPS * self.thoroughness)
+        return temper(self.target, self._rngs[side], _TEMPERING_WALKERS, self._steps)
 
     def _move(self, side: int) -> Moved:
         before = self._rounds[-1][side] if self._rounds else self._tempered[side]

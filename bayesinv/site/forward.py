@@ -1,5 +1,6 @@
 """What a ground predicts at the measured points."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,20 +11,24 @@ from bayesinv.site.points import Points, Roots
 from bayesinv.waves import motion
 from bayesinv.waves.column import Column
 from bayesinv.waves.curves import SWEEPS
-from bayesinv.waves.roots import find_root
+from bayesinv.waves.roots import EXACT, Patience, find_root
 
 # A point of unknown mode is compared with this many modes: half slower than it, half faster.
 CANDIDATES = 4
 # Leaves roots good to about 1e-10: smooth enough for the differences that Laplace errors take.
-_BRACKET = 1e-5
+_THOROUGH = Patience(1e-5, EXACT.sweeps)
+# A batch waits for its slowest root. From a measured phase velocity, a root within a few sigma takes five or
+# six sweeps; those that need more than this are so far off that a rough value serves as well.
+_FROM_MEASURED = Patience(1e-5, 10)
 
 
 class Prediction(NamedTuple):
     """Arrays of shape (candidate, point). A point of known mode has one candidate, repeated if need be.
 
     value: velocity in m/s, or signed ellipticity.
-    excitation: how strongly a blow excites the mode; see `waves.motion.Excitation`.
-    visibility: the same, counting motion in any direction.
+    excitation: see `waves.motion.Excitation`, here times c^-2.5 in units of the point's own velocity. So
+        it is in proportion to the amplitude that a blow gives the mode.
+    visibility: the excitation of motion in any direction.
     """
 
     value: Array
@@ -36,7 +41,7 @@ class Prediction(NamedTuple):
 def predict(column: Column, points: Points) -> Prediction:
     """The modes of `column` at the points' frequencies."""
     candidates = CANDIDATES if any(roots.mode is None for roots in points.roots) else 1
-    groups = [_modes(column, roots) for roots in points.roots]
+    groups = [_modes(column, roots, "group" in points.kinds) for roots in points.roots]
 
     def at_points(*parts: Array) -> Array:
         rows = [jnp.broadcast_to(part, (candidates, part.shape[-1])) for part in parts]
@@ -50,7 +55,8 @@ def predict(column: Column, points: Points) -> Prediction:
     return Prediction(jnp.asarray(value), *rest)
 
 
-def _modes(column: Column, roots: Roots) -> tuple[dict[str, Array], Array, Array, Array, Array]:
+@partial(jax.jit, static_argnums=2)  # traced once, though the model is run in several ways
+def _modes(column: Column, roots: Roots, with_group: bool) -> tuple[dict[str, Array], Array, Array, Array, Array]:
     sweep, omega, near = SWEEPS[roots.wave], jnp.asarray(roots.omega), jnp.asarray(roots.near)
     if roots.mode is None:
         slower = sweep(column, omega, jnp.minimum(near, column.half_space.vs * (1 - 1e-9))).count
@@ -58,15 +64,13 @@ def _modes(column: Column, roots: Roots) -> tuple[dict[str, Array], Array, Array
         omega, near = jnp.tile(omega, CANDIDATES), jnp.tile(near, CANDIDATES)
     else:
         mode = jnp.asarray(roots.mode, float)
-    c, exists = find_root(sweep, column, omega, mode, near, _BRACKET)
+    c, exists = find_root(sweep, column, omega, mode, near, _FROM_MEASURED if roots.measured else _THOROUGH)
     residues = motion.excitation(sweep, column, omega, c)
     love = roots.wave == "love"
-    values = {
-        "phase": c,
-        "group": motion.group(sweep, column, omega, c),
-        "ellipticity": jnp.ones_like(c) if love else residues.ellipticity,
-    }
-    excitation = jnp.abs(residues.horizontal if love else residues.vertical)
+    values = {"phase": c, "ellipticity": jnp.ones_like(c) if love else residues.ellipticity}
+    if with_group:
+        values["group"] = motion.group(sweep, column, omega, c)
+    excitation = jnp.abs(residues.horizontal if love else residues.vertical) * (near / c) ** 2 * jnp.sqrt(near / c)
     visibility = jnp.abs(residues.vertical + residues.horizontal)
     modes = (values, exists, mode, excitation, visibility)
     return jax.tree.map(lambda array: array.reshape(-1, len(roots.omega)), modes)

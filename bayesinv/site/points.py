@@ -24,6 +24,7 @@ class Roots:
     mode: np.ndarray | None
     near: np.ndarray  # m/s
     wave: str = field(metadata={"static": True})
+    measured: bool = field(metadata={"static": True})  # each `near` is a phase velocity measured right there
 
 
 @jax.tree_util.register_dataclass
@@ -110,7 +111,8 @@ def _roots(curve: Curve) -> tuple[tuple[Roots, ...], np.ndarray]:
         omega, mode, start = (
             _padded(a[here][first]) for a in (2 * np.pi * curve.frequency, curve.mode, near)
         )
-        groups.append(Roots(omega, mode if is_known else None, start, wave))
+        measured = len(np.unique(place.ravel()[curve.kind[here] == "phase"])) == len(first)
+        groups.append(Roots(omega, mode if is_known else None, start, wave, measured))
     return tuple(groups), root
 
 

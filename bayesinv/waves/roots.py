@@ -10,9 +10,18 @@ from jax import Array
 from bayesinv.waves.column import Column
 from bayesinv.waves.sweep import Sweeper
 
-# The last step interpolates inside the bracket, so a root's error is near the square of the bracket's width.
-EXACT = 1e-8
-_MOST_SWEEPS = 200
+
+class Patience(NamedTuple):
+    """A search ends at this relative width of its bracket, or after this many sweeps.
+
+    The last step interpolates inside the bracket, so a root's error is near the square of the width.
+    """
+
+    width: float
+    sweeps: int
+
+
+EXACT = Patience(1e-8, 200)
 
 
 class Root(NamedTuple):
@@ -34,12 +43,11 @@ def find_root(
     omega: Array,
     mode: Array | int,
     near: Array | None = None,
-    width: float = EXACT,
+    patience: Patience = EXACT,
 ) -> Root:
     """Mode number `mode`, counted by phase velocity from 0, at each angular frequency.
 
-    `near`, a velocity to start from, changes only the time taken. `width` is the bracket's final
-    relative width.
+    `near`, a velocity to start from, changes only the time taken.
     """
     floor, ceiling = jax.lax.stop_gradient(_limits(column))
     if near is None:
@@ -47,7 +55,7 @@ def find_root(
     else:
         start, reach = near, jnp.asarray(0.05)
     start = jnp.broadcast_to(jnp.clip(start, floor, ceiling), omega.shape)
-    found = _search(sweep, width, *jax.lax.stop_gradient((column, omega, mode, start, reach, floor, ceiling)))
+    found = _search(sweep, patience, *jax.lax.stop_gradient((column, omega, mode, start, reach, floor, ceiling)))
     exists = ~jnp.isnan(found)
     return Root(
         _tied_to_ground(sweep, column, omega, jnp.where(exists, found, 0.99 * ceiling), exists), exists
@@ -74,7 +82,7 @@ def _limits(column: Column) -> tuple[Array, Array]:
 
 def _search(
     sweep: Sweeper,
-    width: float,
+    patience: Patience,
     column: Column,
     omega: Array,
     mode: Array,
@@ -94,17 +102,17 @@ def _search(
         above, active = new.count > mode, c > 0
         dropped = _choose(above, high, low)
         low, high = _choose(active & ~above, new, low), _choose(active & above, new, high)
-        inside = _interpolate(new, _choose(above, low, high), dropped, width)
+        inside = _interpolate(new, _choose(above, low, high), dropped, patience.width)
         c = jnp.where(jnp.isnan(high.secular), jnp.minimum(low.c * stride, ceiling), inside)
         c = jnp.where(jnp.isnan(low.secular), jnp.maximum(high.c / stride, (low.c + high.c) / 2), c)
         # Modes closer together than the bracket must still be told apart.
-        enough = jnp.where(high.count - low.count == 1, width, min(width, EXACT))
+        enough = jnp.where(high.count - low.count == 1, patience.width, EXACT.width)
         closed = (high.c - low.c <= enough * low.c) & ~jnp.isnan(high.secular)
         # A finished search is marked by a negative velocity, and waits for the others.
         return low, high, jnp.where(closed | (low.c >= ceiling), -low.c, c), stride * stride, sweeps + 1
 
     low, high, *_ = jax.lax.while_loop(
-        lambda state: jnp.any(state[2] > 0) & (state[4] < _MOST_SWEEPS),
+        lambda state: jnp.any(state[2] > 0) & (state[4] < patience.sweeps),
         step,
         (
             _Trial(zero + floor, zero, untried),

@@ -1,0 +1,87 @@
+"""The whole job, with no options, on public and simulated data.
+
+Usage: python benchmarks/sites.py [command|known|resampled|mirandola|joint]...
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from os import environ
+
+import numpy as np
+from common import ROOT, SHARED, interval, need_shared
+
+import bayesinv
+from bayesinv.io.model_file import read_ground
+from bayesinv.site.profile import Profiles
+from bayesinv.survey.forward import shot
+
+FIELD = SHARED / "field"
+
+
+def command():
+    with tempfile.TemporaryDirectory() as folder:
+        for run in ("first", "second"):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "bayesinv", "masw", *sorted(FIELD.glob("wghs/*.dat")), "-o", folder],
+                env=environ | {"JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"},
+                stderr=subprocess.DEVNULL,
+                check=True,
+            )
+            peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+            print(f"wghs, {run} run: {time.perf_counter() - began:.0f} s, {peak:.2f} GB", flush=True)
+
+
+def known():
+    lid = read_ground(ROOT / "models" / "stiff-lid.toml")[0]
+    cases = {"stiff lid": (lid, [shot(lid, np.arange(48.0), x, noise=0.02, seed=k) for k, x in enumerate((-8, -16, 59))])}
+    for number in (0, 1, 3):
+        folder = FIELD / "synthetic" / f"model_{number}"
+        cases[folder.name] = read_ground(folder / "true_model.csv")[0], folder / "*.su"
+    for name, (ground, records) in cases.items():
+        summary = bayesinv.masw(records).summary
+        print(name, summary["diagnostics"], [warning["code"] for warning in summary["warnings"]])
+        for depth in (2, 5, 10, 30):
+            true = Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(depth)
+            found = summary["vs_average"][str(depth)]
+            held = "held" if found["q05"] <= true <= found["q95"] else "MISSED"
+            print(f"  {depth:2} m: true {true:.1f}, found {interval(found)}, {found['q50'] / true - 1:+.1%}, {held}", flush=True)
+
+
+def resampled():
+    for name in ("oysand", "wghs"):
+        curve, widths = bayesinv.read_curves(SHARED / "problems" / f"{name}.csv")[0][0], []
+        dense = np.interp(np.linspace(0, len(curve) - 1, 2 * len(curve)), np.arange(len(curve)), curve.frequency)
+        twice = bayesinv.Curve(dense, *(np.interp(dense, curve.frequency, y) for y in (curve.value, curve.sigma)))
+        for one in (curve, twice):
+            vs30 = bayesinv.invert(one).summary["vs_average"]["30"]
+            widths.append(vs30["q95"] - vs30["q05"])
+            print(f"{name}, {len(one)} points: Vs30 {interval(vs30)}", flush=True)
+        print(f"  the width changes by {widths[1] / widths[0] - 1:+.1%}")
+
+
+def mirandola():
+    answers = []
+    for file in sorted(FIELD.glob("mirandola/*.txt")):
+        summary = bayesinv.invert(file).summary
+        answers.append(summary["vs_average"]["30"])
+        print(f"{file.name.split('_')[0]}: Vs30 {interval(answers[-1])}", summary["diagnostics"], flush=True)
+    median = np.median([answer["q50"] for answer in answers])
+    held = sum(answer["q05"] <= median <= answer["q95"] for answer in answers)
+    print(f"{held} of {len(answers)} intervals hold the median, {median:.1f} m/s")
+
+
+def joint():
+    picks = bayesinv.pick(FIELD / "zurich" / "line02" / "*.sac", source=(35, 1))
+    for name, curves in (("dispersion", [picks.curve]), ("joint", [picks.curve, picks.ellipticity])):
+        summary = bayesinv.invert(curves).summary
+        print(f"zurich line02, {name}: to 5 m {interval(summary['vs_average']['5'])}", summary["diagnostics"], flush=True)
+
+
+need_shared()
+parts = {part.__name__: part for part in (command, known, resampled, mirandola, joint)}
+for name in sys.argv[1:] or parts:
+    parts[name]()

@@ -1,0 +1,150 @@
+"""Every method, on posteriors that are known in closed form or by quadrature."""
+
+import arviz
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from jax.tree_util import Partial
+from scipy import stats
+from scipy.special import logsumexp
+
+import bayesinv
+from bayesinv.inference.diagnostics import worst_mixing
+from bayesinv.inference.parameters import compare
+from bayesinv.inference.run import weigh
+from bayesinv.inference.sites import restrict_prior
+from bayesinv.inference.warp import fit_warp
+
+RNG = np.random.default_rng(0)
+DESIGN = RNG.normal(size=(20, 4)) + 2 * RNG.normal(size=(20, 1))
+DATA = DESIGN @ [0.5, -1, 0.2, 0] + 0.3 * RNG.normal(size=20)
+HESSIAN = np.eye(4) + DESIGN.T @ DESIGN / 0.3**2
+
+
+def line(design):
+    slopes = numpyro.sample("slopes", dist.Normal().expand([design.shape[1]]).to_event(1))
+    numpyro.sample("data", dist.Normal(design @ slopes, 0.3), obs=DATA)
+
+
+def line_evidence(design):
+    return stats.multivariate_normal(cov=design @ design.T + 0.3**2 * np.eye(20)).logpdf(DATA)
+
+
+def banana():
+    x = numpyro.sample("x", dist.Uniform(-2, 2))
+    y = numpyro.sample("y", dist.Normal(0, 2))
+    numpyro.sample("data", dist.Normal(y - x**2, 0.02), obs=0.0)
+
+
+def errors_of(posterior, name):
+    free = list(name(posterior.values()))
+    return compare(posterior, posterior.values(), posterior.values(), name, free, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
+def test_a_linear_model_gives_its_closed_form(method):
+    posterior = bayesinv.sample(Partial(line, DESIGN), method=method)
+    draws, covariance = posterior.values()["slopes"].reshape(-1, 4), np.linalg.inv(HESSIAN)
+    sd = np.sqrt(np.diag(covariance))
+    assert not posterior.doubt
+    np.testing.assert_allclose((draws.mean(axis=0) - covariance @ DESIGN.T @ DATA / 0.3**2) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.06)
+    assert posterior.log_evidence == pytest.approx(line_evidence(DESIGN), abs=0.1)
+
+
+def test_laplace_errors_are_those_of_the_hessian():
+    posterior = bayesinv.sample(Partial(line, DESIGN))
+    errors = errors_of(posterior, lambda values: {str(i): values["slopes"][..., i] for i in range(4)})
+    found = [errors.summary(str(i)) for i in range(4)]
+    np.testing.assert_allclose([one["conditional_sd"] for one in found], np.diag(HESSIAN) ** -0.5, rtol=1e-4)
+    np.testing.assert_allclose([one["laplace_sd"] for one in found], np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.05)
+    assert errors.verdict()[0]
+
+
+def test_a_thin_curved_ridge_is_followed_and_laplace_is_called_out():
+    posterior = bayesinv.sample(banana)
+    x = np.linspace(-2, 2, 4001)
+    density = stats.norm(0, np.hypot(2, 0.02)).pdf(x**2)
+    assert posterior.values()["x"].std() == pytest.approx(np.sqrt(np.average(x**2, weights=density)), rel=0.04)
+    assert posterior.log_evidence == pytest.approx(np.log(density.mean()), abs=0.1)
+    holds, verdict = errors_of(posterior, lambda values: {key: values[key] for key in "xy"}).verdict()
+    assert not holds and "fails" in verdict
+    assert bayesinv.sample(banana, method="laplace").ess < 0.3 * 4096
+
+
+def test_separate_optima_get_their_true_shares():
+    centres, widths = np.array([[1.0] * 4, [-1.0] * 4]), np.array([[0.15], [0.05]])
+    log_weights = np.log([0.75, 0.25])
+
+    def model():
+        x = numpyro.sample("x", dist.Normal().expand([4]).to_event(1))
+        parts = log_weights + dist.Normal(centres, widths).log_prob(x).sum(axis=1)
+        numpyro.factor("data", jnp.logaddexp(*parts))
+
+    posterior = bayesinv.sample(model)
+    each = log_weights + stats.norm(0, np.hypot(1, widths)).logpdf(centres).sum(axis=1)
+    assert np.mean(posterior.values()["x"][..., 0] > 0) == pytest.approx(np.exp(each[0] - logsumexp(each)), abs=0.04)
+    assert posterior.log_evidence == pytest.approx(logsumexp(each), abs=0.15)
+
+
+def test_rival_models_are_weighed_by_their_evidence():
+    designs = [DESIGN * (np.arange(4) < kept) for kept in (2, 3, 4)]
+    weighing, expected = weigh([Partial(line, design) for design in designs]), np.array([*map(line_evidence, designs)])
+    np.testing.assert_allclose(weighing.probabilities, np.exp(expected - logsumexp(expected)), atol=0.02)
+    assert weighing.log_evidence == pytest.approx(logsumexp(expected) - np.log(3), abs=0.1)
+
+
+def test_a_restricted_prior_is_normalised():
+    def model():
+        x = numpyro.sample("x", dist.Normal())
+        restrict_prior("positive", jnp.where(x > 0, 0.0, -jnp.inf))
+        numpyro.sample("data", dist.Normal(x, 1), obs=0.0)
+
+    posterior = bayesinv.sample(model)
+    assert posterior.values()["x"].min() > 0
+    assert posterior.log_evidence == pytest.approx(stats.norm(0, np.sqrt(2)).logpdf(0), abs=0.08)
+
+
+def test_the_seed_decides_and_the_effective_size_is_honest():
+    runs = [bayesinv.sample(banana, seed=seed) for seed in (0, *range(10))]
+    np.testing.assert_array_equal(runs[0].x, runs[1].x)
+    scores = [run.values()["x"].mean() / run.values()["x"].std() * np.sqrt(run.ess) for run in runs[1:]]
+    assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.8  # the true mean is 0
+
+
+def test_a_budget_too_small_leaves_a_doubt():
+    def needles():
+        x = numpyro.sample("x", dist.Normal().expand([12]).to_event(1))
+        numpyro.sample("data", dist.Normal(jnp.sin(7 * x), 0.02), obs=np.zeros(12))
+
+    assert bayesinv.sample(needles, effort=0.01).doubt
+
+
+def test_an_impossible_model_is_refused():
+    def model():
+        numpyro.factor("never", numpyro.sample("x", dist.Normal()) - jnp.inf)
+
+    with pytest.raises(bayesinv.InputError, match="prior"):
+        bayesinv.sample(model)
+
+
+def test_diagnostics_agree_with_arviz():
+    draws = np.random.default_rng(1).normal(size=(4, 1000))
+    for step in range(1, 1000):
+        draws[:, step] += 0.8 * draws[:, step - 1]
+    ess, r_hat = worst_mixing(draws[..., None])
+    assert ess == pytest.approx(float(arviz.ess(draws)), rel=0.05)
+    assert r_hat == pytest.approx(float(arviz.rhat(draws)), abs=1e-3)
+    assert worst_mixing((draws + np.array([[2], [0], [0], [0]]))[..., None])[1] > 1.05
+
+
+def test_the_warp_is_undone_and_knows_its_volume():
+    x = np.random.default_rng(2).normal(size=(3000, 3))
+    x[:, 2] = x[:, 0] * x[:, 1] + 0.1 * np.exp(x[:, 0] / 2) * x[:, 2]
+    warp = fit_warp(x, 3000)
+    y, log_volume = warp.straighten(x[:1])
+    np.testing.assert_allclose(warp.bend(y)[0], x[:1])
+    slopes = (warp.bend(y + 1e-6 * np.eye(3))[0] - x[:1]) / 1e-6
+    assert np.linalg.slogdet(slopes)[1] == pytest.approx(log_volume[0], abs=1e-4)
