@@ -67,9 +67,7 @@ def prepare(command: str, folder: Path, seed: int) -> Demo:
     with replacing(folder) as staging:
         if command in ("masw", "pick"):
             for place, source in enumerate(_SOURCES, 1):
-                record = shot(
-                    TRUTH, _RECEIVERS, source, peak_frequency=20, noise=0.02, duration=1.5, seed=seed + place
-                )
+                record = shot(TRUTH, _RECEIVERS, source, peak_frequency=20, noise=0.02, duration=1.5, seed=seed + place)
                 write_su(record, staging / f"shot{place}.su")
         elif command == "invert":
             frequency = np.geomspace(4, 60, 32).round(2)
@@ -82,9 +80,7 @@ def prepare(command: str, folder: Path, seed: int) -> Demo:
         if command not in ("masw", "invert"):
             return Demo(command, files, None)
         edges = np.cumsum([0, *TRUTH.thickness, 40])
-        write_table(
-            staging / "truth.csv", {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": TRUTH.vs}
-        )
+        write_table(staging / "truth.csv", {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": TRUTH.vs})
         return Demo(command, files, folder / "truth.csv")
 
 
@@ -93,9 +89,7 @@ def beside_truth(result: Result, units: Units = METRES) -> list[str]:
     if isinstance(result, Picks):
         curve = result.curve.select(result.curve.mode == 0)
         error = 100 * np.abs(curve.value / phase_velocity(TRUTH, curve.frequency) - 1)
-        return [
-            f"The picks differ from the true curve by {np.median(error):.1f} % typically, and {error.max():.1f} % at most."
-        ]
+        return [f"The picks miss the true curve by {np.median(error):.1f} % typically, {error.max():.1f} % at most."]
     found = result.summary.get("vs_average")
     true = Profiles(np.asarray(TRUTH.thickness), np.asarray(TRUTH.vs))
     lines = [f"{'Average Vs to':<14}{'true':>6}{'found':>7}  90 % interval ({units.speed})"] if found else []
@@ -103,7 +97,5 @@ def beside_truth(result: Result, units: Units = METRES) -> list[str]:
         middle, low, high = (
             number(units(result.summary["vs_average"][str(depth)][key])) for key in ("q50", "q05", "q95")
         )
-        lines.append(
-            f"{units.depth(depth):<14}{number(units(true.average(depth))):>6}{middle:>7}  {low}–{high}"
-        )
+        lines.append(f"{units.depth(depth):<14}{number(units(true.average(depth))):>6}{middle:>7}  {low}–{high}")
     return lines

@@ -66,9 +66,7 @@ class Prior:
         common = {key: value for key, value in keys.items() if key not in options}
         tables = keys.get("layer", ())
         if not isinstance(tables, Sequence) or not all(isinstance(table, Mapping) for table in tables):
-            raise InputError(
-                "layer must be a list of tables. Write [[layer]], in double brackets, above each."
-            )
+            raise InputError("layer must be a list of tables. Write [[layer]], in double brackets, above each.")
         water = _water(tables[0]) if tables and tables[0].get("vs") in (0, [0, 0], (0, 0)) else None
         listed = [
             _layer(common, table, f"layer {number}: ", last=number == len(tables))
@@ -114,9 +112,7 @@ def _fixed(layer: LayerPrior, keys: Sequence[str], number: int) -> tuple[str, fl
     for key in keys:
         if (bounds := getattr(layer, key)) and bounds[0] == bounds[1]:
             return key, bounds[0]
-    raise InputError(
-        f"layer {number}: a ground needs one number for {' or '.join(keys)}. Add it, not as a pair."
-    )
+    raise InputError(f"layer {number}: a ground needs one number for {' or '.join(keys)}. Add it, not as a pair.")
 
 
 def _layer(common: Mapping[str, Any], own: Mapping[str, Any], place: str, *, last: bool) -> LayerPrior:
@@ -161,9 +157,7 @@ def _range(key: str, value: Any, place: str) -> Range:
     ends = _pair(value, Real)
     if ends is None:
         also = ', or "gardner"' if key == "density" else ""
-        raise InputError(
-            f"{place}{key} is {value!r}. Give a number or a pair [low, high], with no quotes{also}."
-        )
+        raise InputError(f"{place}{key} is {value!r}. Give a number or a pair [low, high], with no quotes{also}.")
     least, most, remedy = _SENSIBLE[key]
     if key == "vs" and ends == (0, 0):
         remedy = "Only the first [[layer]] may be water"
@@ -181,9 +175,7 @@ def _counts(value: Any, tables: int) -> tuple[int, int] | None:
         return (tables, tables) if tables else None
     ends = _pair(value, Integral)
     if ends is None or not 1 <= ends[0] <= ends[1] <= MOST_LAYERS:
-        raise InputError(
-            f"layers is {value!r}. Give a whole number or a pair [fewest, most], from 1 to {MOST_LAYERS}."
-        )
+        raise InputError(f"layers is {value!r}. Give a whole number or a pair [fewest, most], from 1 to {MOST_LAYERS}.")
     if tables and ends != (tables, tables):
         raise InputError(f"layers is {value!r}, but there are {tables} [[layer]] tables. Remove the key.")
     return int(ends[0]), int(ends[1])

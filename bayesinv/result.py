@@ -29,11 +29,7 @@ class Result(ABC):
     def summary(self) -> dict[str, Any]:
         """In SI units."""
         warnings, notes = (
-            [
-                {"code": notice.code, "message": notice.message}
-                for notice in self.notices
-                if notice.warning == wanted
-            ]
+            [{"code": notice.code, "message": notice.message} for notice in self.notices if notice.warning == wanted]
             for wanted in (True, False)
         )
         inputs = [{"name": source.path.name, "sha256": source.sha256} for source in self._sources]

@@ -49,4 +49,6 @@ if __name__ == "__main__":
     print(f"{sites} sites of {layers} layers, default prior and errors; {converged} converged")
     for depth, column in zip(AVERAGE_DEPTHS, found.T, strict=True):
         held = np.mean((column > 0.05) & (column < 0.95))
-        print(f"  to {depth:2} m: {100 * held:.1f} % held; uniform ranks p = {stats.kstest(column, 'uniform').pvalue:.2f}")
+        print(
+            f"  to {depth:2} m: {100 * held:.1f} % held; uniform ranks p = {stats.kstest(column, 'uniform').pvalue:.2f}"
+        )

@@ -159,15 +159,12 @@ def synthetic():
 
 def summary(curves, truths):
     """How many picks of each label there are, and how many lie within 1, 2 and 3 σ of the truth."""
-    scores = np.hstack(
-        [abs(each.value - truth) / each.sigma for each, truth in zip(curves, truths, strict=True)]
-    )
+    scores = np.hstack([abs(each.value - truth) / each.sigma for each, truth in zip(curves, truths, strict=True)])
     scores = np.nan_to_num(scores, nan=np.inf)
     sure = np.concatenate([curve.mode == 0 for curve in curves])
     wrong = np.sum(sure & (scores[0] > 3) & (scores.argmin(axis=0) > 0))
     parts = [
-        f"{name} {coverage(own)}"
-        for name, own in (("mode 0", scores[0, sure]), ("unknown", scores.min(0)[~sure]))
+        f"{name} {coverage(own)}" for name, own in (("mode 0", scores[0, sure]), ("unknown", scores.min(0)[~sure]))
     ]
     return "; ".join(parts) + f"; higher modes called 0: {wrong}"
 

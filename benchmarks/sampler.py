@@ -52,7 +52,9 @@ def ours(curve, keys, reference):
 
 def theirs(curve, keys):
     count = keys["layers"]
-    bounds = np.array([np.log(keys["vs"])] * count + [np.log(keys["thickness"])] * (count - 1) + [keys["poisson"]] * count)
+    bounds = np.array(
+        [np.log(keys["vs"])] * count + [np.log(keys["thickness"])] * (count - 1) + [keys["poisson"]] * count
+    )
 
     def log_posterior(x):
         vs, thickness, poisson = np.exp(x[:count]), np.exp(x[count:-count]), x[-count:]
@@ -65,7 +67,9 @@ def theirs(curve, keys):
     def rising(x):
         return np.concatenate([np.sort(x[:count]), x[count:]])
 
-    fit = differential_evolution(lambda x: -log_posterior(rising(x)), bounds, popsize=6, maxiter=120, seed=0, polish=False)
+    fit = differential_evolution(
+        lambda x: -log_posterior(rising(x)), bounds, popsize=6, maxiter=120, seed=0, polish=False
+    )
     rng = np.random.default_rng(0)
     start = [rising(np.clip(fit.x + 1e-3 * rng.standard_normal(len(bounds)), *bounds.T)) for _ in range(WALKERS)]
     scale = 2.38 / np.sqrt(2 * len(bounds))

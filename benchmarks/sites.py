@@ -37,7 +37,12 @@ def command():
 
 def known():
     lid = read_ground(ROOT / "models" / "stiff-lid.toml")[0]
-    cases = {"stiff lid": (lid, [shot(lid, np.arange(48.0), x, noise=0.02, seed=k) for k, x in enumerate((-8, -16, 59))])}
+    cases = {
+        "stiff lid": (
+            lid,
+            [shot(lid, np.arange(48.0), x, noise=0.02, seed=k) for k, x in enumerate((-8, -16, 59))],
+        )
+    }
     for number in (0, 1, 3):
         folder = FIELD / "synthetic" / f"model_{number}"
         cases[folder.name] = read_ground(folder / "true_model.csv")[0], folder / "*.su"
@@ -48,7 +53,10 @@ def known():
             true = Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(depth)
             found = summary["vs_average"][str(depth)]
             held = "held" if found["q05"] <= true <= found["q95"] else "MISSED"
-            print(f"  {depth:2} m: true {true:.1f}, found {interval(found)}, {found['q50'] / true - 1:+.1%}, {held}", flush=True)
+            print(
+                f"  {depth:2} m: true {true:.1f}, found {interval(found)}, {found['q50'] / true - 1:+.1%}, {held}",
+                flush=True,
+            )
 
 
 def resampled():
@@ -78,7 +86,11 @@ def joint():
     picks = bayesinv.pick(FIELD / "zurich" / "line02" / "*.sac", source=(35, 1))
     for name, curves in (("dispersion", [picks.curve]), ("joint", [picks.curve, picks.ellipticity])):
         summary = bayesinv.invert(curves).summary
-        print(f"zurich line02, {name}: to 5 m {interval(summary['vs_average']['5'])}", summary["diagnostics"], flush=True)
+        print(
+            f"zurich line02, {name}: to 5 m {interval(summary['vs_average']['5'])}",
+            summary["diagnostics"],
+            flush=True,
+        )
 
 
 need_shared()

@@ -33,9 +33,7 @@ def run(arguments: Namespace) -> bool:
             _say(_command_line(demo, folder, options))
     with _progress_bar(quiet) as progress:
         result = (
-            demo.run(**options, progress=progress)
-            if command == "demo"
-            else _call(command, inputs, options, progress)
+            demo.run(**options, progress=progress) if command == "demo" else _call(command, inputs, options, progress)
         )
         progress("Writing the report", 1.0)
         left_over = result.save(folder, feet=feet)
@@ -53,15 +51,14 @@ def run(arguments: Namespace) -> bool:
     return getattr(result, "converged", True)
 
 
-def _call(
-    command: str, inputs: Any, options: dict[str, Any], progress: Callable[[str, float], None]
-) -> Result:
+def _call(command: str, inputs: Any, options: dict[str, Any], progress: Callable[[str, float], None]) -> Result:
     if command in ("masw", "invert"):
         options["progress"] = progress
     else:
         options.pop("seed", None)  # nothing in the others is random
     if command == "forward" and "band" in options:
-        options["frequency"] = np.geomspace(*options.pop("band"), num=121)
+        low, high = options.pop("band")
+        options["frequency"] = np.geomspace(low, high, 121)
     return getattr(bayesinv, command)(inputs, **options)
 
 

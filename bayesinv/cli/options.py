@@ -19,25 +19,17 @@ class _Parser(ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> Namespace:
-    parser = _Parser(
-        prog="bayesinv", description="From seismic records to layered ground, with honest uncertainty."
-    )
+    parser = _Parser(prog="bayesinv", description="From seismic records to layered ground, with honest uncertainty.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=f"From {purpose}.")
         folder = "demo" if name == "demo" else "out"
-        sub.add_argument(
-            "-o", "--output", type=Path, default=Path(folder), metavar="DIR", help=f"default: {folder}"
-        )
-        sub.add_argument(
-            "--feet", action="store_true", default=False, help="report in feet; input stays in SI"
-        )
+        sub.add_argument("-o", "--output", type=Path, default=Path(folder), metavar="DIR", help=f"default: {folder}")
+        sub.add_argument("--feet", action="store_true", default=False, help="report in feet; input stays in SI")
         sub.add_argument("--quiet", action="store_true", default=False, help="print only warnings and errors")
-        sub.add_argument(
-            "--seed", type=int, metavar="N", help="the same seed gives the same result; default: 0"
-        )
+        sub.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same result; default: 0")
         return sub
 
     masw = command("masw", "shot records to a Vs profile, Vs30 and site class")
@@ -47,15 +39,11 @@ def parse(argv: Sequence[str]) -> Namespace:
 
     invert = command("invert", "dispersion and ellipticity curves to a Vs profile, Vs30 and site class")
     invert.add_argument("inputs", nargs="+", metavar="CURVES", help="files, folders or wildcards")
-    invert.add_argument(
-        "--columns", metavar="NAMES", help="what the columns hold, as in period,velocity,sigma"
-    )
+    invert.add_argument("--columns", metavar="NAMES", help="what the columns hold, as in period,velocity,sigma")
     _inversion_options(invert)
 
     forward = command("forward", "a ground to its curves and depth sensitivities")
-    forward.add_argument(
-        "inputs", metavar="GROUND", help="a model file, a table of layers, Geopsy or MODEL96"
-    )
+    forward.add_argument("inputs", metavar="GROUND", help="a model file, a table of layers, Geopsy or MODEL96")
     band = forward.add_mutually_exclusive_group()
     band.add_argument("--band", type=_band, metavar="LOW,HIGH", help="in Hz; default: from the layers")
     band.add_argument("--frequency", type=_numbers, metavar="HZ[,HZ…]", help="these frequencies only")
@@ -71,9 +59,7 @@ def _record_options(parser: ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="RECORDS", help="files, folders or wildcards")
     add = parser.add_argument_group("records (the headers are used unless overridden here)").add_argument
     add("--spacing", type=float, metavar="M", help="between receivers")
-    add(
-        "--offset", type=_numbers, metavar="M[,M…]", help="source to first receiver; one value, or one a file"
-    )
+    add("--offset", type=_numbers, metavar="M[,M…]", help="source to first receiver; one value, or one a file")
     add("--sample-rate", type=float, metavar="HZ")
     add("--geometry", type=Path, metavar="FILE", help="a table of station,x[,y[,z]]")
     add("--source", type=_numbers, metavar="X[,Y[,Z]]", help="the source's position, m")
@@ -85,17 +71,11 @@ def _record_options(parser: ArgumentParser) -> None:
 
 def _inversion_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("inversion")
-    group.add_argument(
-        "--model", type=Path, metavar="FILE", help="the prior, in TOML; default: from the data"
-    )
+    group.add_argument("--model", type=Path, metavar="FILE", help="the prior, in TOML; default: from the data")
     _method_option(group)
     group.add_argument("--effort", type=float, metavar="X", help="multiplies the sampler's budget")
-    group.add_argument(
-        "--bedrock", type=float, metavar="VS", help="report the depth to this Vs; default: 800 m/s"
-    )
-    group.add_argument(
-        "--log", type=Path, metavar="FILE", help="a borehole or cone log to draw over the profile"
-    )
+    group.add_argument("--bedrock", type=float, metavar="VS", help="report the depth to this Vs; default: 800 m/s")
+    group.add_argument("--log", type=Path, metavar="FILE", help="a borehole or cone log to draw over the profile")
 
 
 def _method_option(parser: Any) -> None:

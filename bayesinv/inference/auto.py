@@ -1,6 +1,6 @@
 """The default method: temper every model, then sample each as long as its probability deserves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -81,7 +81,7 @@ def _settle(
     return posteriors
 
 
-def unless_impossible(tasks: list[Callable[[], Any]], done: Callable[[float], None]) -> list[Any]:
+def unless_impossible(tasks: Sequence[Callable[[], Any]], done: Callable[[float], None]) -> list[Any]:
     """Each task's result, or None where its prior cannot give the data; an error if none can."""
 
     def attempt(task: Callable[[], Any]) -> Any:

@@ -73,9 +73,7 @@ class Chains:
         doubt = mixing_doubt(ess, r_hat)
         if not doubt and self.drift() > _MOST_DRIFT:
             doubt = f"the runs are still spreading (the log evidence last moved by {self.drift():.1f})"
-        return Posterior(
-            self.target, x, log_evidence, ess, r_hat, {"lp": (prior + likelihood)[..., 0]}, doubt
-        )
+        return Posterior(self.target, x, log_evidence, ess, r_hat, {"lp": (prior + likelihood)[..., 0]}, doubt)
 
     def _kept(self) -> list[list[Moved]]:
         return self._rounds[self.rounds // 2 :]
@@ -94,9 +92,7 @@ class Chains:
         walkers = walkers.take(slice(None, None, len(walkers.x) // (RUNS * BATCH // 2)))
         moved = move(self.target, self._rngs[side], walkers, self._guide(side), before.tuning, 1.0, _ROUND)
         every = slice(_THINNING - 1, None, _THINNING)
-        return moved._replace(
-            history=moved.history.take(every), ratio_at_walkers=moved.ratio_at_walkers[every]
-        )
+        return moved._replace(history=moved.history.take(every), ratio_at_walkers=moved.ratio_at_walkers[every])
 
     def _guide(self, side: int) -> Guide:
         recent = [moved for sides in self._kept() for moved in sides] or self._tempered

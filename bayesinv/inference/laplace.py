@@ -72,11 +72,9 @@ def sample_laplace(target: Target, rng: np.random.Generator) -> Posterior:
     ess = effective_count(log_posterior + np.sum(white**2, axis=0) / 2)
     # Draws that the prior or the data rule out altogether are replaced by others.
     allowed = np.resize(np.flatnonzero(log_posterior > -np.inf), (RUNS, DRAWS))
-    log_evidence = search.log_evidence.mean() if doubt else laplace.log_integral - search.log_prior_mass
+    log_evidence = search.log_evidence if doubt else laplace.log_integral - search.log_prior_mass
     stats = {"lp": log_posterior[allowed]}
-    return Posterior(
-        target, x[allowed], float(log_evidence), ess, None, stats, doubt, None if doubt else laplace
-    )
+    return Posterior(target, x[allowed], float(log_evidence), ess, None, stats, doubt, None if doubt else laplace)
 
 
 def slope(target: Target, centre: np.ndarray, root: np.ndarray) -> tuple[float, np.ndarray]:

@@ -39,9 +39,7 @@ class Mixture:
         total = shares.sum(axis=1, keepdims=True)
         return (top + np.log(total))[:, 0], shares / total
 
-    def propose(
-        self, rng: np.random.Generator, x: np.ndarray, distances: np.ndarray, step: np.ndarray
-    ) -> np.ndarray:
+    def propose(self, rng: np.random.Generator, x: np.ndarray, distances: np.ndarray, step: np.ndarray) -> np.ndarray:
         """A move from each row of `x` that is reversible with respect to this mixture.
 
         With `step` 1 it is a fresh draw. With less it is a Crank–Nicolson step inside one of the
@@ -52,9 +50,7 @@ class Mixture:
         shares = np.where(fresh[:, None], np.exp(self.log_weight), self.weigh(distances)[1])
         chosen = (shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1))).sum(axis=1)
         distance = np.where(fresh, 0, distances[np.arange(count), chosen])
-        spread = step * np.sqrt(
-            (FREEDOM + distance) / rng.chisquare(np.where(fresh, FREEDOM, FREEDOM + size))
-        )
+        spread = step * np.sqrt((FREEDOM + distance) / rng.chisquare(np.where(fresh, FREEDOM, FREEDOM + size)))
         noise = rng.standard_normal((count, size)) * spread[:, None]
         for component in np.unique(chosen):
             noise[chosen == component] @= self.root[component].T

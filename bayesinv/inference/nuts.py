@@ -33,9 +33,7 @@ def sample_nuts(start: Posterior, seed: int, effort: float, progress: Progress) 
     def first_state(x: np.ndarray, key: jax.Array) -> Any:
         # Giving the gradient here saves compiling it a second time.
         known = ParamInfo(np.linalg.solve(root, x), *map(np.asarray, slope(target, x, root)))
-        return initialise(
-            known, _WARM_UP, step_size=0.1, adapt_mass_matrix=False, target_accept_prob=0.85, rng_key=key
-        )
+        return initialise(known, _WARM_UP, step_size=0.1, adapt_mass_matrix=False, target_accept_prob=0.85, rng_key=key)
 
     def block(state: Any) -> tuple[Any, dict[str, jax.Array]]:
         def record(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
@@ -56,16 +54,12 @@ def sample_nuts(start: Posterior, seed: int, effort: float, progress: Progress) 
     blocks: list[dict[str, np.ndarray]] = []
     while True:
         for _ in range(DRAWS // _WARM_UP + (not blocks)):
-            results = run_all(
-                [partial(lambda state: jax.device_get(advance(state)), state) for state in states]
-            )
+            results = run_all([partial(lambda state: jax.device_get(advance(state)), state) for state in states])
             states = [state for state, _ in results]
             blocks.append(jax.tree.map(lambda *runs: np.stack(runs), *(kept for _, kept in results)))
             progress("Running NUTS", min(1.0, len(blocks) * _WARM_UP / (DRAWS + _WARM_UP)))
         thinning = len(blocks) * _WARM_UP // DRAWS
-        stats = {
-            name: np.concatenate([b[name] for b in blocks[1:]], axis=1)[:, ::thinning] for name in blocks[0]
-        }
+        stats = {name: np.concatenate([b[name] for b in blocks[1:]], axis=1)[:, ::thinning] for name in blocks[0]}
         x = stats.pop("y") @ root.T
         ess, r_hat = worst_mixing(x)
         doubt = mixing_doubt(ess, r_hat)

@@ -8,9 +8,7 @@ from typing import TypeVar
 _Result = TypeVar("_Result")
 
 
-def run_all(
-    tasks: Sequence[Callable[[], _Result]], done: Callable[[float], None] | None = None
-) -> list[_Result]:
+def run_all(tasks: Sequence[Callable[[], _Result]], done: Callable[[float], None] | None = None) -> list[_Result]:
     """The tasks' results, in order. `done` is told the share that is finished."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(cores)

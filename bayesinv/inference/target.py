@@ -57,16 +57,12 @@ class Target:
         self.names = np.array(every, str)[self._active]  # the site of each coordinate
         self.size = len(self.names)
         if not self.size:
-            raise InputError(
-                "The model fixes every value, so there is nothing to infer. Bound one by a pair."
-            )
+            raise InputError("The model fixes every value, so there is nothing to infer. Bound one by a pair.")
         self.densities(np.zeros((1, self.size)))  # compiles now, so that sampling can be timed apart
 
     def densities(self, x: np.ndarray) -> Densities:
         """For each row. The likelihood is −inf wherever anything is undefined."""
-        prior, likelihood, restriction = self._in_batches(
-            lambda rows: self._evaluate(rows)[0], self._full(x)
-        ).T
+        prior, likelihood, restriction = self._in_batches(lambda rows: self._evaluate(rows)[0], self._full(x)).T
         allowed = np.isfinite(prior)
         return Densities(
             np.where(allowed, prior, 0.0),
@@ -96,9 +92,7 @@ class Target:
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Rows drawn from the latents' own distributions, before any `restrict_prior`."""
         seeds = rng.integers(2**31, size=-(-count // BATCH))
-        return np.vstack([_joined(_draw_latents(self.model, int(seed))[0]) for seed in seeds])[
-            :count, self._active
-        ]
+        return np.vstack([_joined(_draw_latents(self.model, int(seed))[0]) for seed in seeds])[:count, self._active]
 
     def potential(self, x: Array) -> Array:
         """Minus the log posterior of one point, in a form that JAX can differentiate."""
@@ -148,9 +142,7 @@ def _draw_latents(model: Model, seed: Array) -> tuple[dict[str, Array], dict[str
         for name, site in _trace(handlers.seed(model, key)).items():
             if _is_latent(site):
                 if site["fn"].support.is_discrete:
-                    raise InputError(
-                        f"The latent {name!r} is discrete. Sum over it, or weigh one model a value."
-                    )
+                    raise InputError(f"The latent {name!r} is discrete. Sum over it, or weigh one model a value.")
                 latents[name] = biject_to(site["fn"].support).inv(site["value"])
                 active[name] = jnp.broadcast_to(site["infer"].get(ACTIVE, True), latents[name].shape)
         return latents, active
@@ -203,6 +195,4 @@ def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[s
 
 @partial(jax.jit, static_argnums=0)
 def _replay(read: Callable[[Trace, Array], Any], model: Model, values: Values, seeds: Array) -> Any:
-    return jax.vmap(lambda row, seed: read(_trace(handlers.substitute(model, row)), _key(seed)))(
-        values, seeds
-    )
+    return jax.vmap(lambda row, seed: read(_trace(handlers.substitute(model, row)), _key(seed)))(values, seeds)

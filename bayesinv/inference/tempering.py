@@ -53,13 +53,9 @@ def draw_prior(target: Target, rng: np.random.Generator, count: int) -> PriorDra
         if allowed >= count / 2:
             break
     if allowed <= 2 * target.size + 10:
-        raise ImpossibleError(
-            f"Of {len(table)} draws from the prior, next to none can give these data. Widen it."
-        )
+        raise ImpossibleError(f"Of {len(table)} draws from the prior, next to none can give these data. Widen it.")
     total = float(logsumexp(restriction))
-    return PriorDraws(
-        Walkers(table[:, 3:], prior, likelihood), restriction - total, total - np.log(len(table))
-    )
+    return PriorDraws(Walkers(table[:, 3:], prior, likelihood), restriction - total, total - np.log(len(table)))
 
 
 def temper(target: Target, rng: np.random.Generator, walkers: int, steps: int) -> Tempered:

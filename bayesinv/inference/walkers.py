@@ -25,9 +25,7 @@ class Walkers(NamedTuple):
         return Walkers(*(array[index] for array in self))
 
     def flat(self) -> "Walkers":
-        return Walkers(
-            self.x.reshape(-1, self.x.shape[-1]), self.log_prior.ravel(), self.log_likelihood.ravel()
-        )
+        return Walkers(self.x.reshape(-1, self.x.shape[-1]), self.log_prior.ravel(), self.log_likelihood.ravel())
 
 
 def joined(parts: Sequence[Walkers], axis: int = 0) -> Walkers:
@@ -104,13 +102,11 @@ def move(
     history, at_walkers, at_fresh = [], [], []
     tried, taken = np.full(3, 1e-9), np.zeros(3)
     for _ in range(steps):
-        lot = rng.random(count)
-        kind = (lot >= tuning.fresh).astype(int) + (lot >= tuning.fresh + 0.6 * (1 - tuning.fresh))
+        lot = rng.random((count,))
+        kind = np.searchsorted([tuning.fresh, tuning.fresh + 0.6 * (1 - tuning.fresh)], lot)
         fresh, striding = kind == 0, kind == 2
         scatter = np.exp(rng.uniform(-1.0, 0.7, count))  # some short steps, for walkers in narrow corners
-        y = mixture.propose(
-            rng, here.y, here.distances, np.where(fresh, 1.0, np.minimum(tuning.local * scatter, 0.99))
-        )
+        y = mixture.propose(rng, here.y, here.distances, np.where(fresh, 1.0, np.minimum(tuning.local * scatter, 0.99)))
         ahead, behind = guide.y[rng.integers(len(guide.y), size=(2, count))]
         strides = tuning.stride * scatter * 2.38 / np.sqrt(2 * size)
         y[striding] = (here.y + strides[:, None] * (ahead - behind))[striding]
@@ -125,9 +121,7 @@ def move(
         at_fresh.append(there.log_ratio[fresh])
         tried += np.bincount(kind, minlength=3)
         taken += np.bincount(kind, accept, minlength=3)
-    return Moved(
-        joined(history), _adapted(tuning, *(taken / tried)), np.stack(at_walkers), np.concatenate(at_fresh)
-    )
+    return Moved(joined(history), _adapted(tuning, *(taken / tried)), np.stack(at_walkers), np.concatenate(at_fresh))
 
 
 def _adapted(tuning: Tuning, fresh_rate: float, local_rate: float, stride_rate: float) -> Tuning:

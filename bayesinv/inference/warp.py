@@ -65,9 +65,7 @@ def fit_warp(x: np.ndarray, worth: float) -> Warp:
             width = _ridge(terms.for_width, log_misses, penalty)
             if not last:
                 weight = np.exp(-width @ terms.for_width)
-                centre = _ridge(
-                    known * weight, target * weight, np.where(curved, 1 / (_CURVE_SD**2 * share), 1e-3)
-                )
+                centre = _ridge(known * weight, target * weight, np.where(curved, 1 / (_CURVE_SD**2 * share), 1e-3))
         centres.append(centre)
         widths.append(width)
         terms.add(target)

@@ -40,9 +40,7 @@ def assemble(
         samples, rate, receivers, source, delay=delay, components=letters, channels=channels, name=shot.name
     )
     _doubt(record, notes)
-    pointing = (
-        "/".join(dict.fromkeys(letters)) if any(trace.component for trace in traces) else "taken as vertical"
-    )
+    pointing = "/".join(dict.fromkeys(letters)) if any(trace.component for trace in traces) else "taken as vertical"
     return record, (
         f"{shot.form}, {counted(len(traces), 'channel')} ({pointing}), "
         f"{samples.shape[1]} samples at {rate:g} Hz "
@@ -63,9 +61,7 @@ def _chosen(shot: Shot, layout: Layout, notes: Notes) -> np.ndarray:
         keep |= within
     broken = keep & ~np.array([(abs(trace.samples) < 1e100).all() for trace in shot.traces])
     if broken.sum() == keep.sum():
-        raise InputError(
-            f"{shot.name}: every channel has samples that are not numbers. Export the file again."
-        )
+        raise InputError(f"{shot.name}: every channel has samples that are not numbers. Export the file again.")
     if broken.any():
         which = numbered("channel", channels[broken].tolist())
         notes.warn(shot.name, "broken-channel", f"left out {which}, in which some samples are not numbers.")
@@ -110,37 +106,23 @@ def _doubt(record: Record, notes: Notes) -> None:
     """Warn of values that are more likely a slip than a survey."""
     steps, name = _steps(record), record.name
     if len(steps) and not _USUAL_SPACING[0] <= (spacing := np.median(steps)) <= _USUAL_SPACING[1]:
-        message = (
-            f"the receivers are {spacing:.3g} m apart. If the unit is wrong, give --spacing and --offset."
-        )
+        message = f"the receivers are {spacing:.3g} m apart. If the unit is wrong, give --spacing and --offset."
         notes.warn(name, "unusual-spacing", message)
     if len(steps) > 3 and steps.max() > 20 * np.median(steps):
-        message = (
-            f"there is a gap of {steps.max():.4g} m in the spread. If a position is wrong, give --geometry."
-        )
+        message = f"there is a gap of {steps.max():.4g} m in the spread. If a position is wrong, give --geometry."
         notes.warn(name, "unusual-spacing", message)
     if record.source is not None and len(steps) and record.offsets.min() > 10 * steps.sum():
-        message = (
-            f"the source is {record.offsets.min():.4g} m from the receivers. If it is not, give --offset."
-        )
+        message = f"the source is {record.offsets.min():.4g} m from the receivers. If it is not, give --offset."
         notes.warn(name, "distant-source", message)
     if record.sample_rate < _SLOWEST_RATE:
-        message = (
-            f"the sample rate is only {record.sample_rate:g} Hz. If the unit is wrong, give --sample-rate."
-        )
+        message = f"the sample rate is only {record.sample_rate:g} Hz. If the unit is wrong, give --sample-rate."
         notes.warn(name, "unusual-rate", message)
     if len(set(record.components)) > 1 and len(steps) + 1 == len(record.receivers):
         message = "no two components share a position. If they should, give --spacing or --geometry."
         notes.warn(name, "components-apart", message)
     sensors = list(zip(map(tuple, record.receivers.tolist()), record.components.tolist(), strict=True))
     counts = Counter(sensors)
-    shared = [
-        channel
-        for channel, sensor in zip(record.channels.tolist(), sensors, strict=True)
-        if counts[sensor] > 1
-    ]
+    shared = [channel for channel, sensor in zip(record.channels.tolist(), sensors, strict=True) if counts[sensor] > 1]
     if shared:
-        message = (
-            f"{numbered('channel', shared)} share positions. Give --geometry, --components or --channels."
-        )
+        message = f"{numbered('channel', shared)} share positions. Give --geometry, --components or --channels."
         notes.warn(name, "shared-position", message)

@@ -59,9 +59,7 @@ def orient(
                 f"{name}: the channel code {unknown[0]} does not say which way the sensor points. "
                 "Give --components, such as ZNE, in the order of each station's channels."
             )
-        notes.warn(
-            name, "assumed-vertical", f"took {unknown[0]} as vertical. If it is not, give --components."
-        )
+        notes.warn(name, "assumed-vertical", f"took {unknown[0]} as vertical. If it is not, give --components.")
         stated = [""] * len(stated)
     sharing = Counter(map(tuple, receivers.tolist())).values()
     if not any(stated) and 1 < min(sharing) == max(sharing):

@@ -16,8 +16,7 @@ SPREADS = ("sigma", "factor", "cov", "variance", "low", "high")
 
 # The first that fits wins, so "velocity error" is an error and "wave velocity" a velocity.
 _WORDS = {
-    "skip": "skip ignore weight count misfit model fit fitted predicted theoretical residual wavenumber "
-    "depth",
+    "skip": "skip ignore weight count misfit model fit fitted predicted theoretical residual wavenumber depth",
     "factor": "factor",
     "cov": "cov cv relative rel",
     "variance": "variance var",
@@ -72,22 +71,14 @@ def assign(table: Table, columns: str | None, notes: Notes) -> dict[str, tuple[i
     for choices in AXES, VALUES:
         if roles.keys().isdisjoint(choices):
             found = some([repr(heading.text) for heading in headings])
-            raise InputError(
-                f"{table.name}: none of the columns {found} is the {' or '.join(choices)}. {_REMEDY}"
-            )
+            raise InputError(f"{table.name}: none of the columns {found} is the {' or '.join(choices)}. {_REMEDY}")
     if "ellipticity" in roles and ("velocity" in roles or "slowness" in roles):
-        raise InputError(
-            f"{table.name}: it has both velocity and ellipticity. Choose one with --columns and skip."
-        )
+        raise InputError(f"{table.name}: it has both velocity and ellipticity. Choose one with --columns and skip.")
     if ("low" in roles) != ("high" in roles):
         raise InputError(f"{table.name}: it has only one of a lower and an upper bound. {_REMEDY}")
-    unknown = [
-        repr(h.text) if h.text else f"column {j + 1}" for j, h in enumerate(headings) if not role_of(h)
-    ]
+    unknown = [repr(h.text) if h.text else f"column {j + 1}" for j, h in enumerate(headings) if not role_of(h)]
     if unknown:
-        notes.warn(
-            table.name, "unused-column", f"did not use {some(unknown)}. If needed, name it with --columns."
-        )
+        notes.warn(table.name, "unused-column", f"did not use {some(unknown)}. If needed, name it with --columns.")
     return roles
 
 
@@ -153,15 +144,9 @@ def _guessed(table: Table, notes: Notes) -> list[Heading]:
         is_wavelength = np.allclose(values, velocity / axis, rtol=0.02)
         if is_slowness and ((values > 1) & (values < 2)).all():
             names.append("factor")
-        elif (
-            0.003 < np.median(values / value) < 0.3
-            and not is_wavelength
-            and not np.isin(values, (0, 1, 2)).all()
-        ):
+        elif 0.003 < np.median(values / value) < 0.3 and not is_wavelength and not np.isin(values, (0, 1, 2)).all():
             names.append("sigma")
         else:
             raise ambiguous("column 3 does not look like a standard deviation")
-    notes.warn(
-        table.name, "assumed-columns", f"no header, so read as {', '.join(names)}. If not, give --columns."
-    )
+    notes.warn(table.name, "assumed-columns", f"no header, so read as {', '.join(names)}. If not, give --columns.")
     return [parse_heading(name) for name in names]

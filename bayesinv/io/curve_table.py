@@ -57,14 +57,9 @@ def curve_from_table(table: Table, columns: str | None, notes: Notes) -> tuple[C
     for word, role, labels in ("love", "wave", wave), ("group", "kind", kind):
         mentioned = re.search(rf"(?<![a-z]){word}(?![a-z])", f"{table.name} {table.preamble}".lower())
         if mentioned and word not in labels and role not in roles and columns is None:
-            message = (
-                f"its name or title says {word!r}, but its columns do not. If it is so, "
-                f"add a column {role!r}."
-            )
+            message = f"its name or title says {word!r}, but its columns do not. If it is so, add a column {role!r}."
             notes.warn(table.name, "doubtful-label", message)
-    curve = make_curve(
-        table.name, table.lines, frequency, value, sigma, wave=wave, mode=mode, kind=kind, notes=notes
-    )
+    curve = make_curve(table.name, table.lines, frequency, value, sigma, wave=wave, mode=mode, kind=kind, notes=notes)
 
     def source(role: str) -> str:
         unit = {"frequency": " in Hz", "period": " in s", "wavelength": " in m", "velocity": " in m/s"}
@@ -82,9 +77,7 @@ def _with_swprepost_labels(heading: Heading, table: Table) -> Heading:
     return replace(heading, words=(*heading.words, *words))
 
 
-def _sigma(
-    table: Table, roles: _Roles, quantity: str, given: np.ndarray, scale: float
-) -> tuple[np.ndarray, list[str]]:
+def _sigma(table: Table, roles: _Roles, quantity: str, given: np.ndarray, scale: float) -> tuple[np.ndarray, list[str]]:
     """The standard deviation of the velocity or ellipticity, and where it came from. `given` is in SI."""
 
     def read(role: str) -> tuple[np.ndarray, str]:
@@ -106,9 +99,7 @@ def _sigma(
         return np.full(len(given), np.nan), []
     column, heading = roles[role]
     if role == "variance" or heading.has("log ln"):
-        raise InputError(
-            f"{table.name}: {heading.text!r} is not a standard deviation. Give one, headed sigma."
-        )
+        raise InputError(f"{table.name}: {heading.text!r} is not a standard deviation. Give one, headed sigma.")
     if role == "low":
         (low, own), (high, _) = read("low"), read("high")
         middle = 1 / value if own == "slowness" else value
@@ -122,15 +113,11 @@ def _sigma(
     numbers = table.numbers(column)
     if role == "cov":
         ratio = numbers * heading.scale("ratio", table.name)
-        table.require(
-            ~(ratio >= 1), "the relative uncertainty is 1 or more. If it is in percent, head it 'cov (%)'."
-        )
+        table.require(~(ratio >= 1), "the relative uncertainty is 1 or more. If it is in percent, head it 'cov (%)'.")
         return ratio * abs(value), [f"relative sigma from {heading.text!r}"]
     bare_slowness = quantity == "slowness" and scale == 1 and heading.unit is None
     if role == "factor" or (bare_slowness and ((numbers >= 1) & (numbers < 2)).all()):
-        table.require(
-            ~(numbers < 1) | (numbers == 0), "an uncertainty factor is below 1. If it is a sigma, say so."
-        )
+        table.require(~(numbers < 1) | (numbers == 0), "an uncertainty factor is below 1. If it is a sigma, say so.")
         return ratio_from_factor(numbers) * abs(value), [f"sigma from the factor {heading.text!r}"]
     sigma, own = read("sigma")
     if own == "slowness":
@@ -138,9 +125,7 @@ def _sigma(
     return sigma, [f"sigma from {heading.text!r}"]
 
 
-def _labels(
-    table: Table, role: tuple[int, Heading] | None, heading: Heading, choices: tuple[str, ...]
-) -> np.ndarray:
+def _labels(table: Table, role: tuple[int, Heading] | None, heading: Heading, choices: tuple[str, ...]) -> np.ndarray:
     """Each point's wave or kind: from its column, or the values' heading, or else the first choice."""
     default = next(
         (choice for choice in choices if heading.has(choice) or heading.has(choice + "velocity")), choices[0]
@@ -159,12 +144,9 @@ def _labels(
 def _modes(table: Table, role: tuple[int, Heading] | None, heading: Heading, notes: Notes) -> np.ndarray:
     if role is None:
         found = re.search(r"\bmode ([0-9]+)", " ".join(heading.words))
-        if not found and re.search(
-            r"mode\W*[1-9]|higher.mode|overtone", f"{table.name} {table.preamble}", re.I
-        ):
+        if not found and re.search(r"mode\W*[1-9]|higher.mode|overtone", f"{table.name} {table.preamble}", re.I):
             message = (
-                "its name or title speaks of a higher mode, but it was read as mode 0. If so, "
-                "add a column 'mode'."
+                "its name or title speaks of a higher mode, but it was read as mode 0. If so, add a column 'mode'."
             )
             notes.warn(table.name, "doubtful-label", message)
         return np.full(len(table.lines), int(found[1]) if found else 0)

@@ -69,17 +69,13 @@ def read_curves(paths: Paths, columns: str | None = None) -> tuple[list[Curve], 
 def write_curve(curve: Curve, path: str | Path) -> None:
     """Write frequency,velocity,sigma,wave,mode,kind, or frequency,ellipticity,sigma,kind."""
     if curve.is_velocity.any() and not curve.is_velocity.all():
-        raise InputError(
-            f"{path}: {curve.name} holds velocities and ellipticities. Write each to its own file."
-        )
+        raise InputError(f"{path}: {curve.name} holds velocities and ellipticities. Write each to its own file.")
     modes = {"mode": [None if mode == UNKNOWN_MODE else mode for mode in curve.mode.tolist()]}
     if curve.is_velocity.all():
         values, labels = {"velocity": curve.value}, {"wave": curve.wave.tolist(), **modes}
     else:
         values, labels = {"ellipticity": curve.value}, modes if curve.mode.any() else {}
-    write_table(
-        path, {"frequency": curve.frequency, **values, "sigma": curve.sigma, **labels, "kind": curve.kind}
-    )
+    write_table(path, {"frequency": curve.frequency, **values, "sigma": curve.sigma, **labels, "kind": curve.kind})
 
 
 def _read(data: bytes, name: str, columns: str | None, notes: Notes) -> tuple[list[Curve], str]:

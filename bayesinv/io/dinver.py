@@ -20,12 +20,8 @@ from bayesinv.io.text import decode
 from bayesinv.messages import InputError
 
 _HEADER = "# | Frequency (Hz) | Slowness (s/m) | Stddev | Weight |"
-_HEADER_PATTERN = re.compile(
-    r"^ *# *\| *Frequency \(Hz\) *\| *Slowness \(s/m\) *\| *Stddev( \(s/m\))?", re.I | re.M
-)
-_BRANCH = re.compile(
-    r"# *Curve name: *(rayleigh|love) (phase|group) velocity, mode ([0-9]{1,3}|unknown)", re.I
-)
+_HEADER_PATTERN = re.compile(r"^ *# *\| *Frequency \(Hz\) *\| *Slowness \(s/m\) *\| *Stddev( \(s/m\))?", re.I | re.M)
+_BRANCH = re.compile(r"# *Curve name: *(rayleigh|love) (phase|group) velocity, mode ([0-9]{1,3}|unknown)", re.I)
 _FORM = "frequency, slowness and deviation"
 
 
@@ -51,9 +47,7 @@ def read_dinver_text(text: str, name: str, notes: Notes) -> list[Curve]:
             blocks[-1][2].append([number, *parse_line(line, 3, f"{name}, line {number}", _FORM), 1, 1][:6])
             limits.POINTS.check(len(blocks[-1][2]), name)
     if len(blocks) > 1 and not all(branch for branch, _, _ in blocks):
-        raise InputError(
-            f"{name}: it holds {len(blocks)} curves and does not name their modes. Give the .target file."
-        )
+        raise InputError(f"{name}: it holds {len(blocks)} curves and does not name their modes. Give the .target file.")
     curves = []
     for branch, is_factor, rows in blocks:
         wave, kind, mode = map(str.lower, branch.groups()) if branch else ("rayleigh", "phase", "0")
@@ -68,15 +62,11 @@ def read_target(data: bytes, name: str, notes: Notes) -> list[Curve]:
     for target in root.iterfind(".//TargetList/*"):
         if target.get("type") != "dispersion":
             if target.findtext("selected") == "true":
-                notes.warn(
-                    name, "unused-target", f"did not read its {target.get('type') or target.tag} target."
-                )
+                notes.warn(name, "unused-target", f"did not read its {target.get('type') or target.tag} target.")
             continue
         for element in target.iterfind("ModalCurve"):
             if element.findtext("enabled") == "false":
-                notes.warn(
-                    name, "unused-target", f"left out the disabled curve {element.findtext('name')!r}."
-                )
+                notes.warn(name, "unused-target", f"left out the disabled curve {element.findtext('name')!r}.")
                 continue
             rows = []
             for number, point in enumerate((child for child in element if child.tag.endswith("Point")), 1):
@@ -86,9 +76,7 @@ def read_target(data: bytes, name: str, notes: Notes) -> list[Curve]:
             is_factor = "Log" in target.findtext("misfitType", "") or target.tag == "DispersionTarget"
             curves.append(_curve(rows, is_factor, _labels(element, name, notes), name, "point", notes))
     if not curves:
-        raise InputError(
-            f"{name}: the target holds no dispersion curve. Add one in Dinver, or give another file."
-        )
+        raise InputError(f"{name}: the target holds no dispersion curve. Add one in Dinver, or give another file.")
     return [join(curves)]
 
 
@@ -97,9 +85,7 @@ def write_dinver(curve: Curve, path: str | Path) -> None:
     require_velocities(curve, path, "Dinver text")
     ratio = np.nan_to_num(curve.sigma / curve.value)
     if (ratio >= 1).any():
-        raise InputError(
-            f"{path}: Dinver cannot hold a sigma as large as its velocity. Leave those points out."
-        )
+        raise InputError(f"{path}: Dinver cannot hold a sigma as large as its velocity. Leave those points out.")
     rows = np.column_stack([curve.frequency, 1 / curve.value, factor_from_ratio(ratio)])
     lines = []
     for (wave, kind, mode), points in branches(curve).items():
@@ -147,9 +133,7 @@ def _labels(curve: ElementTree.Element, name: str, notes: Notes) -> tuple[str, s
     if len({labels[:2] for labels in found}) != 1:
         raise InputError(f"{name}: a curve has no single wave type. Give it one in Dinver.")
     if len(set(found)) > 1:
-        notes.warn(
-            name, "several-modes", "a curve may be any of several modes, so its mode was taken as unknown."
-        )
+        notes.warn(name, "several-modes", "a curve may be any of several modes, so its mode was taken as unknown.")
         return *found[0][:2], UNKNOWN_MODE
     return found[0]
 

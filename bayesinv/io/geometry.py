@@ -37,9 +37,7 @@ class Geometry:
 
         def row_of(station: str) -> int:
             parts = _parts(station)
-            runs = [
-                parts[i : i + size] for size in range(len(parts), 0, -1) for i in range(len(parts) - size + 1)
-            ]
+            runs = [parts[i : i + size] for size in range(len(parts), 0, -1) for i in range(len(parts) - size + 1)]
             number = (str(_number(station)),)
             return next((rows[run] for run in runs if run in rows), digits.get(number, -1))
 
@@ -95,18 +93,12 @@ def read_geometry(path: str | Path, notes: Notes) -> Geometry:
     table.require(known, "a coordinate is missing. Give every station the same number of them.")
     first_rows = {_parts(label): row for row, label in reversed(list(enumerate(labels)))}
     table.require(
-        np.array(
-            [first_rows[_parts(label)] == row and bool(label) for row, label in enumerate(labels)], bool
-        ),
+        np.array([first_rows[_parts(label)] == row and bool(label) for row, label in enumerate(labels)], bool),
         "the station is missing or listed twice. Give each receiver one row.",
     )
     if is_source.sum() > 1 or is_source.all():
-        raise InputError(
-            f"{name}: it should list the receivers, and at most one source. Correct the stations."
-        )
-    used = ", ".join(
-        f"{'xyz'[axis]} from {table.headings[j].text or f'column {j + 1}'}" for axis, j in axes.items()
-    )
+        raise InputError(f"{name}: it should list the receivers, and at most one source. Correct the stations.")
+    used = ", ".join(f"{'xyz'[axis]} from {table.headings[j].text or f'column {j + 1}'}" for axis, j in axes.items())
     notes.say(name, "read", f"{table.form}, {counted(int((~is_source).sum()), 'station')}; {used}.")
     return Geometry(
         name,
@@ -127,15 +119,11 @@ def _columns(table: Table, notes: Notes) -> tuple[int | None, dict[int, int]]:
         if table.has_header and any(heading.unit for heading in table.headings[:1]):
             counts = True
         if counts or not 2 <= len(table.columns) <= 4:
-            raise InputError(
-                f"{table.name}: no header names the columns, and they are not station,x,y,z. {remedy}"
-            )
+            raise InputError(f"{table.name}: no header names the columns, and they are not station,x,y,z. {remedy}")
         if table.is_numeric(0) and (abs(np.diff(np.sort(table.numbers(0)))) != 1).mean() > 0.5:
             raise InputError(f"{table.name}: column 1 may be stations or positions. {remedy}")
         return 0, {axis: axis + 1 for axis in range(len(table.columns) - 1)}
-    axes = {
-        axis: j for axis, words in enumerate(_AXES) if (j := table.find(words, "source shot")) is not None
-    }
+    axes = {axis: j for axis, words in enumerate(_AXES) if (j := table.find(words, "source shot")) is not None}
     if 0 not in axes:
         raise InputError(f"{table.name}: no column is headed x. {remedy}")
     others = [j for j in range(len(table.columns)) if j not in axes.values()]

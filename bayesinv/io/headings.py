@@ -132,6 +132,4 @@ def _plain(text: str) -> str:
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(
-        word for word in re.findall(r"[^\W\d_]+|[0-9]{1,9}|[%±°]", text) if word not in ("in", "per")
-    )
+    return tuple(word for word in re.findall(r"[^\W\d_]+|[0-9]{1,9}|[%±°]", text) if word not in ("in", "per"))

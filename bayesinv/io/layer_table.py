@@ -29,22 +29,14 @@ def grounds_from_table(table: Table, notes: Notes) -> list[Ground]:
     poisson, density = column("poisson nu ν"), column("density rho ρ dens", "density")
     thickness, top = column("thickness thick h", "length"), column("top from", "length")
     if vs is not None and poisson is not None:
-        table.require(
-            ~((poisson >= 0.5) | (poisson < 0)) | (vs == 0), "Poisson's ratio must be from 0 to below 0.5."
-        )
-        vp = (
-            vp_from_poisson(vs, poisson)
-            if vp is None
-            else np.where(np.isnan(vp), vp_from_poisson(vs, poisson), vp)
-        )
+        table.require(~((poisson >= 0.5) | (poisson < 0)) | (vs == 0), "Poisson's ratio must be from 0 to below 0.5.")
+        vp = vp_from_poisson(vs, poisson) if vp is None else np.where(np.isnan(vp), vp_from_poisson(vs, poisson), vp)
     if thickness is None and top is not None:
         thickness = np.append(np.diff(top), np.nan)
     if thickness is None or vs is None or vp is None or density is None:
         given = {"vs": vs, "thickness": thickness, "vp": vp, "density": density}
         lacking = next(label for label, values in given.items() if values is None)
-        raise InputError(
-            f"{table.name}: not Geopsy's format or MODEL96, and no column is {lacking}. {_REMEDY}"
-        )
+        raise InputError(f"{table.name}: not Geopsy's format or MODEL96, and no column is {lacking}. {_REMEDY}")
 
     model = table.find("model ground")
     labels = np.array([""] * len(vs) if model is None else table.columns[model], object)
@@ -54,9 +46,7 @@ def grounds_from_table(table: Table, notes: Notes) -> list[Ground]:
     grounds = []
     for layers in np.split(np.arange(len(vs)), starts):
         if top is not None and top[layers[0]] != 0:
-            raise InputError(
-                f"{table.place(layers[0])}: the first layer's top is not 0. Start at the surface."
-            )
+            raise InputError(f"{table.place(layers[0])}: the first layer's top is not 0. Start at the surface.")
         if (ends := np.flatnonzero(thickness[layers[:-1]] == 0)).size and model is None:
             raise InputError(
                 f"{table.place(layers[ends[0]])}: a thickness of 0 marks the half-space, but layers follow. "

@@ -41,9 +41,7 @@ class Layout:
                 raise InputError(f"--{option} is {value}. Give a positive number, in {unit}.")
         if not np.isfinite(self.offsets()).all():
             raise InputError(f"--offset is {self.offset}. Give finite numbers, in m.")
-        if self.source is not None and not (
-            1 <= np.size(self.source) <= 3 and np.isfinite(self.source).all()
-        ):
+        if self.source is not None and not (1 <= np.size(self.source) <= 3 and np.isfinite(self.source).all()):
             raise InputError(f"--source is {self.source}. Give X, X,Y or X,Y,Z, in m.")
         if self.offsets() and self.source is not None:
             raise InputError("--offset and --source both place the source. Give one of them.")

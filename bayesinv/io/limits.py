@@ -13,9 +13,7 @@ class Limit:
 
     def check(self, count: float, name: object) -> None:
         if count > self.most:
-            raise InputError(
-                f"{name}: {count:,.0f} {self.what}, past the limit of {self.most:,}. {self.remedy}"
-            )
+            raise InputError(f"{name}: {count:,.0f} {self.what}, past the limit of {self.most:,}. {self.remedy}")
 
 
 FILES = Limit(20_000, "files", "Give fewer at a time.")

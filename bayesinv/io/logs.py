@@ -96,17 +96,13 @@ def _depths(table: Table, notes: Notes) -> tuple[np.ndarray, list[int]]:
     elif top is not None:
         edges = [metres(top), np.r_[metres(top)[1:], metres(top)[-1]]]
     else:
-        raise InputError(
-            f"{table.name}: no column is the depth. Head the columns as in 'Depth (m),Vs (m/s)'."
-        )
+        raise InputError(f"{table.name}: no column is the depth. Head the columns as in 'Depth (m),Vs (m/s)'.")
     depths = np.column_stack(edges)
     if not (depths > 0).any() and (depths < 0).any():
         notes.say(table.name, "negative-depths", "its depths are negative downwards.")
         depths = abs(depths)
     table.require(~(depths[:, 0] < 0), "the depth is negative. Give depths below the surface.")
-    table.require(
-        ~(depths[:, 0] > depths[:, -1]), "the bottom is above the top. Give depths, not elevations."
-    )
+    table.require(~(depths[:, 0] > depths[:, -1]), "the bottom is above the top. Give depths, not elevations.")
     return depths, used
 
 
@@ -115,8 +111,7 @@ def _quantity(table: Table, used: list[int], notes: Notes) -> int:
         column
         for column, heading in enumerate(table.headings)
         if column not in used and heading.text and table.is_numeric(column)
-        if not heading.has(f"{SPREAD_WORDS} no nr id layer model index elevation")
-        or heading.words == ("q", "c")
+        if not heading.has(f"{SPREAD_WORDS} no nr id layer model index elevation") or heading.words == ("q", "c")
     ]
     usual = [column for words in _USUAL for column in others if table.headings[column].has(words)]
     if not others:

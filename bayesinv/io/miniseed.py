@@ -36,9 +36,7 @@ def read_miniseed(data: bytes, name: str, notes: Notes) -> list[Shot]:
     for trace in _stream(data, name, notes, headonly=False):
         stats = trace.stats
         if trace.data.dtype.kind not in "if" or not stats.sampling_rate > 0:
-            notes.warn(
-                name, "auxiliary-channel", f"left out channel {stats.channel}, which is not a time series."
-            )
+            notes.warn(name, "auxiliary-channel", f"left out channel {stats.channel}, which is not a time series.")
             continue
         traces.append(
             Trace(

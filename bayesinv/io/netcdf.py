@@ -11,9 +11,7 @@ if TYPE_CHECKING:
 def write_posterior(tree: "DataTree", path: Path) -> None:
     # HDF5 can crash the process on a full disk, so it writes to memory.
     encoding = {
-        node.path: {
-            name: {"zlib": True, "complevel": 1} for name, array in node.data_vars.items() if array.ndim > 1
-        }
+        node.path: {name: {"zlib": True, "complevel": 1} for name, array in node.data_vars.items() if array.ndim > 1}
         for node in tree.subtree
     }
     buffer = BytesIO()

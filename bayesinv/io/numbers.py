@@ -62,9 +62,7 @@ def _thousands_mark(cells: Sequence[str], joined: str, place: Callable[[int], st
             if "," in cell and "." in cell and (found := _GROUPED.fullmatch(cell)):
                 return found[1]
         decimal = {mark for cell in cells if not _EITHER.fullmatch(cell) for mark in ".," if mark in cell}
-        doubtful = [
-            row for row, cell in enumerate(cells) if _EITHER.fullmatch(cell) and decimal.isdisjoint(cell)
-        ]
+        doubtful = [row for row, cell in enumerate(cells) if _EITHER.fullmatch(cell) and decimal.isdisjoint(cell)]
     elif all(not cell or _EITHER.fullmatch(cell) or _HUNDREDS.fullmatch(cell) for cell in cells):
         among_hundreds = any(len(cell) == 3 for cell in cells)
         doubtful = [row for row, cell in enumerate(cells) if among_hundreds and len(cell) == 5]

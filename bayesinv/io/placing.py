@@ -67,9 +67,7 @@ def place(
         return receivers, None, origin
     moved = has_stated and np.nanmax(abs(np.nan_to_num(receivers - stated))) > _SAME_PLACE
     if moved:
-        notes.warn(
-            shot.name, "overridden", f"{origin} moves the receivers from their places in {shot.origin}."
-        )
+        notes.warn(shot.name, "overridden", f"{origin} moves the receivers from their places in {shot.origin}.")
 
     if layout.source is not None:
         source = _complete(np.r_[layout.source, np.nan, np.nan][:3], receivers, f"{shot.name}: --source")
@@ -84,8 +82,7 @@ def place(
         if kept is not None and moved:
             kept = _carry(kept, stated, receivers)
             message = (
-                f"the source keeps its distance from the spread in {shot.origin}. If that is wrong, "
-                "give --offset."
+                f"the source keeps its distance from the spread in {shot.origin}. If that is wrong, give --offset."
             )
             notes.warn(shot.name, "source-kept", message)
         return (
@@ -95,9 +92,7 @@ def place(
         )
     own = np.array(shot.traces[0].source)
     if has_stated and not moved and abs(np.nan_to_num(own - source)[:2]).max() > _SAME_PLACE:
-        notes.warn(
-            shot.name, "overridden", f"{source_origin} moves the source from its place in {shot.origin}."
-        )
+        notes.warn(shot.name, "overridden", f"{source_origin} moves the source from its place in {shot.origin}.")
     return receivers, source, origin if origin == source_origin else f"{origin} and {source_origin}"
 
 
@@ -142,9 +137,7 @@ def _stated_source(shot: Shot, receivers: np.ndarray, has_stated: bool, notes: N
             )
             return None
         if distances[0] < _SAME_PLACE:
-            message = (
-                "the source and the first receiver are both at 0. If the source was never set, give --offset."
-            )
+            message = "the source and the first receiver are both at 0. If the source was never set, give --offset."
             notes.warn(shot.name, "source-at-zero", message)
     return _complete(points[0], receivers, f"{shot.name}: the source in the headers")
 
@@ -153,9 +146,7 @@ def _complete(source: np.ndarray, receivers: np.ndarray, what: str) -> np.ndarra
     """With missing coordinates from the nearest receiver, lest a source lie at sea level under a hill."""
     known = receivers[np.isfinite(receivers[:, 0])]
     if np.isnan(source[1]) and np.ptp(known[:, 1]) > 0.05 * np.ptp(known[:, 0]):
-        raise InputError(
-            f"{what} gives only x, but the receivers do not lie along x. Give --source X,Y or --offset."
-        )
+        raise InputError(f"{what} gives only x, but the receivers do not lie along x. Give --source X,Y or --offset.")
     nearest = known[np.argmin(np.nansum((known - source) ** 2, axis=1))]
     return np.where(np.isnan(source), nearest, source)
 
@@ -196,7 +187,5 @@ def _places(shot: Shot, stated: np.ndarray, notes: Notes) -> np.ndarray:
     steps = np.diff([trace.channel for trace in shot.traces])
     if not len(steps) or (steps <= 0).any() or len(set(steps)) == 1:
         return np.arange(len(letters))
-    notes.warn(
-        shot.name, "missing-channel", "some channel numbers are skipped; their places were left empty."
-    )
+    notes.warn(shot.name, "missing-channel", "some channel numbers are skipped; their places were left empty.")
     return np.r_[0, np.cumsum(steps)] // np.gcd.reduce(steps)

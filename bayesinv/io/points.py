@@ -100,9 +100,7 @@ def make_curve(
 def branches(curve: Curve) -> dict[tuple[str, str, int], list[int]]:
     """The points of each wave, kind and mode."""
     found: dict[tuple[str, str, int], list[int]] = {}
-    for point, key in enumerate(
-        zip(curve.wave.tolist(), curve.kind.tolist(), curve.mode.tolist(), strict=True)
-    ):
+    for point, key in enumerate(zip(curve.wave.tolist(), curve.kind.tolist(), curve.mode.tolist(), strict=True)):
         found.setdefault(key, []).append(point)
     return found
 
@@ -119,6 +117,4 @@ def summary(curve: Curve) -> str:
 
 def require_velocities(curve: Curve, path: object, form: str) -> None:
     if not curve.is_velocity.all():
-        raise InputError(
-            f"{path}: {form} holds velocities, and {curve.name} has ellipticities. Write those as CSV."
-        )
+        raise InputError(f"{path}: {form} holds velocities, and {curve.name} has ellipticities. Write those as CSV.")

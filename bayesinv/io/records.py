@@ -76,11 +76,7 @@ def _read_files(files: list[Path], layout: Layout, notes: Notes) -> dict[Path, l
         data = read_bytes(file)
         reader = reader_for(data)
         try:
-            shots = (
-                reader(data, name, notes)
-                if reader
-                else read_trace_table(data, name, notes, layout.sample_rate)
-            )
+            shots = reader(data, name, notes) if reader else read_trace_table(data, name, notes, layout.sample_rate)
         except NotRecordsError as error:
             strays[name] = str(error)
             continue
@@ -152,6 +148,4 @@ def _describe(line: str, records: list[Record]) -> Notice:
 
     distances = list(dict.fromkeys(map(source, records)))
     sources = "source unknown" if distances == ["unknown"] else f"source to first receiver {some(distances)}"
-    return Notice(
-        "read", f"{some([record.name for record in records], 2)}: {line}; {sources}.", warning=False
-    )
+    return Notice("read", f"{some([record.name for record in records], 2)}: {line}; {sources}.", warning=False)

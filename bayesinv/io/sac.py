@@ -34,9 +34,7 @@ def read_sac(data: bytes, name: str, notes: Notes) -> list[Shot]:
     endian = "little" if order == "<" else "big"
     floats, integers, texts, _ = arrayio.read_sac(io.BytesIO(data), headonly=True, byteorder=endian)
     # Through text, which gives back the decimal that single precision was meant to hold.
-    number = {
-        key: np.nan if x == _UNSET else float(str(x)) for key, x in zip(header.FLOATHDRS, floats, strict=True)
-    }
+    number = {key: np.nan if x == _UNSET else float(str(x)) for key, x in zip(header.FLOATHDRS, floats, strict=True)}
     whole = dict(zip(header.INTHDRS, integers.tolist(), strict=True))
     text = {
         key: value.split(b"\0")[0].decode("latin-1").replace(str(_UNSET), "").strip()
@@ -72,10 +70,7 @@ def read_sac(data: bytes, name: str, notes: Notes) -> list[Shot]:
 def _byte_order(data: bytes) -> str | None:
     """By the header's version, and the marks of fields left unset."""
     for order in "<>" if len(data) >= 440 else "":
-        if (
-            struct.unpack_from(order + "i", data, 304)[0] in (6, 7)
-            and struct.pack(order + "i", _UNSET) in data[:440]
-        ):
+        if struct.unpack_from(order + "i", data, 304)[0] in (6, 7) and struct.pack(order + "i", _UNSET) in data[:440]:
             return order
     return None
 

@@ -65,9 +65,7 @@ def read_seg2(data: bytes, name: str, notes: Notes) -> list[Shot]:
     if not shots:
         raise InputError(f"{name}: TRACE_TYPE marks every trace as other than seismic. Leave the file out.")
     if auxiliary:
-        notes.warn(
-            name, "auxiliary-channel", f"left out {numbered('channel', auxiliary)}, marked as not seismic."
-        )
+        notes.warn(name, "auxiliary-channel", f"left out {numbered('channel', auxiliary)}, marked as not seismic.")
     if len({len(traces) for traces in shots.values()}) > 1 or len(shots) in (1, count):
         return [Shot(name, "SEG-2", [trace for traces in shots.values() for trace in traces])]
     return [Shot(f"{name}, shot {n}", "SEG-2", traces) for n, traces in enumerate(shots.values(), 1)]
@@ -118,9 +116,7 @@ def _trace(samples: np.ndarray, keywords: dict[str, str], number: int, name: str
     units = keywords.get("UNITS", "")
     metres = _LENGTHS.get(units.upper()[:3], 1.0)
     if units.upper()[:3] not in _LENGTHS and "RECEIVER_LOCATION" in keywords:
-        notes.warn(
-            name, "assumed-metres", f"UNITS is {units[:20] or 'missing'}, so positions were taken as metres."
-        )
+        notes.warn(name, "assumed-metres", f"UNITS is {units[:20] or 'missing'}, so positions were taken as metres.")
     interval = [*values("SAMPLE_INTERVAL", "time"), 0.0][0]
     gain = [*values("DESCALING_FACTOR"), 1.0][0] or 1.0
     channel = [*values("CHANNEL_NUMBER"), number][0]

@@ -49,16 +49,12 @@ def read_segy(data: bytes, name: str, notes: Notes) -> list[Shot]:
     if code not in _SAMPLE_TYPES:
         raise InputError(f"{name}: SEG-Y sample format {code} is not supported. Export it as IEEE floats.")
     if revision and extended < 0:
-        raise InputError(
-            f"{name}: the number of extended text headers is not stated. Export it without them."
-        )
+        raise InputError(f"{name}: the number of extended text headers is not stated. Export it without them.")
     start = _FILE_HEADER_BYTES + (_TEXT_BYTES * extended if revision else 0)
     sample_type = np.dtype(order + _SAMPLE_TYPES[code])
     headers, samples = _walk(data, start, order, sample_type, count, bool(revision and fixed == 1), name)
     if len(samples) < (announced := struct.unpack_from(order + "h", data, 3212)[0]):
-        message = (
-            f"the header announces {announced} traces, but there are {len(samples)}. Check that it is whole."
-        )
+        message = f"the header announces {announced} traces, but there are {len(samples)}. Check that it is whole."
         notes.warn(name, "cut-short", message)
     if code == _IBM:
         samples = _from_ibm(samples, name, notes)
@@ -66,17 +62,13 @@ def read_segy(data: bytes, name: str, notes: Notes) -> list[Shot]:
     delays = scaled(headers["delrt"], scalar if revision else np.ones(1)) / 1e3
     intervals = np.where(headers["dt"] > 0, headers["dt"], interval) / 1e6
     if interval and (intervals != interval / 1e6).any():
-        notes.warn(
-            name, "two-rates", "the file header and the traces differ on the sample rate. Used the traces'."
-        )
+        notes.warn(name, "two-rates", "the file header and the traces differ on the sample rate. Used the traces'.")
     return _shots(headers, samples, intervals, delays, FOOT if system == 2 else 1.0, name, "SEG-Y", notes)
 
 
 def read_su(data: bytes, name: str, notes: Notes) -> list[Shot]:
     orders = _su_orders(data, whole=True) or _su_orders(data, whole=False)
-    order = min(
-        orders, key=lambda order: _wildness(np.frombuffer(data, order + "f4", len(data[:40_000]) // 4))
-    )
+    order = min(orders, key=lambda order: _wildness(np.frombuffer(data, order + "f4", len(data[:40_000]) // 4)))
     headers, samples = _walk(data, 0, order, np.dtype(order + "f4"), 0, False, name)
     intervals, delays = headers["dt"] / 1e6, headers["delrt"] / 1e3
     ours = headers["signature"] == SIGNATURE
@@ -150,8 +142,7 @@ def _from_ibm(traces: list[np.ndarray], name: str, notes: Notes) -> list[np.ndar
             "they are IEEE floats: export the file again.",
         )
     return [
-        np.where(trace >> 31, -1.0, 1.0)
-        * np.ldexp(trace & 0xFFFFFF, 4 * ((trace >> 24) & 127).astype(int) - 280)
+        np.where(trace >> 31, -1.0, 1.0) * np.ldexp(trace & 0xFFFFFF, 4 * ((trace >> 24) & 127).astype(int) - 280)
         for trace in traces
     ]
 
@@ -168,9 +159,7 @@ def _shots(
 ) -> list[Shot]:
     seismic = ~np.isin(headers["trid"], list(_AUXILIARY))
     if not seismic.any():
-        raise InputError(
-            f"{name}: every trace is marked as other than seismic (bytes 29-30). Leave the file out."
-        )
+        raise InputError(f"{name}: every trace is marked as other than seismic (bytes 29-30). Leave the file out.")
     if not seismic.all():
         left_out = numbered("trace", (np.flatnonzero(~seismic) + 1).tolist())
         notes.warn(name, "auxiliary-channel", f"left out {left_out}, marked as not seismic.")
@@ -179,14 +168,8 @@ def _shots(
     for number, rows in enumerate(groups, 1):
         chosen = headers[rows]
         receivers, sources, geographic = positions(chosen, metres, name, notes)
-        if (
-            len(rows) > 1
-            and np.ptp(sources, axis=0).max() > 0
-            and np.array_equal(sources[:, :2], receivers[:, :2])
-        ):
-            notes.say(
-                name, "profile", "each trace has its source at its receiver, so it was read as one profile."
-            )
+        if len(rows) > 1 and np.ptp(sources, axis=0).max() > 0 and np.array_equal(sources[:, :2], receivers[:, :2]):
+            notes.say(name, "profile", "each trace has its source at its receiver, so it was read as one profile.")
             sources = np.full_like(sources, NOWHERE)
         letters = np.where(chosen["signature"] == SIGNATURE, chosen["letter"], b"")
         traces = [

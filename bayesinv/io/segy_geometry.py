@@ -9,9 +9,7 @@ _ARC_SECONDS, _DEGREES, _PACKED_DEGREES = 2, 3, 4
 _USUAL_SPACING = (0.1, 30.0)  # m
 
 
-def positions(
-    headers: np.ndarray, metres: float, name: str, notes: Notes
-) -> tuple[np.ndarray, np.ndarray, bool]:
+def positions(headers: np.ndarray, metres: float, name: str, notes: Notes) -> tuple[np.ndarray, np.ndarray, bool]:
     """Receivers and sources, shape (trace, 3), and whether in degrees. `metres` is the file's unit."""
     units = headers["counit"][0]
     geographic = units in (_ARC_SECONDS, _DEGREES, _PACKED_DEGREES)
@@ -70,12 +68,7 @@ def _along_line(offsets: np.ndarray, scalar: np.ndarray, name: str, notes: Notes
     )
     nearest = int(np.argmin(offsets))
     steps = np.diff(offsets)
-    if (
-        offsets.min() >= 0
-        and nearest < len(steps)
-        and (steps[:nearest] < 0).all()
-        and (steps[nearest:] >= 0).all()
-    ):
+    if offsets.min() >= 0 and nearest < len(steps) and (steps[:nearest] < 0).all() and (steps[nearest:] >= 0).all():
         # A split spread written without signs.
         before = nearest + (steps[nearest] == 0)
         return np.concatenate([-offsets[:before], offsets[before:]])

@@ -45,9 +45,7 @@ def find_separator(lines: list[str]) -> str:
 
     def share_of_numbers(separator: str) -> float:
         parted = [split(row, separator) for row in rows]
-        return sum(
-            sum(map(is_number, row)) / sum(map(bool, row)) for row in parted if sum(map(bool, row)) > 1
-        )
+        return sum(sum(map(is_number, row)) / sum(map(bool, row)) for row in parted if sum(map(bool, row)) > 1)
 
     return max((",", SPACES), key=share_of_numbers)
 

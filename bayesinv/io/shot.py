@@ -54,12 +54,8 @@ class Shot:
 
 
 def cut_short(name: str, place: str) -> InputError:
-    return InputError(
-        f"{name}: the file is cut short in {place}. Copy it again from its source, or leave it out."
-    )
+    return InputError(f"{name}: the file is cut short in {place}. Copy it again from its source, or leave it out.")
 
 
 def damaged(name: str, cause: str) -> InputError:
-    return InputError(
-        f"{name}: the file is damaged: {cause}. Copy it again from its source, or leave it out."
-    )
+    return InputError(f"{name}: the file is damaged: {cause}. Copy it again from its source, or leave it out.")

@@ -34,9 +34,7 @@ class Piece:
 
     @property
     def end(self) -> float:
-        return self.begin + float(
-            np.nan_to_num((len(self.trace.samples) - 1) / self.trace.sample_rate, nan=1)
-        )
+        return self.begin + float(np.nan_to_num((len(self.trace.samples) - 1) / self.trace.sample_rate, nan=1))
 
     @property
     def sensor(self) -> tuple[str, str, str]:
@@ -60,9 +58,7 @@ def gather(pieces: list[Piece], notes: Notes) -> list[Shot]:
             groups += _split(group, lambda piece: piece.path.parent) if mixed else [group]
     shots = [_shot(group, notes) for group in groups]
     names = Counter(shot.name for shot in shots)
-    return [
-        replace(s, name=f"{s.name}, shot {n}") if names[s.name] > 1 else s for n, s in enumerate(shots, 1)
-    ]
+    return [replace(s, name=f"{s.name}, shot {n}") if names[s.name] > 1 else s for n, s in enumerate(shots, 1)]
 
 
 def _split(pieces: Iterable[Piece], key: Callable[[Piece], Hashable]) -> list[list[Piece]]:
@@ -95,17 +91,13 @@ def _bridge(parts: list[Piece], notes: Notes) -> Piece:
     rate, label = first.trace.sample_rate, f"{first.trace.station} {first.trace.component}"
     length = round((max(part.end for part in parts) - first.begin) * rate) + 1
     limits.SAMPLES.check(length, first.name)
-    at = np.concatenate(
-        [(part.begin - first.begin) * rate + np.arange(len(part.trace.samples)) for part in parts]
-    )
+    at = np.concatenate([(part.begin - first.begin) * rate + np.arange(len(part.trace.samples)) for part in parts])
     if (np.diff(at) < 0.5).any() or len(at) < length / 2:
         raise InputError(
             f"{first.name}: {label} overlaps itself in time, or is mostly gaps. "
             "Give each receiver its own station code, or cut the record to a stretch that is whole."
         )
-    notes.warn(
-        first.name, "gap", f"{label} has gaps of {(length - len(at)) / rate:.3g} s in all, now bridged."
-    )
+    notes.warn(first.name, "gap", f"{label} has gaps of {(length - len(at)) / rate:.3g} s in all, now bridged.")
     samples = np.interp(np.arange(length), at, np.concatenate([part.trace.samples for part in parts]))
     return replace(first, trace=replace(first.trace, samples=samples))
 
@@ -118,9 +110,7 @@ def _repeated(group: list[Piece]) -> list[Piece]:
 
 
 def _shot(group: list[Piece], notes: Notes) -> Shot:
-    group = sorted(
-        group, key=lambda p: (natural_key(p.trace.station), natural_key(p.path), p.trace.component)
-    )
+    group = sorted(group, key=lambda p: (natural_key(p.trace.station), natural_key(p.path), p.trace.component))
     files = list({piece.path: piece.name for piece in group}.values())
     name = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
     # Traces without a component may yet be told apart by --components.
@@ -136,15 +126,11 @@ def _shot(group: list[Piece], notes: Notes) -> Shot:
     if first.form == "SAC" and any(trace.geographic for trace in traces):
         plan = np.array([trace.receiver[:2] for trace in traces if trace.geographic])
         if (abs(plan) > (360, 90)).any() or np.ptp(plan, axis=0).max() > _WIDEST_ARRAY:
-            notes.say(
-                name, "metres-for-degrees", "stlo and stla cannot be degrees, so they were read as metres."
-            )
+            notes.say(name, "metres-for-degrees", "stlo and stla cannot be degrees, so they were read as metres.")
             traces = [replace(trace, geographic=False) for trace in traces]
         elif len(places := np.unique(plan, axis=0)) > 1:
             step = float(np.spacing(np.float32(abs(plan).max())))
             if step > 0.02 * np.ptp(places, axis=0).max() / len(places):
-                message = (
-                    f"SAC rounds these degrees to {step * 111e3:.2g} m. Give exact positions with --geometry."
-                )
+                message = f"SAC rounds these degrees to {step * 111e3:.2g} m. Give exact positions with --geometry."
                 notes.warn(name, "rounded-positions", message)
     return Shot(name, first.form, [replace(trace, channel=n) for n, trace in enumerate(traces, 1)])

@@ -67,6 +67,4 @@ def _whole_numbers(metres: np.ndarray, path: str | Path) -> tuple[np.ndarray, in
     for divisor in (10_000, 1000, 100, 10):
         if abs(metres).max() * divisor < 2**31 - 1:
             return np.round(metres * divisor), -divisor
-    raise InputError(
-        f"{path}: a position of {abs(metres).max():g} m does not fit in SU. Use a nearer origin."
-    )
+    raise InputError(f"{path}: a position of {abs(metres).max():g} m does not fit in SU. Use a nearer origin.")

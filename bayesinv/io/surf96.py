@@ -37,9 +37,7 @@ def read_surf96(text: str, name: str, notes: Notes) -> list[Curve]:
         waves.append(_WAVES[cells[1]])
         kinds.append(_KINDS[cells[2]])
     if attenuations:
-        notes.warn(
-            name, "unused-attenuation", f"left out {counted(attenuations, 'line')} of attenuation (type G)."
-        )
+        notes.warn(name, "unused-attenuation", f"left out {counted(attenuations, 'line')} of attenuation (type G).")
     lines, mode, period, velocity, error = np.array(rows).reshape(-1, 5).T
     return [
         make_curve(
@@ -60,16 +58,11 @@ def write_surf96(curve: Curve, path: str | Path) -> None:
     """A point without a sigma is written with the error 0."""
     require_velocities(curve, path, "SURF96")
     if (curve.mode == UNKNOWN_MODE).any():
-        raise InputError(
-            f"{path}: SURF96 needs a mode for each point, and {curve.name} lacks some. Leave those out."
-        )
+        raise InputError(f"{path}: SURF96 needs a mode for each point, and {curve.name} lacks some. Leave those out.")
     letters = {word: letter for letter, word in (_WAVES | _KINDS).items()}
     numbers = np.column_stack([1 / curve.frequency, curve.value / 1e3, np.nan_to_num(curve.sigma) / 1e3])
     lines = [
-        f"SURF96 {letters[wave]} {letters[kind]} X {mode:3d} {period:16.10g} {velocity:16.10g} "
-        f"{error:16.10g}\n"
-        for wave, kind, mode, (period, velocity, error) in zip(
-            curve.wave, curve.kind, curve.mode, numbers, strict=True
-        )
+        f"SURF96 {letters[wave]} {letters[kind]} X {mode:3d} {period:16.10g} {velocity:16.10g} {error:16.10g}\n"
+        for wave, kind, mode, (period, velocity, error) in zip(curve.wave, curve.kind, curve.mode, numbers, strict=True)
     ]
     Path(path).write_text("".join(lines), encoding="ascii")

@@ -26,11 +26,7 @@ def read_sweep(path: str | Path, sample_rate: float) -> np.ndarray:
         if len(signals) == 2 and len(signals[0]) > 1 and (np.diff(signals[0]) > 0).all():
             rate = 1 / np.diff(signals.pop(0)).mean()
     if len(signals) != 1:
-        raise InputError(
-            f"{name}: holds {len(signals)} traces. Give --sweep a file with the pilot signal alone."
-        )
+        raise InputError(f"{name}: holds {len(signals)} traces. Give --sweep a file with the pilot signal alone.")
     if abs(rate / sample_rate - 1) > 1e-4:
-        raise InputError(
-            f"{name}: sampled at {rate:g} Hz, and the records at {sample_rate:g} Hz. Resample it."
-        )
+        raise InputError(f"{name}: sampled at {rate:g} Hz, and the records at {sample_rate:g} Hz. Resample it.")
     return np.asarray(signals[0], float)

@@ -69,9 +69,7 @@ class Table:
 
     def is_numeric(self, column: int) -> bool:
         filled = [
-            cell
-            for cell in self.columns[column][:: 1 + len(self.lines) // 200]
-            if cell.casefold() not in MISSING
+            cell for cell in self.columns[column][:: 1 + len(self.lines) // 200] if cell.casefold() not in MISSING
         ]
         return sum(map(is_number, filled)) > len(filled) / 2
 
@@ -82,9 +80,7 @@ class Table:
 
     def find(self, words: str, unless: str = "") -> int | None:
         """The one column whose heading holds any of these words."""
-        found = [
-            i for i, heading in enumerate(self.headings) if heading.has(words) and not heading.has(unless)
-        ]
+        found = [i for i, heading in enumerate(self.headings) if heading.has(words) and not heading.has(unless)]
         if len(found) > 1:
             alike = " and ".join(repr(self.headings[i].text) for i in found[:2])
             raise InputError(f"{self.name}: the columns {alike} seem to hold the same. Remove or rename one.")
@@ -116,25 +112,19 @@ def _from_workbook(data: bytes, name: str, notes: Notes) -> Table:
         title: [[" ".join(separators.tidy(cell).split()) for cell in row] for row in rows]
         for title, rows in workbook.read_sheets(data, name).items()
     }
-    counts = {
-        title: sum(is_number(cell) for row in rows[:200] for cell in row) for title, rows in sheets.items()
-    }
+    counts = {title: sum(is_number(cell) for row in rows[:200] for cell in row) for title, rows in sheets.items()}
     filled = [title for title, count in counts.items() if count > max(counts.values()) / 10]
     if not filled:
         raise InputError(f"{name}: no sheet holds numbers. Check that it is the right file.")
     title, *others = filled
     if others:
-        notes.warn(
-            name, "other-sheets", f"only sheet {title!r} was read, not {some(others)}. Save each as a file."
-        )
+        notes.warn(name, "other-sheets", f"only sheet {title!r} was read, not {some(others)}. Save each as a file.")
     lines = ["\t".join(row) for row in sheets[title]]
     rows = [[] if COMMENT.match(line) else row for line, row in zip(lines, sheets[title], strict=True)]
     return _build(rows, lines, "\t", name, f"sheet {title!r}", notes)
 
 
-def _build(
-    rows: list[list[str]], lines: list[str], separator: str, name: str, form: str, notes: Notes
-) -> Table:
+def _build(rows: list[list[str]], lines: list[str], separator: str, name: str, form: str, notes: Notes) -> Table:
     body = _body(rows, name, notes)
     above = [line for line in lines[: body[0]] if line.strip(" \t;,|-=_+:#")]
     widths = Counter(_filled_width(rows[i]) for i in body)
@@ -176,9 +166,7 @@ def _body(rows: list[list[str]], name: str, notes: Notes) -> list[int]:
     def is_data(row: list[str]) -> bool:
         cells = [row[j] for j in columns if j < len(row)]
         # A mistyped first number must be reported, not passed over as a title.
-        opens_well = bool(cells) and (
-            re.match(r"[+-]?[.,]?[0-9]", cells[0]) or cells[0].casefold() in MISSING
-        )
+        opens_well = bool(cells) and (re.match(r"[+-]?[.,]?[0-9]", cells[0]) or cells[0].casefold() in MISSING)
         return bool(opens_well) and len(cells) > len(columns) / 2 and any(map(is_number, cells))
 
     first = next((i for i in numeric if is_data(rows[i])), numeric[0])
@@ -193,14 +181,10 @@ def _body(rows: list[list[str]], name: str, notes: Notes) -> list[int]:
     top = next((i for i in reversed(above) if not is_partly_data(rows[i])), None)
     if top is not None and top not in numeric and _filled_width(rows[top]) >= width:
         first = next((i for i in above if i > top), first)
-    ends = (
-        i for i in reversed(numeric) if is_data(rows[i]) or is_partly_data(rows[i]) or is_number(rows[i][0])
-    )
+    ends = (i for i in reversed(numeric) if is_data(rows[i]) or is_partly_data(rows[i]) or is_number(rows[i][0]))
     last = next(ends, numeric[-1])
     if below := [i + 1 for i in range(last + 1, len(rows)) if any(rows[i])]:
-        notes.warn(
-            name, "text-below-table", f"left out the text below the table, on {numbered('line', below)}."
-        )
+        notes.warn(name, "text-below-table", f"left out the text below the table, on {numbered('line', below)}.")
     header = next((row for row in reversed(rows[:first]) if any(row)), None)  # may be repeated on each page
     return [i for i in range(first, max(first, last) + 1) if any(rows[i]) and rows[i] != header]
 

@@ -46,14 +46,8 @@ def warn_if_cut(text: str, name: str, notes: Notes) -> None:
     """A number cut in two is still a number. The sign is a short last line with no line end."""
     lines = [re.split(r"[\s;,]+", line.strip()) for line in text[-20_000:].split("\n")[1:][-20:]]
     sizes = [(len(cells), len(cells[-1])) for cells in lines if len(cells) > 1 and cells[-1][-1:].isdigit()]
-    if (
-        len(sizes) > 2
-        and text[-1] in "0123456789.,+-"
-        and (len(lines[-1]), len(lines[-1][-1])) < min(sizes[:-1])
-    ):
-        notes.warn(
-            name, "cut-short", "the last line is shorter than the others. Check that the file is whole."
-        )
+    if len(sizes) > 2 and text[-1] in "0123456789.,+-" and (len(lines[-1]), len(lines[-1][-1])) < min(sizes[:-1]):
+        notes.warn(name, "cut-short", "the last line is shorter than the others. Check that the file is whole.")
 
 
 def _encoding(data: bytes) -> str:

@@ -29,14 +29,10 @@ def common_axis(
         )
     length = int(length)
     if lengths.max() > length + 1:
-        message = (
-            f"the channels start or end at different times. Kept the {length / rate:.4g} s that all share."
-        )
+        message = f"the channels start or end at different times. Kept the {length / rate:.4g} s that all share."
         notes.warn(name, "trimmed", message)
     if (shifts % 1).any():
-        notes.say(
-            name, "resampled", "the channels were not sampled in step, and were shifted onto one time axis."
-        )
+        notes.say(name, "resampled", "the channels were not sampled in step, and were shifted onto one time axis.")
     samples = np.empty((len(traces), length))
     for row, trace, shift in zip(samples, traces, shifts, strict=True):
         row[:] = _advance(trace.samples, shift % 1)[int(shift) :][:length]

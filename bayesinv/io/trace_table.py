@@ -52,9 +52,7 @@ def read_trace_table(data: bytes, name: str, notes: Notes, sample_rate: float | 
             "with --spacing and --offset."
         )
     notes.extend(own_notes)
-    channels = _channels(
-        {j: table.headings[j] for j in signals}, [j for j in columns if j not in signals], name, notes
-    )
+    channels = _channels({j: table.headings[j] for j in signals}, [j for j in columns if j not in signals], name, notes)
     source = (-stated["offset"], 0, 0) if "offset" in stated else NOWHERE
     traces = [
         Trace(signals[j], number, rate, delay, source=source, component=letter)
@@ -123,9 +121,7 @@ def _check_is_traces(table: Table) -> None:
 
 def _is_time(heading: Heading) -> bool:
     in_time = heading.unit is not None and heading.unit.dimension == "time"
-    alone = len(heading.words) == 1 and (
-        heading.words[0] == "t" or heading.words[0] in ("s", "ms", "sec", "seconds")
-    )
+    alone = len(heading.words) == 1 and (heading.words[0] == "t" or heading.words[0] in ("s", "ms", "sec", "seconds"))
     return heading.has(_TIME) or in_time or alone
 
 
@@ -156,16 +152,12 @@ def _timing(time: np.ndarray, heading: Heading, known_rate: float, name: str) ->
     return float(f"{1 / (step * seconds):.9g}"), time[0] * seconds
 
 
-def _channels(
-    headings: dict[int, Heading], others: list[int], name: str, notes: Notes
-) -> dict[int, tuple[int, str]]:
+def _channels(headings: dict[int, Heading], others: list[int], name: str, notes: Notes) -> dict[int, tuple[int, str]]:
     """Each trace's column, to its number and component, from headings such as Ch7 or Z7.
 
     `others` are the columns of times and row numbers.
     """
-    digits = {
-        j: [int(word) for word in h.words if word.isascii() and word.isdigit()] for j, h in headings.items()
-    }
+    digits = {j: [int(word) for word in h.words if word.isascii() and word.isdigit()] for j, h in headings.items()}
     odd = [j for j, found in digits.items() if not found]
     if 0 < len(odd) < len(headings) / 4:
         left_out = some([repr(headings[j].text) for j in odd])

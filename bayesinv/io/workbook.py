@@ -24,10 +24,7 @@ def read_sheets(data: bytes, name: str) -> dict[str, list[list[str]]]:
         if data.startswith(_ZIP):
             _check_size(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in book.sheet_names
-        }
+        sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the reader's Rust is not an Exception

@@ -20,20 +20,16 @@ def error_table(parameters: Parameters, labels: Labels) -> Table:
     rows = []
     for name, (label, factor) in labels.items():
         figures = parameters.summary(name)
-        rows.append(
-            [label, *(number(None if (value := figures[key]) is None else value * factor) for key in keys)]
-        )
-    return Table(
-        ["Parameter", "Median", "5 %", "95 %", "Conditional error", "Laplace error", "Sampled error"], rows
-    )
+        rows.append([label, *(number(None if (value := figures[key]) is None else value * factor) for key in keys)])
+    return Table(["Parameter", "Median", "5 %", "95 %", "Conditional error", "Laplace error", "Sampled error"], rows)
 
 
 def ellipse_plot(parameters: Parameters, labels: Labels) -> Plot:
     """The pairs that trade off most, where a Gaussian is most likely to fail."""
     sampled = {name: parameters.sampled[name].ravel() for name in labels}
-    pairs = sorted(
-        combinations(labels, 2), key=lambda pair: -abs(np.corrcoef(*map(sampled.__getitem__, pair))[0, 1])
-    )[:6]
+    pairs = sorted(combinations(labels, 2), key=lambda pair: -abs(np.corrcoef([sampled[name] for name in pair])[0, 1]))[
+        :6
+    ]
     figure, axes = panels(len(pairs), height=2.7)
     angle = np.linspace(0, 2 * np.pi, 100)
     circle = np.sqrt(-2 * np.log(0.1)) * np.array([np.cos(angle), np.sin(angle)])
@@ -45,9 +41,7 @@ def ellipse_plot(parameters: Parameters, labels: Labels) -> Plot:
         centre = gaussian.mean(axis=1, keepdims=True)
         conditional = factors * [[parameters.conditional_sd.get(name, 0.0)] for name in pair]
         ax.plot(*draws, ".", color=BLUE, markersize=2, alpha=0.4, label="sampled")
-        ax.plot(
-            *(centre + directions * np.sqrt(np.abs(variances)) @ circle), color=VERMILION, label="Laplace"
-        )
+        ax.plot(*(centre + directions * np.sqrt(np.abs(variances)) @ circle), color=VERMILION, label="Laplace")
         ax.plot(*(centre + conditional * circle), "--", color="black", linewidth=1, label="conditional")
         ax.set(xlabel=labels[pair[0]][0], ylabel=labels[pair[1]][0])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, markerscale=4)
@@ -62,13 +56,9 @@ def prior_plot(parameters: Parameters, labels: Labels) -> Plot:
         prior, runs = parameters.prior[name].ravel() * factor, parameters.sampled[name] * factor
         ends = np.array([np.quantile(prior, [0.1, 0.8]), np.quantile(runs, [0.003, 0.99])])
         edges = np.linspace(ends.min(), ends.max(), 41)
-        ax.stairs(
-            np.histogram(prior, edges)[0] / prior.size, edges, fill=True, color=GREY, alpha=0.4, label="prior"
-        )
+        ax.stairs(np.histogram(prior, edges)[0] / prior.size, edges, fill=True, color=GREY, alpha=0.4, label="prior")
         for index, run in enumerate(runs):
-            ax.stairs(
-                np.histogram(run, edges)[0] / run.size, edges, color=COLOURS[index], label=f"run {index + 1}"
-            )
+            ax.stairs(np.histogram(run, edges)[0] / run.size, edges, color=COLOURS[index], label=f"run {index + 1}")
         ax.set(xlabel=label, yticks=[])
         ax.locator_params(axis="x", nbins=4)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

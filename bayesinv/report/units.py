@@ -32,17 +32,9 @@ def number(value: float | None, digits: int = 3) -> str:
     """To so many significant digits, never in powers of ten; a dash for none."""
     if value is None or not np.isfinite(value):
         return "–"
-    return np.format_float_positional(
-        value, max(digits, len(f"{abs(value):.0f}")), fractional=False, trim="-"
-    )
+    return np.format_float_positional(value, max(digits, len(f"{abs(value):.0f}")), fractional=False, trim="-")
 
 
 def percent(probability: float) -> str:
     """Draws cannot show certainty, so the ends are open."""
-    return (
-        "over 99 %"
-        if probability > 0.99
-        else "under 1 %"
-        if probability < 0.01
-        else f"{100 * probability:.0f} %"
-    )
+    return "over 99 %" if probability > 0.99 else "under 1 %" if probability < 0.01 else f"{100 * probability:.0f} %"

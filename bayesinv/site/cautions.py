@@ -44,9 +44,7 @@ def _about_the_fit(found: Findings) -> Iterator[Notice]:
         )
     if (stray := fit.stray > 0.5).any():
         where = ", ".join(f"{frequency:.3g}" for frequency in np.sort(curve.frequency[stray]))
-        yield Notice(
-            "stray-points", f"No ground explains the points at {where} Hz, so they were given no weight."
-        )
+        yield Notice("stray-points", f"No ground explains the points at {where} Hz, so they were given no weight.")
     misfit = np.median(
         np.sum(((fit.predicted - curve.value) / sigma_or_customary(curve))[:, curve.is_velocity] ** 2, axis=1)
     )

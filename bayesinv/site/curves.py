@@ -98,9 +98,7 @@ class GroundCurves(Result):
             known = dict(zip(curve.frequency[here], curve.value[here], strict=True))
             frequency = np.unique(curve.frequency)
             values = np.array([known.get(one, np.nan) for one in frequency])
-            ax, values = (
-                (axes[2], np.abs(values)) if kind == "signed" else (axes[WAVES.index(wave)], units(values))
-            )
+            ax, values = (axes[2], np.abs(values)) if kind == "signed" else (axes[WAVES.index(wave)], units(values))
             label = "" if kind == "group" else f"mode {mode}"
             ax.plot(
                 frequency,
@@ -117,9 +115,7 @@ class GroundCurves(Result):
                 ax.legend(fontsize="small")
         if axes[2].lines:
             plain_log_axis(axes[2], "y")
-        return Plot(
-            figure, "Phase (solid) and group (dashed) velocity, and ellipticity, where each mode is guided."
-        )
+        return Plot(figure, "Phase (solid) and group (dashed) velocity, and ellipticity, where each mode is guided.")
 
     def _sensitivity_plot(self, units: Units) -> Plot:
         found, (figure, axes) = self._sensitivity, panels(3, height=4.5, sharey=True)
@@ -151,16 +147,11 @@ class GroundCurves(Result):
             f"top ({units.length})": np.tile(units(found.edges[:-1]), len(found.frequency)),
             f"base ({units.length})": np.tile(units(found.edges[1:]), len(found.frequency)),
         }
-        table |= {
-            f"{name} (1/{units.length})": kernel.ravel() * units.metres
-            for name, kernel in found.kernels.items()
-        }
+        table |= {f"{name} (1/{units.length})": kernel.ravel() * units.metres for name, kernel in found.kernels.items()}
         write_table(folder / "sensitivity.csv", table)
 
 
-def forward(
-    ground: Ground | str | Path, frequency: ArrayLike | None = None, *, modes: int = 3
-) -> GroundCurves:
+def forward(ground: Ground | str | Path, frequency: ArrayLike | None = None, *, modes: int = 3) -> GroundCurves:
     """Every curve of a ground, or of a ground's file, for its first `modes` modes.
 
     frequency: Hz; by default a band that spans the layers, from the thinnest to all of them.
@@ -168,7 +159,8 @@ def forward(
     sources: tuple[Source, ...] = ()
     notices: list[Notice] = []
     if not isinstance(ground, Ground):
-        (ground, notices), sources = read_ground(ground), (Source.of(ground),)
+        sources = (Source.of(ground),)
+        ground, notices = read_ground(ground)
     if not 1 <= modes <= _MOST_MODES:
         raise InputError(f"{modes} modes were asked for. Give 1 to {_MOST_MODES}.")
     frequency = _band(ground) if frequency is None else np.unique(np.asarray(frequency, float))
@@ -203,7 +195,5 @@ def _band(ground: Ground) -> np.ndarray:
     if not times.any():
         return np.geomspace(5, 100, 61)
     lowest = 1 / (6 * times.sum())
-    highest = np.clip(
-        1.5 / times[np.asarray(ground.vs[:-1] > 0)][:1].sum().clip(1e-9), 10 * lowest, 100 * lowest
-    )
+    highest = np.clip(1.5 / times[np.asarray(ground.vs[:-1] > 0)][:1].sum().clip(1e-9), 10 * lowest, 100 * lowest)
     return np.geomspace(float(f"{lowest:.1g}"), float(f"{highest:.1g}"), 121)

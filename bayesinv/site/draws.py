@@ -106,9 +106,7 @@ def explain(target: Target, pooled: Values, curve: Curve, place: np.ndarray) -> 
     chosen = np.argmax(share + 1e-6 / (1 + np.abs(predicted - curve.value)), axis=1)
     predicted = np.take_along_axis(predicted, chosen[:, None], axis=1)[:, 0]
     sizes = found["errors"].mean(axis=(0, 1))
-    return Fit(
-        predicted, modes, *((float(sizes @ SCALE), float(sizes @ LENGTH)) if sizes.size else (1.0, 0.0))
-    )
+    return Fit(predicted, modes, *((float(sizes @ SCALE), float(sizes @ LENGTH)) if sizes.size else (1.0, 0.0)))
 
 
 def named(space: Space, values: Values) -> Values:

@@ -30,9 +30,7 @@ STRAY = 0.02  # the chance that a point has nothing to do with the curve
 _SCALES = (1.0, 1.5, 2.2, 3.3, 5.0, 8.0)
 # The drift's correlation length in ln frequency, and the jitter's share of the variance.
 _TEXTURES = ((0.5, 0.1), (0.5, 0.5), (0.15, 0.1), (0.01, 0.1))
-SCALE, LENGTH, _JITTER_SHARE = np.array(
-    [(scale, *texture) for scale, texture in product(_SCALES, _TEXTURES)]
-).T
+SCALE, LENGTH, _JITTER_SHARE = np.array([(scale, *texture) for scale, texture in product(_SCALES, _TEXTURES)]).T
 _DRIFT2, _JITTER2 = SCALE**2 * (1 - _JITTER_SHARE), SCALE**2 * _JITTER_SHARE
 _LOG_PRIOR = -np.log(SCALE * np.sum(1 / SCALE))
 
@@ -90,9 +88,7 @@ class CurveErrors(Distribution):
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         if not sample_shape:
             return self._draw(key)
-        return jax.vmap(self._draw)(jax.random.split(key, int(np.prod(sample_shape)))).reshape(
-            *sample_shape, -1
-        )
+        return jax.vmap(self._draw)(jax.random.split(key, int(np.prod(sample_shape)))).reshape(*sample_shape, -1)
 
     def _independent(self, value: Array) -> Array:
         residual = _residual(self.points, value, self.predicted)
@@ -101,15 +97,13 @@ class CurveErrors(Distribution):
     def _filter(self, value: Array, used: Any) -> tuple[Array, Array]:
         """For each size of error, its joint log density with the curve; and each candidate's share of each point."""
 
-        def step(state: tuple[Array, ...], point: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        def step(state: tuple, point: tuple) -> tuple[tuple, Array]:
             mean, variance, log_density = state
             residual, chance, stray, memory, used = point
             mean, variance = memory * mean, memory**2 * (variance - _DRIFT2) + _DRIFT2
             precision = 1 / (variance + _JITTER2)
             surprise = residual[:, None] - mean
-            parts = (
-                chance[:, None] * jnp.exp(-0.5 * precision * surprise**2) * jnp.sqrt(precision / (2 * np.pi))
-            )
+            parts = chance[:, None] * jnp.exp(-0.5 * precision * surprise**2) * jnp.sqrt(precision / (2 * np.pi))
             density = sum(parts) + stray
             share, gain = parts * (used / density), variance * precision
             shift = sum(share * surprise)
@@ -156,9 +150,7 @@ def _residual(points: Points, value: Array, predicted: Array) -> Array:
             angle -= np.pi * jnp.round(angle / np.pi)
             difference = jnp.where(here, angle * (1 + points.value**2), difference)
         elif kind == "noise":
-            difference = jnp.where(
-                here, jnp.log(jnp.where(here, value / predicted, 1)) * points.value, difference
-            )
+            difference = jnp.where(here, jnp.log(jnp.where(here, value / predicted, 1)) * points.value, difference)
     return difference / points.sigma
 
 

@@ -92,18 +92,12 @@ class Findings:
             "diagnostics": self.diagnostics.summary(),
             "laplace": {"holds": holds, "verdict": verdict},
             "parameters": {
-                name: self.parameters.summary(name)
-                for name in self.parameters.sampled
-                if "average" not in name
+                name: self.parameters.summary(name) for name in self.parameters.sampled if "average" not in name
             },
         }
 
     def laplace_verdict(self) -> tuple[bool, str]:
-        return (
-            self.diagnostics.laplace_verdict()
-            if self.diagnostics.r_hat is None
-            else self.parameters.verdict()
-        )
+        return self.diagnostics.laplace_verdict() if self.diagnostics.r_hat is None else self.parameters.verdict()
 
 
 def resolved_depth(curve: Curve, fit: Fit, draws: Draws) -> float:
@@ -133,14 +127,13 @@ def against_depth(draws: Draws, resolved: float) -> Column:
     # The share of the posterior in each fifth of the prior; a fixed ratio has no fifths.
     fifths = np.quantile(prior_poisson, [0.2, 0.4, 0.6, 0.8], axis=0)
     shares = np.diff((poisson[None] <= fifths[:, None]).mean(axis=1), axis=0, prepend=0, append=1)
-    informed = (np.abs(shares - 0.2).sum(axis=0) / 2 > _INFORMED) & (
-        np.diff(fifths, axis=0).min(axis=0) > 1e-9
-    )
+    informed = (np.abs(shares - 0.2).sum(axis=0) / 2 > _INFORMED) & (np.diff(fifths, axis=0).min(axis=0) > 1e-9)
     gmax = down(draws.pooled, "density") * vs**2
-    bands = (vs, down(draws.prior, "vs"), gmax, down(draws.pooled, "vp"), poisson, prior_poisson)
+    bands = {"vs": vs, "gmax": gmax, "vp": down(draws.pooled, "vp"), "poisson": poisson}
+    bands |= {"prior_vs": down(draws.prior, "vs"), "prior_poisson": prior_poisson}
     return Column(
-        depth,
-        *(np.quantile(values, QUANTILES, axis=0) for values in bands),  # type: ignore[call-arg]
+        depth=depth,
+        **{name: np.quantile(values, QUANTILES, axis=0) for name, values in bands.items()},
         contact=np.array([(classes == index).mean(axis=0) for index in range(len(CONTACT_CLASSES))]),
         poisson_resolved=informed & (depth <= resolved),
     )

@@ -49,9 +49,7 @@ def predict(column: Column, points: Points) -> Prediction:
 
     # Whatever no point asks for is dropped when this is compiled.
     values, *rest = jax.tree.map(at_points, *groups)
-    value = sum(
-        jnp.where(here, values.get(kind, values["ellipticity"]), 0) for kind, here in points.kinds.items()
-    )
+    value = sum(jnp.where(here, values.get(kind, values["ellipticity"]), 0) for kind, here in points.kinds.items())
     return Prediction(jnp.asarray(value), *rest)
 
 
@@ -59,7 +57,7 @@ def predict(column: Column, points: Points) -> Prediction:
 def _modes(column: Column, roots: Roots, with_group: bool) -> tuple[dict[str, Array], Array, Array, Array, Array]:
     sweep, omega, near = SWEEPS[roots.wave], jnp.asarray(roots.omega), jnp.asarray(roots.near)
     if roots.mode is None:
-        slower = sweep(column, omega, jnp.minimum(near, column.half_space.vs * (1 - 1e-9))).count
+        slower = sweep(column, omega, jnp.minimum(near, column.half_space.vs * (1 - 1e-9))).slower
         mode = (jnp.maximum(slower - CANDIDATES // 2, 0) + jnp.arange(CANDIDATES)[:, None]).ravel()
         omega, near = jnp.tile(omega, CANDIDATES), jnp.tile(near, CANDIDATES)
     else:

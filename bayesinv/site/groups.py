@@ -27,11 +27,7 @@ def as_groups(found: Findings, best: Posterior, place: np.ndarray, seed: int) ->
     again = replay(best.target, draws.best, seed)
     by_point = ("chain", "draw", "point")
     posterior = _layered(draws.best, first, count)
-    fixed = [
-        name
-        for name, array in posterior.items()
-        if not array.size or np.allclose(array, array[0, 0], 1e-9, 0)
-    ]
+    fixed = [name for name, array in posterior.items() if not array.size or np.allclose(array, array[0, 0], 1e-9, 0)]
     prior = _layered({name: value[None] for name, value in draws.best_prior.items()}, first, count)
     labels = {"frequency": curve.frequency, "sigma": sigma_or_customary(curve), "mode": curve.mode}
     labels |= {"wave": curve.wave.astype(object), "kind": curve.kind.astype(object)}
@@ -59,9 +55,7 @@ def _layered(values: Values, first: int, count: int) -> "Dataset":
     import xarray
 
     layers = first + np.arange(count)
-    group = xarray.Dataset(
-        coords={"layer": layers, "finite_layer": layers[:-1], "depth": list(AVERAGE_DEPTHS)}
-    )
+    group = xarray.Dataset(coords={"layer": layers, "finite_layer": layers[:-1], "depth": list(AVERAGE_DEPTHS)})
     for site in LAYER_SITES:
         axis = "finite_layer" if site == "thickness" else "layer"
         group[site] = ("chain", "draw", axis), values[site][..., : group.sizes[axis]], {"units": _UNITS[site]}

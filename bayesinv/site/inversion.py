@@ -21,7 +21,7 @@ from bayesinv.io.logs import Log, read_log
 from bayesinv.io.model_file import read_prior
 from bayesinv.io.netcdf import write_posterior
 from bayesinv.io.paths import Paths, expand
-from bayesinv.messages import InputError
+from bayesinv.messages import InputError, Notice
 from bayesinv.prior import Prior
 from bayesinv.report.page import Section
 from bayesinv.report.units import Units
@@ -75,9 +75,7 @@ class Inversion(Result):
         return pages.answer(self._found, units)
 
     def _sections(self, units: Units) -> list[Section]:
-        return pages.sections(
-            self._found, self._log, units, self.picks._sections(units) if self.picks else []
-        )
+        return pages.sections(self._found, self._log, units, self.picks._sections(units) if self.picks else [])
 
     def _write(self, folder: Path, units: Units) -> None:
         write_posterior(self.posterior, folder / "posterior.nc")
@@ -112,12 +110,11 @@ def invert(
     if not 0 < bedrock < np.inf:
         raise InputError(f"The bedrock's Vs is {bedrock}. Give a positive speed, in m/s.")
     given: Any = [curves] if isinstance(curves, Curve | str | Path) else list(curves)
-    files, notices = [], []
+    files: list[Path] = []
+    notices: list[Notice] = []
     if not given or not all(isinstance(curve, Curve) for curve in given):
         if any(isinstance(curve, Curve) for curve in given):
-            raise InputError(
-                "Curves and file names are mixed. Read the files with bayesinv.read_curves first."
-            )
+            raise InputError("Curves and file names are mixed. Read the files with bayesinv.read_curves first.")
         files, (given, notices) = expand(given), read_curves(given, columns)
     files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
     prior = read_prior(model) if isinstance(model, str | Path) else model or Prior()

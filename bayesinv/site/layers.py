@@ -4,6 +4,8 @@ Every latent is a standard normal, mapped through the prior's quantiles. Sampler
 the bounds, and a parameter that the data do not touch stays exactly Gaussian.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -36,15 +38,11 @@ def sample_ground(space: Space) -> Ground:
     given = space.density
     density = given.low + (given.high - given.low) * _quantile(_latent("density", given, there))
     elastic = _latent("poisson", space.elastic, there)
-    thickness, base_weight = _thickness(
-        space.base, there[1:], _quantile(_latent("thickness", space.base, there[1:]))
-    )
+    thickness, base_weight = _thickness(space.base, there[1:], _quantile(_latent("thickness", space.base, there[1:])))
     vs, vs_weight = _vs(space, there, _quantile(_latent("vs", space.vs, there)))
     vp, vp_weight = _vp(space.elastic, vs, elastic)
     density = jnp.where(_is(given, "gardner"), gardner_density(vp), density)
-    restrict_prior(
-        "layer_order", jnp.sum(vs_weight + vp_weight, where=there) + jnp.sum(base_weight, where=there[1:])
-    )
+    restrict_prior("layer_order", jnp.sum(vs_weight + vp_weight, where=there) + jnp.sum(base_weight, where=there[1:]))
 
     vs, vp, density = (jnp.where(there, value, value[space.count - 1]) for value in (vs, vp, density))
     values = {"thickness": jnp.where(there[1:], thickness, 0.0), "vs": vs, "vp": vp, "density": density}
@@ -72,7 +70,7 @@ def _quantile(latent: Array) -> Array:
     return 0.5 + (0.5 - 1e-13) * erf(latent / np.sqrt(2))
 
 
-def _log_between(low: Array | float, high: Array | float, quantile: Array) -> Array:
+def _log_between(low: Any, high: Any, quantile: Array) -> Array:
     return low * jnp.exp(quantile * jnp.log(high / low))
 
 
@@ -101,7 +99,7 @@ def _vs(space: Space, there: Array, quantile: Array) -> tuple[Array, Array]:
     if not space.increasing and not automatic.any():
         return _log_between(given.low, given.high, quantile), jnp.zeros_like(quantile)
 
-    def step(above: Array, layer: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def step(above: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
         low, high, rivals, quantile, rising, is_automatic, free = layer
         low, centre = jnp.where(rising, jnp.maximum(low, above), low), above + STEP_MEAN
         first, last = sigmoid((low - centre) / STEP_SCALE), sigmoid((high - centre) / STEP_SCALE)
@@ -111,15 +109,13 @@ def _vs(space: Space, there: Array, quantile: Array) -> tuple[Array, Array]:
             jnp.log(mass),
         )
         bounded = _least_of(rivals, low, high, quantile)
-        value, weight = (
-            stepped if automatic.all() else jnp.where(is_automatic, jnp.stack(stepped), jnp.stack(bounded))
-        )
+        value, weight = stepped if automatic.all() else jnp.where(is_automatic, jnp.stack(stepped), jnp.stack(bounded))
         value = jnp.where(free, value, high)
         return value, (value, jnp.where(free, weight, 0.0))
 
     rising = space.increasing & (np.arange(len(automatic)) > 0)
     rivals = _rivals(given, given.free & there & space.increasing)
-    layers = (jnp.log(given.low), jnp.log(given.high), rivals, quantile, rising, automatic, given.free)
+    layers: tuple = (jnp.log(given.low), jnp.log(given.high), rivals, quantile, rising, automatic, given.free)
     _, (log_vs, log_weight) = jax.lax.scan(step, jnp.log(space.top_vs) - STEP_MEAN, layers)
     return jnp.where(given.free, jnp.exp(log_vs), given.high), log_weight
 
@@ -130,7 +126,7 @@ def _thickness(given: Property, there: Array, quantile: Array) -> tuple[Array, A
     if _is(given, "thickness").all():
         return direct, jnp.zeros_like(direct)
 
-    def step(top: Array, layer: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def step(top: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
         low, high, rivals, quantile, direct, is_automatic, is_depth = layer
         log_base, weight = _least_of(rivals, jnp.log(jnp.maximum(low, top)), jnp.log(high), quantile)
         value = jnp.where(is_automatic, jnp.exp(log_base) - top, direct - top * is_depth)

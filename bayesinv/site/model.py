@@ -39,7 +39,7 @@ class LayeredModel:
 
     def __call__(self) -> Ground:
         ground, points = sample_ground(self.space), self.points
-        column = as_column(ground, dry=True)._replace(water=self.space.water, count=self.space.count - 1)
+        column = as_column(ground, dry=True)._replace(water=self.space.water, used=self.space.count - 1)
         modes = predict(column, points)
         chance = numpyro.deterministic("chance", _chances(modes, points))
         numpyro.deterministic("mode", modes.mode)
@@ -51,9 +51,7 @@ class LayeredModel:
             faintness = _INVISIBLE / (modes.visibility[0] + 1e-12)
             numpyro.factor("visible", -jnp.sum(jnp.log1p(faintness**4), where=points.used & points.known))
 
-        numpyro.sample(
-            "curve", CurveErrors(points, predicted, chance, self.estimate_errors), obs=points.value
-        )
+        numpyro.sample("curve", CurveErrors(points, predicted, chance, self.estimate_errors), obs=points.value)
         return ground
 
 

@@ -20,20 +20,12 @@ _CODE_NAMES = {"ec8": "Eurocode 8", "nehrp": "NEHRP", "asce7-22": "ASCE 7-22"}
 
 
 def answer(found: Findings, units: Units) -> list[tuple[str, str]]:
-    flag = (
-        f"; rests on the prior below {units.depth(found.depth_resolved)}" if found.vs30_extrapolated else ""
-    )
-    likeliest = {
-        code: max(shares.items(), key=lambda item: item[1]) for code, shares in found.site_classes().items()
-    }
-    classes = ", ".join(
-        f"{_CODE_NAMES[code]} {name} ({percent(share)})" for code, (name, share) in likeliest.items()
-    )
+    flag = f"; rests on the prior below {units.depth(found.depth_resolved)}" if found.vs30_extrapolated else ""
+    likeliest = {code: max(shares.items(), key=lambda item: item[1]) for code, shares in found.site_classes().items()}
+    classes = ", ".join(f"{_CODE_NAMES[code]} {name} ({percent(share)})" for code, (name, share) in likeliest.items())
     count = max(found.layers, key=found.layers.__getitem__)
     layers = (
-        f"most likely {count} layers ({percent(found.layers[count])})"
-        if len(found.layers) > 1
-        else f"{count} layers"
+        f"most likely {count} layers ({percent(found.layers[count])})" if len(found.layers) > 1 else f"{count} layers"
     )
     return [
         ("Vs30", _interval(found.vs_average(30), units(1.0), units.speed) + flag),
@@ -80,9 +72,7 @@ def _profile(found: Findings, log: Log | None, units: Units) -> Section:
         [
             units.depth(depth),
             _interval(found.vs_average(depth), units(1.0), units.speed),
-            "the data"
-            if depth <= found.depth_resolved
-            else f"the prior, below {units.depth(found.depth_resolved)}",
+            "the data" if depth <= found.depth_resolved else f"the prior, below {units.depth(found.depth_resolved)}",
         ]
         for depth in AVERAGE_DEPTHS
     ]
@@ -90,9 +80,7 @@ def _profile(found: Findings, log: Log | None, units: Units) -> Section:
     if found.space.water is not None:
         caption += " Depth counts from the seabed."
     table = Table(["To a depth of", "Travel-time average of Vs", "Rests on"], averages)
-    return Section(
-        "Profile", [Plot(figure, caption), table, _bedrock(found.bedrock(), found.depth_resolved, units)]
-    )
+    return Section("Profile", [Plot(figure, caption), table, _bedrock(found.bedrock(), found.depth_resolved, units)])
 
 
 def _bedrock(bedrock: dict[str, Any], resolved: float, units: Units) -> str:
@@ -106,9 +94,7 @@ def _bedrock(bedrock: dict[str, Any], resolved: float, units: Units) -> str:
         _interval(bedrock["depth"], units(1.0), units.length),
         _interval(bedrock["period"], 1, "s"),
     )
-    return (
-        f"{text} If so, its depth is {depth}, and the site period, four times the travel time, is {period}."
-    )
+    return f"{text} If so, its depth is {depth}, and the site period, four times the travel time, is {period}."
 
 
 def _site_class(found: Findings, units: Units) -> Section:
@@ -130,9 +116,7 @@ def _poisson(found: Findings, units: Units) -> Section:
     if not found.space.elastic.free.any():
         return Section(title, ["The model file sets Vp or Poisson's ratio, so neither is a finding."])
     if not column.poisson_resolved.any():
-        return Section(
-            title, ["These data do not constrain them at any depth. Their uncertainty is counted in Vs."]
-        )
+        return Section(title, ["These data do not constrain them at any depth. Their uncertainty is counted in Vs."])
     shown = column.depth <= min(2 * found.poisson_ranges()[-1][1] + 1, column.depth[-1])
     known, depth = np.where(column.poisson_resolved, 1.0, np.nan)[shown], units(column.depth[shown])
     figure, (ratio, vp, classes) = panels(3, height=4.0, sharey=True)
@@ -140,9 +124,7 @@ def _poisson(found: Findings, units: Units) -> Section:
     plot_band(vp, depth, units(column.vp[:, shown]) * known)
     edges = np.cumsum(np.insert(column.contact[:, shown], 0, 0, axis=0), axis=0) * known
     for index, name in enumerate(CONTACT_CLASSES):
-        classes.fill_betweenx(
-            depth, *edges[index : index + 2], color=COLOURS[3 - index], linewidth=0, label=name
-        )
+        classes.fill_betweenx(depth, *edges[index : index + 2], color=COLOURS[3 - index], linewidth=0, label=name)
     ratio.set(xlabel="Poisson's ratio", ylabel=f"Depth ({units.length})")
     vp.set(xlabel=f"Vp ({units.speed})")
     classes.set(xlabel="Probability", xlim=(0, 1))
@@ -154,9 +136,7 @@ def _poisson(found: Findings, units: Units) -> Section:
         span = " to ".join(dict.fromkeys(map(percent, (saturated.min(), saturated.max()))))
         rows.append([f"{units.depth(top)} to {units.depth(base)}", span])
     caption = "Drawn only where the data constrain them. Saturated means a Poisson's ratio above 0.4."
-    return Section(
-        title, [Plot(figure, caption), Table(["Constrained from", "Probability of saturation"], rows)]
-    )
+    return Section(title, [Plot(figure, caption), Table(["Constrained from", "Probability of saturation"], rows)])
 
 
 def _fit(found: Findings, units: Units) -> Section:
@@ -171,9 +151,7 @@ def _fit(found: Findings, units: Units) -> Section:
             units,
             replace(fit, predicted=fit.predicted[:, here], modes=fit.modes[:, here]),
         )
-    parts: list[str | Table | Plot] = [
-        Plot(figure, "The points with one sigma, and what the posterior predicts.")
-    ]
+    parts: list[str | Table | Plot] = [Plot(figure, "The points with one sigma, and what the posterior predicts.")]
     if fit.error_length:
         parts.append(
             f"The errors were inferred to be {fit.error_scale:.1f} times the stated ones, and to stay alike over "
@@ -182,8 +160,13 @@ def _fit(found: Findings, units: Units) -> Section:
     else:
         parts.append("The errors were taken as given, and as independent.")
     rows = [
-        [number(curve.frequency[point]), number(units(curve.value[point])), str(fit.modes[:, point].argmax())]
-        + [percent(fit.modes[:, point].max()), percent(fit.stray[point])]
+        [
+            number(curve.frequency[point]),
+            number(units(curve.value[point])),
+            str(fit.modes[:, point].argmax()),
+            percent(fit.modes[:, point].max()),
+            percent(fit.stray[point]),
+        ]
         for point in np.flatnonzero((curve.mode == UNKNOWN_MODE) & curve.is_velocity)
     ]
     if rows:
@@ -218,9 +201,7 @@ def _laplace(found: Findings, labels: Labels) -> Section:
 
 
 def _diagnostics(found: Findings, labels: Labels, units: Units) -> Section:
-    layers = Table(
-        ["Layers", *map(str, found.layers)], [["Probability", *map(percent, found.layers.values())]]
-    )
+    layers = Table(["Layers", *map(str, found.layers)], [["Probability", *map(percent, found.layers.values())]])
     return Section(
         "Prior and diagnostics",
         [

@@ -112,24 +112,22 @@ def pick(
         `components`, as on the command line.
     """
     given: Any = [records] if isinstance(records, Record | str | Path) else list(records)
-    options, files, notices = Layout(**layout), [], []
+    options = Layout(**layout)
+    files: list[Path] = []
+    notices: list[Notice] = []
     if not any(isinstance(record, Record) for record in given):
         pilot = Path(sweep).resolve() if isinstance(sweep, str | Path) else None
         files = [file for file in expand(given) if file.resolve() != pilot]
         given, notices = read_records(files, options)
     elif layout or not all(isinstance(record, Record) for record in given):
-        raise InputError(
-            "A Record carries its own layout. Give either Records alone, or files and their layout."
-        )
+        raise InputError("A Record carries its own layout. Give either Records alone, or files and their layout.")
     files += [Path(path) for path in (options.geometry, sweep) if isinstance(path, str | Path)]
     if isinstance(sweep, str | Path):
         sweep = read_sweep(sweep, given[0].sample_rate)
     measured = measure(given, band, sweep)
     notices += measured.notices
     if (measured.curve.mode == UNKNOWN_MODE).any():
-        message = (
-            "Dinver and SURF96 need a mode for each point, so their files hold only the picks that have one."
-        )
+        message = "Dinver and SURF96 need a mode for each point, so their files hold only the picks that have one."
         notices.append(Notice("exchange-files", message, warning=False))
     return Picks(
         notices=tuple(notices),

@@ -22,9 +22,7 @@ _ELLIPTICITY_LABELS = {"absolute": "Ellipticity |H/V|", "signed": "Ellipticity H
 def plot_points(ax: "Axes", curve: Curve, units: Units, fit: "Fit | None" = None) -> None:
     """Points of one wave and kind with one sigma; with a `fit`, its 90 % band and the mode it gave to each."""
     kind, factor = curve.kind[0], units(1.0) if curve.is_velocity[0] else 1.0
-    mode = (
-        np.maximum(curve.mode, 0) if fit is None else np.where(fit.stray > 0.5, -1, fit.modes.argmax(axis=0))
-    )
+    mode = np.maximum(curve.mode, 0) if fit is None else np.where(fit.stray > 0.5, -1, fit.modes.argmax(axis=0))
     for number in np.unique(mode):
         here, stray = mode == number, number < 0
         colour = "black" if stray else COLOURS[number % len(COLOURS)]
@@ -69,9 +67,7 @@ def mark_unresolved(ax: "Axes", resolved: float) -> None:
     """Hatch what lies below the depth resolved, which is in the axes' own unit."""
     bottom = ax.get_ylim()[0]
     if resolved < bottom:
-        ax.axhspan(
-            resolved, bottom, facecolor="none", edgecolor="0.7", hatch="/", linewidth=0, label="not resolved"
-        )
+        ax.axhspan(resolved, bottom, facecolor="none", edgecolor="0.7", hatch="/", linewidth=0, label="not resolved")
         ax.axhline(resolved, color="black", linewidth=0.8, linestyle="--")
 
 
@@ -83,7 +79,5 @@ def plot_log(ax: "Axes", log: Log, units: Units) -> None:
     else:
         above = ax.twiny()
         above.plot(log.value, units(log.depth), color=VERMILION, linewidth=1)
-        above.set_xlabel(
-            log.label + (f" ({log.unit})" if log.unit else ""), color=VERMILION, parse_math=False
-        )
+        above.set_xlabel(log.label + (f" ({log.unit})" if log.unit else ""), color=VERMILION, parse_math=False)
     ax.set_ylim(limits)

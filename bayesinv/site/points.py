@@ -108,9 +108,7 @@ def _roots(curve: Curve) -> tuple[tuple[Roots, ...], np.ndarray]:
         wanted = np.column_stack([curve.frequency, curve.mode if is_known else near])[here]
         _, first, place = np.unique(wanted, axis=0, return_index=True, return_inverse=True)
         root[here] = sum(len(group.omega) for group in groups) + place.ravel()
-        omega, mode, start = (
-            _padded(a[here][first]) for a in (2 * np.pi * curve.frequency, curve.mode, near)
-        )
+        omega, mode, start = (_padded(a[here][first]) for a in (2 * np.pi * curve.frequency, curve.mode, near))
         measured = len(np.unique(place.ravel()[curve.kind[here] == "phase"])) == len(first)
         groups.append(Roots(omega, mode if is_known else None, start, wave, measured))
     return tuple(groups), root

@@ -1,6 +1,7 @@
 """A prior made definite: what it leaves out is chosen from the data."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -81,7 +82,7 @@ def make_space(prior: Prior, count: int, curve: Curve, padded_to: int) -> Space:
     # Interfaces may lie where the data cannot see them, from the first metre to below 30 m. Otherwise
     # the averages over those depths would look better known than they are.
     depth_bounds = (min(wavelength.min() / 4, 1.0), max(0.75 * wavelength.max(), 40.0))
-    water = prior.water
+    water: Any = prior.water and [np.asarray(getattr(prior.water, key)[0]) for key in Layer._fields]
     return Space(
         count=np.asarray(len(prior.solids(count))),
         vs=_vs(layers, vs_bounds, prior.increasing),
@@ -90,14 +91,12 @@ def make_space(prior: Prior, count: int, curve: Curve, padded_to: int) -> Space:
         density=_property(
             "density",
             [
-                ("gardner", (1.0, 1.0))
-                if layer.gardner
-                else ("density", layer.density or (DEFAULT_DENSITY,) * 2)
+                ("gardner", (1.0, 1.0)) if layer.gardner else ("density", layer.density or (DEFAULT_DENSITY,) * 2)
                 for layer in layers
             ],
         ),
         top_vs=np.asarray(1.08 * velocity[np.argmin(wavelength)]),
-        water=water and Layer(*(np.asarray(getattr(water, key)[0]) for key in Layer._fields)),
+        water=Layer(*water) if water else None,
         increasing=prior.increasing,
     )
 
@@ -133,9 +132,7 @@ def _bases(layers: tuple[LayerPrior, ...], automatic: Range) -> Property:
                 f"Solid layer {index + 1}: its depth ({high[index]:g} m) is not below the layers above it "
                 f"({shallowest:g} m at least). Depth is that of a layer's base, from the top of the solid."
             )
-        shallowest = {"depth": max(shallowest, low[index]), "thickness": shallowest + low[index]}.get(
-            key, shallowest
-        )
+        shallowest = {"depth": max(shallowest, low[index]), "thickness": shallowest + low[index]}.get(key, shallowest)
         if key == AUTOMATIC:
             known_below = given.high[index:][keys[index:] == "depth"]
             deepest_above = given.high[:index][keys[:index] != AUTOMATIC].sum()

@@ -36,9 +36,7 @@ def write(found: Findings, folder: Path, units: Units) -> None:
     columns = [np.asarray(leaf) for leaf in batch.tree_flatten()[0]]
 
     def ground(draw: int) -> Ground:
-        return Ground(
-            columns[0][draw, : counts[draw] - 1], *(column[draw, : counts[draw]] for column in columns[1:])
-        )
+        return Ground(columns[0][draw, : counts[draw] - 1], *(column[draw, : counts[draw]] for column in columns[1:]))
 
     some = [ground(draw) for draw in np.random.default_rng(0).permutation(len(counts))[:_EXPORTED]]
     write_geopsy(some, folder / "grounds-geopsy.txt")
@@ -67,9 +65,7 @@ def _write_profile(found: Findings, path: Path, units: Units) -> None:
         ("poisson", "", column.poisson * known),
     ):
         table |= {f"{name} {label}{unit}": band[row] for label, row in _BAND.items()}
-    table |= {
-        f"probability {name}": row * known for name, row in zip(CONTACT_CLASSES, column.contact, strict=True)
-    }
+    table |= {f"probability {name}": row * known for name, row in zip(CONTACT_CLASSES, column.contact, strict=True)}
     write_table(path, table)
 
 

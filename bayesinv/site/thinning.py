@@ -22,9 +22,7 @@ def thinned(curve: Curve, estimate_errors: bool) -> tuple[Curve, list[Notice]]:
         middle = np.cumsum(sizes) - sizes
         kept = curve.select(np.unique(order[np.append(middle + (sizes - 1) // 2, middle + sizes // 2)]))
     if len(kept) > MOST_POINTS:
-        raise InputError(
-            f"{curve.name}: {len(kept)} points, and at most {MOST_POINTS} can be inverted. Resample it."
-        )
+        raise InputError(f"{curve.name}: {len(kept)} points, and at most {MOST_POINTS} can be inverted. Resample it.")
     if len(kept) == len(curve):
         return curve, []
     message = (

@@ -45,22 +45,16 @@ def shot(
     samples = round(duration * sample_rate)
     frequency = np.fft.rfftfreq(samples, 1 / sample_rate)[1:]
     omega, ratio = 2 * np.pi * frequency, frequency / peak_frequency
-    force = (
-        2 / np.sqrt(np.pi) * ratio**2 / peak_frequency * np.exp(-(ratio**2) - 1.5j * omega / peak_frequency)
-    )
+    force = 2 / np.sqrt(np.pi) * ratio**2 / peak_frequency * np.exp(-(ratio**2) - 1.5j * omega / peak_frequency)
 
     blocks = []
     for component in components:
-        c, u, residues = jax.tree.map(
-            np.asarray, _modes(ground, omega, "love" if component == "T" else "rayleigh")
-        )
+        c, u, residues = jax.tree.map(np.asarray, _modes(ground, omega, "love" if component == "T" else "rayleigh"))
         residue = {"Z": residues.vertical, "R": residues.cross, "T": residues.horizontal}[component]
         r = distance[:, None, None]
         spreading = hankel2(int(component == "R"), omega / c * r) * np.exp(-damping * omega / np.abs(u) * r)
         displacement = np.sum(0.5j * omega / c * residue * spreading, axis=1) * force
-        blocks.append(
-            np.fft.irfft(np.pad(1j * omega * displacement, ((0, 0), (1, 0))), samples) * sample_rate
-        )
+        blocks.append(np.fft.irfft(np.pad(1j * omega * displacement, ((0, 0), (1, 0))), samples) * sample_rate)
     traces = np.concatenate(blocks)
     level = noise * np.abs(blocks[0][np.argmax(distance)]).max()
     traces += np.random.default_rng(seed).normal(0, level, traces.shape)
@@ -75,7 +69,5 @@ def _modes(ground: Ground, omega: Array, wave: str) -> tuple[Array, Array, motio
     omega, mode = jnp.broadcast_arrays(omega, jnp.arange(_MODES)[:, None])
     c, exists = find_root(sweep, column, omega, mode)
     residues = motion.excitation(sweep, column, omega, c)
-    residues = jax.tree.map(
-        lambda part: jnp.where(exists, part / (surface_density(column) * c**2), 0), residues
-    )
+    residues = jax.tree.map(lambda part: jnp.where(exists, part / (surface_density(column) * c**2), 0), residues)
     return c, jnp.where(exists, motion.group(sweep, column, omega, c), c), residues

@@ -24,14 +24,14 @@ class Layer(NamedTuple):
 class Column(NamedTuple):
     """Solid layers from the top down, the half-space, and the water above them, if there can be any.
 
-    If `count` is given, only that many of the layers are there. Grounds of several layer counts then
+    If `used` is given, only that many of the layers are there. Grounds of several layer counts then
     share one compiled function.
     """
 
     layers: Layer
     half_space: Layer
     water: Layer | None
-    count: Array | None = None
+    used: Array | None = None
 
 
 def as_column(ground: Ground, *, dry: bool = False) -> Column:
@@ -59,9 +59,9 @@ def climb(column: Column, through: Callable[[_State, Layer], _State], state: _St
 
     def step(state: _State, numbered: tuple[Array, Layer]) -> tuple[_State, None]:
         index, layer = numbered
-        if column.count is None:
+        if column.used is None:
             return through(state, layer), None
-        return jax.lax.cond(index < column.count, through, lambda state, _: state, state, layer), None
+        return jax.lax.cond(index < column.used, through, lambda state, _: state, state, layer), None
 
     return jax.lax.scan(step, state, (jnp.arange(len(column.layers.vs)), column.layers), reverse=True)[0]
 

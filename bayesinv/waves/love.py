@@ -20,7 +20,8 @@ def sweep(column: Column, omega: Array, c: Array) -> Sweep:
         s = passage(1 - q, k * layer.thickness)
         top = (s.cosh * motion + s.sinh * stress / mu, s.cosh * stress + mu * (1 - q) * s.sinh * motion)
         count += jnp.floor(s.half_turns) + (top[0] * motion * s.sinh < 0)
-        return (*in_range(top, jnp.abs(top[0])), count)
+        motion, stress = in_range(top, jnp.abs(top[0]))
+        return motion, stress, count
 
     q = (c / column.half_space.vs) ** 2
     stress = column.half_space.density / q * jnp.sqrt(1 - q)

@@ -33,7 +33,7 @@ class Root(NamedTuple):
 
 class _Trial(NamedTuple):
     c: Array
-    count: Array
+    slower: Array
     secular: Array  # NaN until the velocity has been tried
 
 
@@ -57,9 +57,7 @@ def find_root(
     start = jnp.broadcast_to(jnp.clip(start, floor, ceiling), omega.shape)
     found = _search(sweep, patience, *jax.lax.stop_gradient((column, omega, mode, start, reach, floor, ceiling)))
     exists = ~jnp.isnan(found)
-    return Root(
-        _tied_to_ground(sweep, column, omega, jnp.where(exists, found, 0.99 * ceiling), exists), exists
-    )
+    return Root(_tied_to_ground(sweep, column, omega, jnp.where(exists, found, 0.99 * ceiling), exists), exists)
 
 
 def _limits(column: Column) -> tuple[Array, Array]:
@@ -85,7 +83,7 @@ def _search(
     patience: Patience,
     column: Column,
     omega: Array,
-    mode: Array,
+    mode: Array | int,
     start: Array,
     reach: Array,
     floor: Array,
@@ -98,15 +96,15 @@ def _search(
     def step(state: tuple) -> tuple:
         low, high, c, stride, sweeps = state
         result = sweep(column, omega, jnp.abs(c))
-        new = _Trial(c, result.count, jnp.abs(result.secular))
-        above, active = new.count > mode, c > 0
+        new = _Trial(c, result.slower, jnp.abs(result.secular))
+        above, active = new.slower > mode, c > 0
         dropped = _choose(above, high, low)
         low, high = _choose(active & ~above, new, low), _choose(active & above, new, high)
         inside = _interpolate(new, _choose(above, low, high), dropped, patience.width)
         c = jnp.where(jnp.isnan(high.secular), jnp.minimum(low.c * stride, ceiling), inside)
         c = jnp.where(jnp.isnan(low.secular), jnp.maximum(high.c / stride, (low.c + high.c) / 2), c)
         # Modes closer together than the bracket must still be told apart.
-        enough = jnp.where(high.count - low.count == 1, patience.width, EXACT.width)
+        enough = jnp.where(high.slower - low.slower == 1, patience.width, EXACT.width)
         closed = (high.c - low.c <= enough * low.c) & ~jnp.isnan(high.secular)
         # A finished search is marked by a negative velocity, and waits for the others.
         return low, high, jnp.where(closed | (low.c >= ceiling), -low.c, c), stride * stride, sweeps + 1
@@ -135,12 +133,10 @@ def _interpolate(new: _Trial, far: _Trial, dropped: _Trial, width: float) -> Arr
     a, b, c = new.secular, -far.secular, dropped.secular
     span = far.c - new.c
     xi, phi = span / (far.c - dropped.c), (a - b) / (c - b)
-    quadratic = (
-        a * (c * (c - a) * span - b * (b - a) * (dropped.c - new.c)) / ((b - a) * (b - c) * (c - a) * span)
-    )
+    quadratic = a * (c * (c - a) * span - b * (b - a) * (dropped.c - new.c)) / ((b - a) * (b - c) * (c - a) * span)
     part = jnp.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), quadratic, 0.5)
     part = jnp.where(jnp.isnan(c), jnp.clip(a / (a - b), 0.1, 0.9), part)
-    part = jnp.where((jnp.abs(new.count - far.count) == 1) & jnp.isfinite(part), part, 0.5)
+    part = jnp.where((jnp.abs(new.slower - far.slower) == 1) & jnp.isfinite(part), part, 0.5)
     # Keeping clear of the ends makes the bracket close from both sides.
     margin = jnp.minimum(0.5, 0.5 * width * new.c / jnp.abs(span))
     return new.c + span * jnp.clip(part, margin, 1 - margin)
@@ -161,5 +157,5 @@ def _root_derivative(sweep: Sweeper, primals: tuple, tangents: tuple) -> tuple[A
     column, omega, _, exists = primals
     c = _tied_to_ground(sweep, *primals)
     _, by_velocity = jax.jvp(lambda c: sweep(column, omega, c).secular, (c,), (jnp.ones_like(c),))
-    _, by_ground = jax.jvp(lambda *rest: sweep(*rest, c).secular, (column, omega), tangents[:2])
+    _, by_ground = jax.jvp(lambda column, omega: sweep(column, omega, c).secular, (column, omega), tangents[:2])
     return c, by_ground * jnp.where(exists, -1 / jnp.where(exists, by_velocity, 1.0), 0.0)

@@ -9,12 +9,12 @@ from bayesinv.waves.column import Column
 
 
 class Sweep(NamedTuple):
-    """count: how many modes are slower than the trial velocity, as a float.
+    """slower: how many modes are slower than the trial velocity, as a float.
     secular: zero at a mode, and free of poles.
     vertical, cross, horizontal: the surface's compliance times `secular`, in units of 1/(k·c²).
     """
 
-    count: Array
+    slower: Array
     secular: Array
     vertical: Array
     cross: Array

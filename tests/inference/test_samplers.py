@@ -91,7 +91,10 @@ def test_separate_optima_get_their_true_shares():
 
 def test_rival_models_are_weighed_by_their_evidence():
     designs = [DESIGN * (np.arange(4) < kept) for kept in (2, 3, 4)]
-    weighing, expected = weigh([Partial(line, design) for design in designs]), np.array([*map(line_evidence, designs)])
+    weighing, expected = (
+        weigh([Partial(line, design) for design in designs]),
+        np.array([*map(line_evidence, designs)]),
+    )
     np.testing.assert_allclose(weighing.probabilities, np.exp(expected - logsumexp(expected)), atol=0.02)
     assert weighing.log_evidence == pytest.approx(logsumexp(expected) - np.log(3), abs=0.1)
 

@@ -47,9 +47,7 @@ def test_encodings(saved, encoding):
         PLAIN.replace("sigma\n", "sigma\nHz,m/s,m/s\n"),
         PLAIN.replace("sigma\n", "sigma\n# picked by eye\n"),
         PLAIN.replace("\n10,", "\nfrequency,velocity,sigma\n10,"),
-        PLAIN.replace("frequency,velocity,sigma", "Frequency (Hz) Phase velocity [m/s] Std dev").replace(
-            ",", " "
-        ),
+        PLAIN.replace("frequency,velocity,sigma", "Frequency (Hz) Phase velocity [m/s] Std dev").replace(",", " "),
         "sep=,\nSite,12,2021\n\n# " + PLAIN + "Picked on Monday\n",
         PLAIN.partition("\n")[2],
         PLAIN.replace("velocity,sigma", '"Velocity\n(m/s)","Error\n(m/s)"').replace("800", "８００"),

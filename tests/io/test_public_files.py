@@ -64,9 +64,7 @@ def test_noise_array(shared):
     (record,), _ = read_records([folder], Layout(geometry=folder / "nz_wghs_c50.txt"))
     (east,) = obspy.read(folder / "UT.STN15.WGHS_C50.miniseed").select(component="E")
     assert record.traces.shape == (27, 210000)
-    assert_array_equal(
-        record.traces[~record.receivers.any(axis=1) & (record.components == "E")], [east.data[:-1]]
-    )
+    assert_array_equal(record.traces[~record.receivers.any(axis=1) & (record.components == "E")], [east.data[:-1]])
 
 
 def test_mirandola_zeros_are_no_values(shared, warned):

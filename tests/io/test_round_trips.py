@@ -22,9 +22,7 @@ TRIALS = 40
 
 def spread(rng, low, high, count):
     """Log-uniform, and rounded to a random number of decimals, as typed values are."""
-    return np.maximum(
-        np.exp(rng.uniform(np.log(low), np.log(high), count)).round(rng.choice([0, 1, 3, 12])), low
-    )
+    return np.maximum(np.exp(rng.uniform(np.log(low), np.log(high), count)).round(rng.choice([0, 1, 3, 12])), low)
 
 
 def random_curve(rng, lowest_mode, ellipticity=False):
@@ -32,9 +30,7 @@ def random_curve(rng, lowest_mode, ellipticity=False):
     frequency = spread(rng, 0.1, 500, count)
     kind = rng.choice(ELLIPTICITY_KINDS if ellipticity else VELOCITY_KINDS, count)
     value = spread(rng, 0.1, 30, count) if ellipticity else spread(rng, 30, 5000, count)
-    sigma = np.where(
-        rng.random(count) < rng.choice([0, 0.5, 1]), np.nan, value * rng.uniform(0.001, 0.5, count)
-    )
+    sigma = np.where(rng.random(count) < rng.choice([0, 0.5, 1]), np.nan, value * rng.uniform(0.001, 0.5, count))
     wave = "rayleigh" if ellipticity else rng.choice(WAVES, count)
     mode = rng.integers(lowest_mode, rng.choice([0, 3]), count, endpoint=True)
     return Curve(frequency, np.where(kind == "signed", -value, value), sigma, wave=wave, mode=mode, kind=kind)
@@ -55,9 +51,7 @@ def random_ground(rng):
 def test_curves(tmp_path, write, lowest_mode, ellipticity):
     def in_order(curve):
         return curve.select(
-            np.lexsort(
-                [curve.sigma, curve.value.round(6), curve.frequency, curve.mode, curve.kind, curve.wave]
-            )
+            np.lexsort([curve.sigma, curve.value.round(6), curve.frequency, curve.mode, curve.kind, curve.wave])
         )
 
     rng = np.random.default_rng(1)

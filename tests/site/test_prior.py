@@ -30,7 +30,9 @@ def alike(first, second):
     return stats.ks_2samp(first, second).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("bounds", [[(50, 500)] * 3, [(50, 300), (100, 900), (80, 400)], [(50, 500), (200, 200), (50, 500)]])
+@pytest.mark.parametrize(
+    "bounds", [[(50, 500)] * 3, [(50, 300), (100, 900), (80, 400)], [(50, 500), (200, 200), (50, 500)]]
+)
 def test_increasing_is_the_same_prior_restricted(bounds):
     found = draws(Prior(layer=[{"vs": pair} for pair in bounds], increasing=True), 3)["vs"]
     free = np.exp(np.random.default_rng(1).uniform(*np.log(bounds).T, (50000, 3)))
@@ -55,7 +57,12 @@ def test_the_default_admits_saturation_reversals_and_deep_interfaces():
 
 
 def test_known_depths_and_ties_hold():
-    layers = [{}, {"depth": 8, "vp_ratio": 2}, {"thickness": (1, 3), "vs": 300, "poisson": 0.3}, {"vp": (400, 900)}]
+    layers = [
+        {},
+        {"depth": 8, "vp_ratio": 2},
+        {"thickness": (1, 3), "vs": 300, "poisson": 0.3},
+        {"vp": (400, 900)},
+    ]
     found = draws(Prior(layer=layers, density="gardner"), 4)
     np.testing.assert_allclose(found["thickness"][:, :2].sum(axis=1), 8)
     np.testing.assert_allclose(found["vp"][:, 1], 2 * found["vs"][:, 1])
@@ -75,7 +82,8 @@ def test_every_ready_model_reads(path):
 
 
 def test_a_ground_from_depths_ratios_and_water(tmp_path):
-    text = 'density = “gardner”\r\n[[layer]]\r\nvs=0\r\nthickness=5\r\n[[layer]]\r\nvs=100\r\ndepth=2\r\nvp_ratio=16\r\n'
+    text = "density = “gardner”\r\n[[layer]]\r\nvs=0\r\nthickness=5\r\n"
+    text += "[[layer]]\r\nvs=100\r\ndepth=2\r\nvp_ratio=16\r\n"
     (tmp_path / "g.toml").write_text(text + "[[layer]]\r\nvs=300\r\npoisson=0.25", encoding="utf-16")
     ground = read_ground(tmp_path / "g.toml")[0]
     np.testing.assert_allclose(ground.thickness, [5, 2])

@@ -30,7 +30,11 @@ def test_averages_are_by_travel_time():
 )
 def test_site_classes(thickness, vs, classes):
     shares = one(thickness, vs).site_classes()
-    assert [shares[code][name] for code, name in zip(("ec8", "nehrp", "asce7-22"), classes, strict=True)] == [1, 1, 1]
+    assert [shares[code][name] for code, name in zip(("ec8", "nehrp", "asce7-22"), classes, strict=True)] == [
+        1,
+        1,
+        1,
+    ]
 
 
 def test_a_stiff_crust_is_not_bedrock():

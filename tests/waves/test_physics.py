@@ -25,7 +25,9 @@ def test_half_space_figures_of_lebedev_and_manakov():
     c = bayesinv.phase_velocity(ground, 10.0)
     assert c == pytest.approx(93.25, abs=0.005)
     assert bayesinv.ellipticity(ground, 10.0) == pytest.approx(0.639, abs=5e-4)
-    assert motion.excitation(rayleigh.sweep, as_column(ground), 20 * np.pi, c).vertical == pytest.approx(0.135, abs=5e-4)
+    assert motion.excitation(rayleigh.sweep, as_column(ground), 20 * np.pi, c).vertical == pytest.approx(
+        0.135, abs=5e-4
+    )
     assert np.isnan(bayesinv.phase_velocity(ground, 10.0, "love"))
     slope = jax.jit(jax.jacfwd(lambda poisson: bayesinv.ellipticity(half_space(poisson), 10.0)))
     assert [slope(0.0), slope(0.4999)] == pytest.approx([-0.35, -0.61], abs=0.01)
@@ -80,7 +82,12 @@ def test_no_mode_is_skipped_or_repeated(seed, wave):
     vs = 100 * 10 ** rng.random(5)
     vs[-1] = vs.max() if seed % 4 else vs[-1]
     layers = np.column_stack(
-        [rng.uniform(0.5, 6, 5), vs, vp_from_poisson(vs, rng.uniform(0.1, 0.49, 5)), rng.uniform(1500, 2500, 5)]
+        [
+            rng.uniform(0.5, 6, 5),
+            vs,
+            vp_from_poisson(vs, rng.uniform(0.1, 0.49, 5)),
+            rng.uniform(1500, 2500, 5),
+        ]
     )
     ground, frequency = Ground(layers[:-1, 0], *layers.T[1:]), rng.uniform(10, 70)
     roots = np.array([bayesinv.phase_velocity(ground, frequency, wave, mode) for mode in range(40)])
@@ -89,7 +96,9 @@ def test_no_mode_is_skipped_or_repeated(seed, wave):
     assert (np.diff(roots) > 1e-7 * roots[1:]).all()
 
     # Every root found is one, and a fine search finds no other.
-    trials = np.sort(np.concatenate([np.geomspace(0.5 * vs.min(), vs[-1] * (1 - 1e-9), 250), roots * (1 - 1e-8), roots * (1 + 1e-8)]))
+    trials = np.sort(
+        np.concatenate([np.geomspace(0.5 * vs.min(), vs[-1] * (1 - 1e-9), 250), roots * (1 - 1e-8), roots * (1 + 1e-8)])
+    )
     signs = np.sign([surface_stress(layers, 2 * np.pi * frequency, c, wave) for c in trials])
     np.testing.assert_allclose(trials[:-1][np.diff(signs) != 0], roots, rtol=1e-7)
 
@@ -131,7 +140,10 @@ def test_reverse_gradient_is_right_at_the_removable_singularities():
 
 def test_scaling_and_batches():
     factors = np.array([0.01, 1.0, 300.0])
-    batch = Ground(factors[:, None] * GROUND.thickness, *(np.tile(v, (3, 1)) for v in (GROUND.vs, GROUND.vp, GROUND.density)))
+    batch = Ground(
+        factors[:, None] * GROUND.thickness,
+        *(np.tile(v, (3, 1)) for v in (GROUND.vs, GROUND.vp, GROUND.density)),
+    )
     found = jax.vmap(bayesinv.phase_velocity)(batch, FREQUENCY[::-1] / factors[:, None])
     np.testing.assert_allclose(found, np.tile(bayesinv.phase_velocity(GROUND, FREQUENCY)[::-1], (3, 1)), rtol=1e-11)
     assert found.dtype == np.float64
@@ -139,7 +151,10 @@ def test_scaling_and_batches():
 
 def test_a_thousand_layers_do_not_overflow():
     vs = np.append(np.tile([100.0, 600.0], 500), 900)
-    ground, top = Ground(np.full(1000, 4.0), vs, 2 * vs, 1900), Ground(np.full(10, 4.0), vs[-11:], 2 * vs[-11:], 1900)
+    ground, top = (
+        Ground(np.full(1000, 4.0), vs, 2 * vs, 1900),
+        Ground(np.full(10, 4.0), vs[-11:], 2 * vs[-11:], 1900),
+    )
     np.testing.assert_allclose(bayesinv.phase_velocity(ground, [60.0]), bayesinv.phase_velocity(top, [60.0]), rtol=1e-9)
 
 

@@ -25,7 +25,8 @@ def ground_of(model):
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model["id"])
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
 @pytest.mark.parametrize(
-    ("kind", "solve", "tolerance"), [("phase", bayesinv.phase_velocity, 1e-6), ("group", bayesinv.group_velocity, 1e-5)]
+    ("kind", "solve", "tolerance"),
+    [("phase", bayesinv.phase_velocity, 1e-6), ("group", bayesinv.group_velocity, 1e-5)],
 )
 def test_velocities_and_nulls(model, wave, kind, solve, tolerance):
     found = [solve(ground_of(model), model["frequency_hz"], wave, mode) for mode in range(3)]

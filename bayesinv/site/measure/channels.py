@@ -133,14 +133,10 @@ def unlike_neighbours(record: Record, good: np.ndarray) -> dict[str, np.ndarray]
         own = np.flatnonzero(good & (record.components == letter))
         if len(own) <= NEIGHBOURS:
             continue
-        distance = np.abs(record.offsets[own, None] - record.offsets[own]) + np.diag(
-            np.full(len(own), np.inf)
-        )
+        distance = np.abs(record.offsets[own, None] - record.offsets[own]) + np.diag(np.full(len(own), np.inf))
         near = own[np.argsort(distance, axis=1)[:, :NEIGHBOURS]]
         dead[own] = power[own] < DEAD_RATIO**2 * np.sort(power[near], axis=1)[:, 1]
-        drowned = noise_share[own] > np.maximum(
-            NOISY_RATIO * np.median(noise_share[near], axis=1), NOISY_SHARE
-        )
+        drowned = noise_share[own] > np.maximum(NOISY_RATIO * np.median(noise_share[near], axis=1), NOISY_SHARE)
         loud = (power * noise_share)[own] > NOISY_RATIO * np.median((power * noise_share)[near], axis=1)
         noisy[own] = drowned | (loud & (noise_share[own] > NOISY_SHARE))
     return {"dead-channel": dead, "noisy-channel": noisy & ~dead}

@@ -62,9 +62,7 @@ def rotated(record: Record) -> tuple[Record, list[Notice]]:
     traces, letters, notices = record.traces.copy(), record.components.copy(), []
     if _is_mirrored(record, heading, [each for each in stations.values() if {"Z", "N", "E"} <= set(each)]):
         traces[letters == "N"] *= -1
-        message = (
-            f"{record.name}: the north or the east component is reversed; turned over. Check the wiring."
-        )
+        message = f"{record.name}: the north or the east component is reversed; turned over. Check the wiring."
         notices.append(Notice("reversed-component", message))
     for station in stations.values():
         east, north = station.get("E"), station.get("N")

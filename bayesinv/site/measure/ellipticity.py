@@ -25,25 +25,19 @@ def ellipticity_along(picks: Curve, gathers: list[Gather]) -> Curve | None:
     """Absolute ellipticity at the mode 0 picks that both components carry; None if there are none."""
     pairs = [(each.spectra["Z"], each.spectra["R"]) for each in gathers if {"Z", "R"} <= set(each.spectra)]
     points = []
-    for frequency, velocity in zip(
-        picks.frequency[picks.mode == 0], picks.value[picks.mode == 0], strict=True
-    ):
+    for frequency, velocity in zip(picks.frequency[picks.mode == 0], picks.value[picks.mode == 0], strict=True):
         found = [_log_ratio(*pair, frequency, 2 * np.pi * frequency / velocity) for pair in pairs]
         if any(found):
             logs, variances = np.transpose([each for each in found if each])
             mean = np.average(logs, weights=1 / variances)
-            scatter = (
-                np.average((logs - mean) ** 2, weights=1 / variances) * len(logs) / max(len(logs) - 1, 1)
-            )
+            scatter = np.average((logs - mean) ** 2, weights=1 / variances) * len(logs) / max(len(logs) - 1, 1)
             # The same geophones serve every source position, so their errors do not average out.
             error = np.sqrt(max(1 / np.mean(1 / variances), scatter) + GAIN_FLOOR**2)
             points.append((frequency, np.exp(mean), np.exp(mean) * error))
     return Curve(*np.transpose(points), kind="absolute", name="ellipticity") if points else None
 
 
-def _log_ratio(
-    vertical: Spectra, radial: Spectra, frequency: float, wavenumber: float
-) -> tuple[float, float] | None:
+def _log_ratio(vertical: Spectra, radial: Spectra, frequency: float, wavenumber: float) -> tuple[float, float] | None:
     """Log ellipticity from one gather, and its variance. For two stations it is the mean of their ratios."""
     row = int(np.searchsorted(vertical.frequency, frequency))
     if not (vertical.audible[row] and radial.audible[row] and vertical.spread.supports(wavenumber)):

@@ -41,9 +41,7 @@ def along(ridge: Ridge) -> np.ndarray:
     kink = np.zeros(len(ridge))
     for index, steps in enumerate(above):
         near = np.argsort(np.abs(steps), kind="stable")[:5]
-        kink[index] = np.std(
-            logs[near] - np.polyval(np.polyfit(steps[near], logs[near], 1), steps[near]), ddof=2
-        )
+        kink[index] = np.std(logs[near] - np.polyval(np.polyfit(steps[near], logs[near], 1), steps[near]), ddof=2)
     return np.max([np.hypot(column(ridge, "error"), column(ridge, "bias")), dip, kink], axis=0)
 
 

@@ -68,14 +68,11 @@ def prepare(records: Sequence[Record], sweep: np.ndarray | None) -> tuple[list[G
         raise InputError(
             f"{channels.listed([record.name for record in records])}: no two working channels of one "
             "component lie at different distances from the source. Check that the channels hold a signal, "
-            "and the geometry (--spacing, --offset, --geometry)."
-            + "".join(f" {each.message}" for each in notices[:1])
+            "and the geometry (--spacing, --offset, --geometry)." + "".join(f" {each.message}" for each in notices[:1])
         )
     if hum:
         lines_named = ", ".join(map(str, sorted(hum)))
-        notices.append(
-            Notice("mains-hum", f"Mains hum at {lines_named} Hz was subtracted, and not picked.", False)
-        )
+        notices.append(Notice("mains-hum", f"Mains hum at {lines_named} Hz was subtracted, and not picked.", False))
     return gathers, notices
 
 

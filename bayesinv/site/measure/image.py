@@ -32,9 +32,7 @@ class Image:
 def image_of(gathers: list[Spectra], picks: Curve) -> Image:
     """The combined image round the picks of one wave type."""
     frequency = gathers[0].frequency
-    rows = np.flatnonzero(
-        (frequency >= picks.frequency.min() / MARGIN) & (frequency <= picks.frequency.max() * MARGIN)
-    )
+    rows = np.flatnonzero((frequency >= picks.frequency.min() / MARGIN) & (frequency <= picks.frequency.max() * MARGIN))
     velocity = np.geomspace(picks.value.min() / MARGIN, picks.value.max() * MARGIN, VELOCITIES)
     wavenumber = 2 * np.pi * frequency[rows] / velocity[:, None]
     power = np.zeros(wavenumber.shape)

@@ -46,9 +46,7 @@ def measure(
     """
     band = (0.0, np.inf) if band is None else band
     if len(band) != 2 or not 0 <= band[0] < band[1]:
-        raise InputError(
-            f"The band {band} is not usable. Give a lower, then a higher frequency in Hz (--band)."
-        )
+        raise InputError(f"The band {band} is not usable. Give a lower, then a higher frequency in Hz (--band).")
     if not len(records):
         raise InputError("There are no records. Give at least one.")
     gathers, notices = prepare(records, sweep)
@@ -61,9 +59,7 @@ def measure(
         notices += said
         if picks is None:
             if any(np.isin(gather.record.components, list(CARRIERS[wave])).any() for gather in gathers):
-                message = (
-                    f"No {wave.capitalize()} wave was picked: its components are too weak or incoherent."
-                )
+                message = f"No {wave.capitalize()} wave was picked: its components are too weak or incoherent."
                 notices.append(Notice("wave-not-found", message, warning=False))
             continue
         inside = (picks.frequency >= band[0]) & (picks.frequency <= band[1])

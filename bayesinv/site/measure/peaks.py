@@ -63,9 +63,7 @@ def find_peaks(spectra: Spectra) -> list[Peak]:
                 error = _slope_error(wave, residual, spread.offsets) / wavenumber
                 evidence = surprise * spectra.independence[row]
                 share = _power(wave)
-                peaks.append(
-                    Peak(int(row), spectra.frequency[row], wavenumber, error, share, evidence, spread)
-                )
+                peaks.append(Peak(int(row), spectra.frequency[row], wavenumber, error, share, evidence, spread))
     return peaks
 
 

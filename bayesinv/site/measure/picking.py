@@ -18,9 +18,7 @@ CARRIERS = {"rayleigh": "ZR", "love": "T"}
 
 def carriers(gathers: list[Gather], wave: str) -> list[Spectra]:
     """One component of each gather that can show this wave type."""
-    choices = [
-        [each.spectra[letter] for letter in CARRIERS[wave] if letter in each.spectra] for each in gathers
-    ]
+    choices = [[each.spectra[letter] for letter in CARRIERS[wave] if letter in each.spectra] for each in gathers]
     return [own[0] for own in choices if own]
 
 
@@ -30,9 +28,7 @@ def pick(gathers: list[Spectra], wave: str) -> tuple[Curve | None, list[Notice]]
     silent, sounding = [], []
     for spectra in gathers:
         pair = len(spectra.spread.offsets) == 2
-        ridges, heard_sound = surface_waves(
-            [pair_ridge(spectra)] if pair else find_ridges(find_peaks(spectra))
-        )
+        ridges, heard_sound = surface_waves([pair_ridge(spectra)] if pair else find_ridges(find_peaks(spectra)))
         positions += [ridges] * bool(ridges)
         silent += [spectra.record.name] * (not ridges)
         sounding += [spectra.record.name] * heard_sound

@@ -46,9 +46,7 @@ def _along_line(record: Record) -> np.ndarray:
     offsets = record.offsets
     paths = record.receivers - record.source
     along = paths @ paths[offsets.argmax()] / (offsets.max() or 1)
-    return (
-        np.copysign(offsets, along) if np.allclose(np.abs(along), offsets, rtol=0.05, atol=0.1) else offsets
-    )
+    return np.copysign(offsets, along) if np.allclose(np.abs(along), offsets, rtol=0.05, atol=0.1) else offsets
 
 
 def plot_image(image: Image, curve: Curve | None, ax: "Axes", units: Units = METRES) -> None:
@@ -66,16 +64,10 @@ def plot_image(image: Image, curve: Curve | None, ax: "Axes", units: Units = MET
         ax.plot(frequency, units(wavelength) * frequency, style, color="black", label=label)
     if curve is not None:
         for unknown, look in PICK_STYLES.items():
-            keep = (
-                (curve.wave == image.wave)
-                & (curve.kind == "phase")
-                & ((curve.mode == UNKNOWN_MODE) == unknown)
-            )
+            keep = (curve.wave == image.wave) & (curve.kind == "phase") & ((curve.mode == UNKNOWN_MODE) == unknown)
             if keep.any():
                 picks = curve.select(keep)
-                bars = ax.errorbar(
-                    picks.frequency, units(picks.value), units(picks.sigma), linestyle="", linewidth=1
-                )
+                bars = ax.errorbar(picks.frequency, units(picks.value), units(picks.sigma), linestyle="", linewidth=1)
                 bars.set_label(look["label"])
                 bars.lines[0].set(**look | {"label": "", "markersize": 3.5})
                 bars.lines[2][0].set_color(look["color"])

@@ -45,7 +45,5 @@ def reversed_channels(spectra: Spectra) -> np.ndarray:
     mask[order] = sign == (-1 if sign.sum() >= 0 else 1)
 
     values = spectra.levelled[spectra.audible][usable]
-    as_given, turned = (
-        spread.beam(each).max(axis=1).sum() for each in (values, np.where(mask, -values, values))
-    )
+    as_given, turned = (spread.beam(each).max(axis=1).sum() for each in (values, np.where(mask, -values, values)))
     return mask & (turned > as_given)

@@ -27,10 +27,7 @@ def pool(positions: list[list[Ridge]]) -> list[Peak]:
         while peaks:
             same = _same_wave(peaks)
             peaks = [peak for peak in peaks if peak not in same]
-            if (
-                len(same) > 1
-                or sum(spread.supports(same[0].wavenumber) for spread in spreads) < MANY_POSITIONS
-            ):
+            if len(same) > 1 or sum(spread.supports(same[0].wavenumber) for spread in spreads) < MANY_POSITIONS:
                 pooled.append(_merge(same))
     return pooled
 

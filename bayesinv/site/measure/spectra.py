@@ -108,9 +108,7 @@ def spectra_of(record: Record, frequency: np.ndarray) -> Spectra:
         points = fft.next_fast_len(max(band.shape[1], 64))
         envelope = fft.ifft(band, points)[:, : points * samples // length]
         start, stop, contrast[row] = _blow_window(envelope, length / rate / points, core)
-        outside = np.maximum(start - time, time - stop) / max(
-            TAPER_PERIODS / centre, TAPER_SHARE * (stop - start)
-        )
+        outside = np.maximum(start - time, time - stop) / max(TAPER_PERIODS / centre, TAPER_SHARE * (stop - start))
         kept = outside < 1
         window = np.cos(np.pi / 2 * np.maximum(outside[kept], 0)) ** 2
         kernel = window * np.exp(-2j * np.pi * centre * time[kept])

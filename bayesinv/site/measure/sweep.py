@@ -17,9 +17,7 @@ def correlated(record: Record, sweep: np.ndarray) -> Record:
     """The record correlated with a vibrator's pilot signal, which is sampled at the record's rate."""
     sweep = np.asarray(sweep, float).squeeze()
     if sweep.ndim != 1 or len(sweep) < 2 or not np.isfinite(sweep).all() or np.ptp(sweep) == 0:
-        raise InputError(
-            "The sweep is not one trace of finite, varying numbers. Give the pilot signal (--sweep)."
-        )
+        raise InputError("The sweep is not one trace of finite, varying numbers. Give the pilot signal (--sweep).")
     samples, rate = record.traces.shape[1], record.sample_rate
     if len(sweep) > samples:
         raise InputError(

@@ -31,9 +31,7 @@ def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
     main = leading[0]
     # Once the main wave aliases it may turn up at any velocity, so nothing else is safe.
     aliased_from = main[-1].velocity / main[-1].spread.shortest
-    others = [
-        [peak for peak in ridge if peak.frequency <= aliased_from] for ridge in kept if ridge is not main
-    ]
+    others = [[peak for peak in ridge if peak.frequency <= aliased_from] for ridge in kept if ridge is not main]
     return [main, *(ridge for ridge in others if len(ridge) >= FEWEST_POINTS)], heard_sound
 
 

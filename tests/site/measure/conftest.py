@@ -19,18 +19,14 @@ class Site:
         samples = round(rate * seconds)
         frequency = np.fft.rfftfreq(samples, 1 / rate)[1:]
         phase = np.outer(offsets, 2 * np.pi * frequency / (velocity or self.velocity)(frequency))
-        source = (
-            gain(frequency) * frequency**2 * np.exp(-((frequency / 30) ** 2) - 2j * np.pi * frequency * at)
-        )
+        source = gain(frequency) * frequency**2 * np.exp(-((frequency / 30) ** 2) - 2j * np.pi * frequency * at)
         spectrum = source * hankel2(order, phase) * np.exp(-0.01 * phase)
         return np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0))), samples) * rate / 500
 
     def record(self, traces=None, receivers=line, source=0, *, noise=0.02, seed=0, rate=500, **named):
         """`noise` is a share of the last trace's peak."""
         if traces is None:
-            traces = self.traces(
-                Record(np.zeros((len(receivers), 2)), rate, receivers, source).offsets, rate=rate
-            )
+            traces = self.traces(Record(np.zeros((len(receivers), 2)), rate, receivers, source).offsets, rate=rate)
         noisy = np.random.default_rng(seed).normal(traces, noise * np.abs(traces[-1]).max())
         return Record(noisy, rate, receivers, source, **named)
 

@@ -23,9 +23,7 @@ def test_each_pick_lies_on_the_mode_that_its_label_allows(name):
     record = shot(ground, spacing * np.arange(8, 56), peak_frequency=peak, noise=0.03, duration=1.5)
     curve = measure([record]).curve
     grid = 10 * 2 ** (np.arange(-24, 56) / 12)  # One shape for all grounds, so the solver compiles once.
-    modes = [
-        np.interp(curve.frequency, grid, bayesinv.phase_velocity(ground, grid, mode=n)) for n in range(8)
-    ]
+    modes = [np.interp(curve.frequency, grid, bayesinv.phase_velocity(ground, grid, mode=n)) for n in range(8)]
     scores = np.nan_to_num(np.abs(curve.value - np.array(modes)) / curve.sigma, nan=np.inf)
     assert len(curve) > 20
     assert (scores[0, curve.mode == 0] < 2.5).all()

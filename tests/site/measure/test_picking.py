@@ -123,9 +123,7 @@ def test_records_with_no_surface_wave_are_refused(site, kind, seed):
         "crosstalk": np.tile(wave[seed], (len(wave), 1)),
         "wrong end": wave[::-1],
     }[kind]
-    with pytest.raises(
-        InputError, match=r"shot\.dat: no (coherent surface wave|two working channels).*Check"
-    ):
+    with pytest.raises(InputError, match=r"shot\.dat: no (coherent surface wave|two working channels).*Check"):
         measure([Record(traces, 500, site.line, 0, name="shot.dat")])
 
 
