@@ -19,6 +19,8 @@ BUDGET = 3_000_000
 _GOAL_ESS, _GOAL_R_HAT = 1000, 1.01
 # Its goal for the drift, and its least rounds: over fewer, a slow drift hides in the noise.
 _GOAL_ALONE, _GOAL_AMONG_RIVALS = (0.1, 16), (0.25, 8)
+# A drift of the log evidence is a doubt once it could misplace this much probability, within these limits.
+_MOST_MISPLACED, _MOST_DRIFT = 0.15, (0.4, 1.2)
 
 
 def sample_auto(targets: list[Target], seed: int, effort: float, progress: Progress) -> list[Posterior | None]:
@@ -63,22 +65,26 @@ def _settle(
             for place, one in enumerate(behind):
                 one.collect(results[2 * place : 2 * place + 2])
         posteriors |= dict(zip(wanted, run_all([chains[index].posterior for index in wanted]), strict=True))
-        spent = sum(one.evaluations for one in chains.values())
-        if spent > budget:
-            break
         odds = dict(zip(chains, probabilities([posteriors[index].log_evidence for index in chains]), strict=True))
-        wanted = {}
+        judged, wanted = {}, {}
         for index, one in chains.items():
             posterior, drift = posteriors[index], one.drift()
-            unfinished = bool(posterior.doubt)
+            if not posterior.doubt and drift > np.clip(_MOST_MISPLACED / max(odds[index], 1e-9), *_MOST_DRIFT):
+                posterior = replace(
+                    posterior, doubt=f"the runs are still spreading (the log evidence moved {drift:.1f})"
+                )
+            judged[index], unfinished = posterior, bool(posterior.doubt)
             if odds[index] == max(odds.values()):
                 unfinished |= drift > goal[0] or one.rounds < goal[1]
                 unfinished |= posterior.ess < _GOAL_ESS or (posterior.r_hat or 1.0) > _GOAL_R_HAT
             # While the evidence still drifts, it may have twice as far again to go.
             if unfinished and odds[index] * np.exp(2 * min(drift, 10)) >= NEGLIGIBLE:
                 wanted[index] = one.rounds + 4 * max(1, one.rounds // 16)
+        spent = sum(one.evaluations for one in chains.values())
         done(spent / (spent + 200_000 * len(wanted)))
-    return posteriors
+        if spent > budget:
+            break
+    return judged
 
 
 def unless_impossible(tasks: Sequence[Callable[[], Any]], done: Callable[[float], None]) -> list[Any]:

@@ -16,7 +16,6 @@ _TEMPERING_WALKERS, _TEMPERING_STEPS = 256, 12
 _ROUND, _THINNING = 32, 2
 # A tempering that fell this far short of the evidence did not keep up, and may have lost an optimum.
 _MOST_SHORTFALL = 4.0
-_MOST_DRIFT = 0.4
 
 
 class Chains:
@@ -71,8 +70,6 @@ class Chains:
         if not np.isfinite(log_evidence):
             log_evidence = max(side.log_evidence for side in self._tempered)
         doubt = mixing_doubt(ess, r_hat)
-        if not doubt and self.drift() > _MOST_DRIFT:
-            doubt = f"the runs are still spreading (the log evidence last moved by {self.drift():.1f})"
         return Posterior(self.target, x, log_evidence, ess, r_hat, {"lp": (prior + likelihood)[..., 0]}, doubt)
 
     def _kept(self) -> list[list[Moved]]:

@@ -17,7 +17,6 @@ from bayesinv.inference.diagnostics import mixing_doubt, worst_mixing
 from bayesinv.inference.laplace import slope
 from bayesinv.inference.parallel import run_all
 from bayesinv.inference.posterior import DRAWS, RUNS, Posterior, Progress
-from bayesinv.inference.target import COMPILER_OPTIONS
 
 _WARM_UP = 256
 _MOST_BLOCKS = 8
@@ -48,7 +47,7 @@ def sample_nuts(start: Posterior, seed: int, effort: float, progress: Progress) 
     states = jax.tree.map(np.asarray, states)
     progress("Compiling the gradient", 0.0)
     began = time.perf_counter()
-    advance = jax.jit(block, compiler_options=COMPILER_OPTIONS).lower(states[0]).compile()
+    advance = jax.jit(block).lower(states[0]).compile()
     compiling = time.perf_counter() - began
 
     blocks: list[dict[str, np.ndarray]] = []

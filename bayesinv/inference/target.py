@@ -28,8 +28,6 @@ _Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 # Points go to the model this many at a time: one shape to compile, and arrays that stay in the cache.
 BATCH = 64
-# XLA leaves AVX-512 unused unless asked. Other processors ignore this.
-COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 # NumPyro keeps one stack of handlers for all threads.
 _TRACING = threading.RLock()
 
@@ -45,11 +43,15 @@ class Densities(NamedTuple):
 class Target:
     """`model` takes no arguments. If it is a pytree, as `jax.tree_util.Partial(function, *arrays)` is,
     models that differ only in their arrays' values share compiled code.
+
+    A model with a true `wide_vectors` attribute is compiled for AVX-512, which is about a third faster. That
+    is for tested models only: JAX 0.10 then returns zeros from `arctan`.
     """
 
     def __init__(self, model: Model) -> None:
         is_leaf = jax.tree_util.all_leaves([model])
         self.model = jax.device_put(jax.tree_util.Partial(model) if is_leaf else model)
+        self._compiled = _evaluate_wide if getattr(model, "wide_vectors", False) else _evaluate_plain
         latents, active = _draw_latents(self.model, 0)
         self._shapes = tuple((name, latents[name].shape[1:]) for name in latents)
         self._active = _joined(active)[0] if active else np.zeros(0, bool)
@@ -101,7 +103,7 @@ class Target:
         return -densities.prior - densities.likelihood
 
     def _evaluate(self, rows: np.ndarray) -> tuple[Array, dict[str, Array]]:
-        return _evaluate(self._shapes, self.model, rows)
+        return self._compiled(self._shapes, self.model, rows)
 
     def _full(self, x: np.ndarray) -> np.ndarray:
         full = np.zeros((len(x), len(self._active)))
@@ -183,7 +185,6 @@ def _densities(trace: Trace) -> Densities:
     return Densities(prior + restriction, likelihood, restriction)
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
 def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[str, Array]]:
     def evaluate(x: Array) -> tuple[Array, dict[str, Array]]:
         trace = _run(model, shapes, x)
@@ -191,6 +192,10 @@ def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[s
         return jnp.stack(_densities(trace)), {name: trace[name]["value"] for name in kept}
 
     return jax.vmap(evaluate)(rows)
+
+
+_evaluate_plain = jax.jit(_evaluate, static_argnums=0)
+_evaluate_wide = jax.jit(_evaluate, static_argnums=0, compiler_options={"xla_cpu_prefer_vector_width": 512})
 
 
 @partial(jax.jit, static_argnums=0)

@@ -1,6 +1,7 @@
 """One self-contained page. All text is escaped, and figures are embedded."""
 
 import base64
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from io import BytesIO
@@ -51,5 +52,8 @@ def render(page: Page) -> str:
 
 def _png(figure: "Figure") -> str:
     buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    with warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box; the page itself has the name in full.
+        warnings.filterwarnings("ignore", "Glyph ")
+        figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

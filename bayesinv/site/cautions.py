@@ -45,10 +45,9 @@ def _about_the_fit(found: Findings) -> Iterator[Notice]:
     if (stray := fit.stray > 0.5).any():
         where = ", ".join(f"{frequency:.3g}" for frequency in np.sort(curve.frequency[stray]))
         yield Notice("stray-points", f"No ground explains the points at {where} Hz, so they were given no weight.")
-    misfit = np.median(
-        np.sum(((fit.predicted - curve.value) / sigma_or_customary(curve))[:, curve.is_velocity] ** 2, axis=1)
-    )
-    count = max(int(curve.is_velocity.sum()), 1)
+    smooth = curve.is_velocity | (np.abs(curve.value) < 2)  # near a pole a difference means little
+    misfit = np.median(np.sum(((fit.predicted - curve.value) / sigma_or_customary(curve))[:, smooth] ** 2, axis=1))
+    count = max(int(smooth.sum()), 1)
     if not fit.error_length and misfit > chi2.isf(1e-4, count):
         yield Notice(
             "poor-fit",

@@ -146,8 +146,9 @@ def _residual(points: Points, value: Array, predicted: Array) -> Array:
     difference = value - predicted
     for kind, here in points.kinds.items():
         if kind in _ELLIPTICITY_AS_ANGLE:
-            angle = jnp.arctan(value) - jnp.arctan(predicted)
-            angle -= np.pi * jnp.round(angle / np.pi)
+            # Twice the tangent of half the angle between the two. `arctan` is not safe here; see `Target`.
+            cosine, length = 1 + value * predicted, jnp.sqrt((1 + value**2) * (1 + predicted**2))
+            angle = 2 * (value - predicted) / (cosine + jnp.where(cosine < 0, -length, length))
             difference = jnp.where(here, angle * (1 + points.value**2), difference)
         elif kind == "noise":
             difference = jnp.where(here, jnp.log(jnp.where(here, value / predicted, 1)) * points.value, difference)
@@ -160,7 +161,7 @@ def _with_error(points: Points, predicted: Array, error: Array) -> Array:
     value = predicted + difference
     for kind, here in points.kinds.items():
         if kind in _ELLIPTICITY_AS_ANGLE:
-            turned = jnp.tan(jnp.arctan(predicted) + difference / (1 + points.value**2))
+            turned = jnp.tan(jnp.arctan(predicted) + 2 * jnp.arctan(difference / (2 + 2 * points.value**2)))
             value = jnp.where(here, jnp.abs(turned) if kind == "absolute" else turned, value)
         elif kind == "noise":
             value = jnp.where(here, predicted * jnp.exp(jnp.clip(difference / points.value, -20, 20)), value)

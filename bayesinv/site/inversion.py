@@ -118,6 +118,8 @@ def invert(
         files, (given, notices) = expand(given), read_curves(given, columns)
     files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
     prior = read_prior(model) if isinstance(model, str | Path) else model or Prior()
+    if isinstance(model, str | Path) and prior == Prior():
+        notices.append(Notice("empty-model", f"{Path(model).name} sets nothing, so the automatic prior was used."))
     borehole = None if log is None else read_log(log)
     sources = tuple(map(Source.of, files))
     curve, said = thinned(join(given), prior.errors == "estimate")

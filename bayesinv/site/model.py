@@ -36,6 +36,7 @@ class LayeredModel:
     points: Points
     estimate_errors: bool = field(metadata={"static": True})
     visible_modes: bool = field(metadata={"static": True})
+    wide_vectors = True  # see `Target`
 
     def __call__(self) -> Ground:
         ground, points = sample_ground(self.space), self.points

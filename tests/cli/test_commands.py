@@ -90,7 +90,7 @@ def test_awkward_records_give_the_clean_curve(file, tmp_path):
         (("invert", AWKWARD / "curve-clean.csv", "--model", "missing.toml"), "missing.toml"),
         (("invert", AWKWARD / "curve-clean.csv", "--seed", -1), "seed"),
         (("forward", ROOT / "models" / "prior-rising.toml"), "fixed number of layers"),
-        (("pick", CLEAN, "--sweep", CLEAN), "pilot signal alone"),
+        (("pick", CLEAN, "--sweep", AWKWARD / "shot-pretrigger.sg2"), "pilot signal alone"),
         (("demo", "nonsense"), "masw"),
     ],
 )

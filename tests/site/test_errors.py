@@ -55,7 +55,7 @@ def test_a_stray_is_known_and_does_not_pull(point):
     def pull(curve, keep):
         shifts = np.linspace(-4, 4, 17)
         density = [one.log_prob(value) for one, value in (distribution(curve, TRUE[keep] + s) for s in shifts)]
-        return shifts @ jax.nn.softmax(np.array(density))
+        return float(shifts @ jax.nn.softmax(np.array(density)))
 
     others = np.arange(13) != point
     curve = Curve(FREQUENCY, np.where(others, MEASURED, 1.4 * MEASURED), 2.0)

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import arviz
+import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -14,6 +15,8 @@ from scipy import stats
 
 import bayesinv
 from bayesinv import Curve, Ground, InputError, Prior
+from bayesinv.curve import join
+from bayesinv.inference.target import Target
 from bayesinv.io.grounds import read_grounds
 from bayesinv.site.profile import Profiles
 
@@ -82,7 +85,7 @@ def test_a_stray_and_missing_errors_are_named_and_do_no_harm():
     assert found.summary["vs_average"]["5"]["q50"] == pytest.approx(5 / (4 / 150 + 1 / 320), rel=0.04)
 
 
-def test_a_mix_of_waves_kinds_and_unknown_modes():
+def mixed_curves():
     few, high = np.geomspace(10, 50, 6), np.array([35.0, 42, 50, 60])
     ellipticity = np.asarray(bayesinv.ellipticity(GROUND, few))
     curves = [
@@ -90,9 +93,24 @@ def test_a_mix_of_waves_kinds_and_unknown_modes():
         curve_of(GROUND, few),
         replace_mode(curve_of(GROUND, high, mode=1)),
         Curve(few, ellipticity, 0.03 * np.hypot(1, ellipticity), kind="signed"),
+        Curve(few, np.abs(ellipticity), 0.03 * np.hypot(1, ellipticity), kind="absolute"),
         Curve(few, 1.4 * np.abs(ellipticity), 0.1 * np.abs(ellipticity), kind="noise"),
     ]
-    found = bayesinv.invert(curves, model=Prior(layers=2, poisson=(0, 0.499)))
+    return join(curves)
+
+
+def test_the_samplers_compiled_density_is_the_models_own():
+    model = bayesinv.layered_model(mixed_curves(), Prior(), 2)
+    target = Target(model)
+    x = 0.3 * np.random.default_rng(0).normal(size=(32, target.size))
+    latents = {name: value for name, value in target.values(x).items() if name.endswith("_z")}
+    plain = jax.jit(jax.vmap(lambda values: log_density(model, (), {}, values)[0]))(latents)
+    assert np.isfinite(plain).sum() > 8
+    np.testing.assert_allclose(target.log_posterior(x), plain, rtol=1e-7)
+
+
+def test_a_mix_of_waves_kinds_and_unknown_modes():
+    found = bayesinv.invert(mixed_curves(), model=Prior(layers=2))
     parameters = found.summary["parameters"]
     assert found.converged and found.summary["poisson_resolved"]
     for name, truth in {

@@ -1,0 +1,8 @@
+"""Writes the simulated examples in this folder: the input of the demos."""
+
+from pathlib import Path
+
+from bayesinv.demos import prepare
+
+for command in ("masw", "invert", "forward"):
+    prepare(command, Path(__file__).parent, seed=0)
