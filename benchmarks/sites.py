@@ -1,6 +1,8 @@
 """The whole job, with no options, on public and simulated data.
 
-Usage: python benchmarks/sites.py [command|known|resampled|mirandola|joint]...
+Reports of the known grounds are left in out/.
+
+Usage: python benchmarks/sites.py [command|model_0|model_1|model_3|lid|resampled|mirandola|joint]...
 """
 
 import resource
@@ -8,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from os import environ
 
 import numpy as np
@@ -35,28 +38,30 @@ def command():
             print(f"wghs, {run} run: {time.perf_counter() - began:.0f} s, {peak:.2f} GB", flush=True)
 
 
-def known():
-    lid = read_ground(ROOT / "models" / "stiff-lid.toml")[0]
-    cases = {
-        "stiff lid": (
-            lid,
-            [shot(lid, np.arange(48.0), x, noise=0.02, seed=k) for k, x in enumerate((-8, -16, 59))],
+def beside_truth(name, ground, records):
+    result = bayesinv.masw(records)
+    result.save(ROOT / "out" / name)
+    summary = result.summary
+    print(name, summary["diagnostics"], [warning["code"] for warning in summary["warnings"]])
+    for depth in (2, 5, 10, 30):
+        true = Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(depth)
+        found = summary["vs_average"][str(depth)]
+        held = "held" if found["q05"] <= true <= found["q95"] else "MISSED"
+        print(
+            f"  {depth:2} m: true {true:.1f}, found {interval(found)}, {found['q50'] / true - 1:+.1%}, {held}",
+            flush=True,
         )
-    }
-    for number in (0, 1, 3):
-        folder = FIELD / "synthetic" / f"model_{number}"
-        cases[folder.name] = read_ground(folder / "true_model.csv")[0], folder / "*.su"
-    for name, (ground, records) in cases.items():
-        summary = bayesinv.masw(records).summary
-        print(name, summary["diagnostics"], [warning["code"] for warning in summary["warnings"]])
-        for depth in (2, 5, 10, 30):
-            true = Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(depth)
-            found = summary["vs_average"][str(depth)]
-            held = "held" if found["q05"] <= true <= found["q95"] else "MISSED"
-            print(
-                f"  {depth:2} m: true {true:.1f}, found {interval(found)}, {found['q50'] / true - 1:+.1%}, {held}",
-                flush=True,
-            )
+
+
+def synthetic(number):
+    folder = FIELD / "synthetic" / f"model_{number}"
+    beside_truth(folder.name, read_ground(folder / "true_model.csv")[0], folder / "*.su")
+
+
+def lid():
+    ground = read_ground(ROOT / "models" / "stiff-lid.toml")[0]
+    records = [shot(ground, np.arange(48.0), x, noise=0.02, seed=seed) for seed, x in enumerate((-8, -16, 59))]
+    beside_truth("stiff-lid", ground, records)
 
 
 def resampled():
@@ -94,6 +99,7 @@ def joint():
 
 
 need_shared()
-parts = {part.__name__: part for part in (command, known, resampled, mirandola, joint)}
+parts = {part.__name__: part for part in (command, lid, resampled, mirandola, joint)}
+parts |= {f"model_{number}": partial(synthetic, number) for number in (0, 1, 3)}
 for name in sys.argv[1:] or parts:
     parts[name]()

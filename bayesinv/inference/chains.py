@@ -81,7 +81,8 @@ class Chains:
         return bridge(at_walkers, at_fresh) - float(np.mean([side.log_prior_mass for side in self._tempered]))
 
     def _temper(self, side: int) -> Tempered:
-        return temper(self.target, self._rngs[side], _TEMPERING_WALKERS, self._steps)
+        thorough = self._steps >= 2 * _TEMPERING_STEPS
+        return temper(self.target, self._rngs[side], _TEMPERING_WALKERS, self._steps, thorough=thorough)
 
     def _move(self, side: int) -> Moved:
         before = self._rounds[-1][side] if self._rounds else self._tempered[side]

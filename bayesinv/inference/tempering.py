@@ -11,11 +11,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayesinv.inference.target import Target
-from bayesinv.inference.walkers import Tuning, Walkers, effective_count, joined, learn_guide, move, resample
+from bayesinv.inference.walkers import Guide, Tuning, Walkers, effective_count, joined, learn_guide, move, resample
 from bayesinv.messages import InputError
 
 _KEPT = 0.5  # of the effective count, at each rise of the likelihood's exponent
 _MOST_STAGES = 100
+_MOST_FAVOUR = 2.5
 _PRIOR_DRAWS = 1024
 
 
@@ -58,8 +59,13 @@ def draw_prior(target: Target, rng: np.random.Generator, count: int) -> PriorDra
     return PriorDraws(Walkers(table[:, 3:], prior, likelihood), restriction - total, total - np.log(len(table)))
 
 
-def temper(target: Target, rng: np.random.Generator, walkers: int, steps: int) -> Tempered:
-    """Carry `walkers` to the posterior, with `steps` steps at each exponent of the likelihood."""
+def temper(target: Target, rng: np.random.Generator, walkers: int, steps: int, *, thorough: bool = False) -> Tempered:
+    """Carry `walkers` to the posterior, with `steps` steps at each exponent of the likelihood.
+
+    `thorough` gives more walkers, each of less weight, to points that the proposals cover badly. A narrow optimum
+    holds little of the mass at small exponents, and may otherwise die out before its turn comes. It pays only
+    with many steps.
+    """
     pool, log_weight, log_prior_mass = draw_prior(target, rng, _PRIOR_DRAWS)
     beta, log_evidence, tuning, evaluations = 0.0, 0.0, Tuning(), len(log_weight)
     owner = np.arange(len(log_weight))
@@ -69,19 +75,32 @@ def temper(target: Target, rng: np.random.Generator, walkers: int, steps: int) -
         log_weight = log_weight + rise * pool.log_likelihood
         log_evidence += float(logsumexp(log_weight))
         fold = (rng.permutation(owner.max() + 1) % 2)[owner]
-        histories = []
+        moves, carried = [], []
         for own in (fold == 0, fold == 1):
             guide = learn_guide(rng, pool.x[~own], log_weight[~own], walkers * steps / 40)
-            start = pool.take(own).take(resample(rng, log_weight[own], walkers // 2))
-            history, tuning, *_ = move(target, rng, start, guide, tuning, beta, steps)
-            histories.append(history)
-        history = joined(histories, axis=1)
+            favour = np.zeros(own.sum())
+            if thorough and not last:
+                favour = _neglect(guide, pool.take(own), log_weight[own], beta)
+            chosen = resample(rng, log_weight[own] + favour, walkers // 2)
+            moves.append(move(target, rng, pool.take(own).take(chosen), guide, tuning, beta, steps))
+            carried.append(-favour[chosen] - logsumexp(-favour[chosen]))
+            tuning = moves[-1].tuning
+        history = joined([moved.history for moved in moves], axis=1)
         pool, owner = history.flat(), np.tile(np.arange(walkers), steps)
-        log_weight = np.full(len(owner), -np.log(len(owner)))
+        log_weight = np.concatenate(carried)[owner] - np.log(2 * steps)
         evaluations += len(owner)
         if last:
             break
     return Tempered(history, log_evidence, log_prior_mass, tuning, evaluations)
+
+
+def _neglect(guide: Guide, pool: Walkers, log_weight: np.ndarray, beta: float) -> np.ndarray:
+    """How far each point lies outside the guide, as a logarithm from 0 to `_MOST_FAVOUR`."""
+    y, log_volume = guide.warp.straighten(pool.x)
+    log_guide = guide.mixture.weigh(guide.mixture.distances(y))[0] - log_volume
+    ratio = pool.log_prior + beta * pool.log_likelihood - log_guide
+    usual = np.quantile(ratio, 0.9, weights=np.exp(log_weight - log_weight.max()), method="inverted_cdf")
+    return np.clip(ratio - usual, 0, _MOST_FAVOUR)
 
 
 def _rise(log_weight: np.ndarray, log_likelihood: np.ndarray, most: float) -> float:

@@ -74,8 +74,16 @@ def test_a_thin_curved_ridge_is_followed_and_laplace_is_called_out():
     assert bayesinv.sample(banana, method="laplace").ess < 0.3 * 4096
 
 
-def test_separate_optima_get_their_true_shares():
-    centres, widths = np.array([[1.0] * 4, [-1.0] * 4]), np.array([[0.15], [0.05]])
+@pytest.mark.parametrize(
+    ("narrow", "effort"),
+    [
+        (0.1, 1),
+        (0.05, 3),
+        pytest.param(0.05, 1, marks=pytest.mark.xfail(strict=True, reason="a stated limit: see docs/inference.md")),
+    ],
+)
+def test_separate_optima_get_their_true_shares(narrow, effort):
+    centres, widths = np.array([[1.0] * 4, [-1.0] * 4]), np.array([[0.15], [narrow]])
     log_weights = np.log([0.75, 0.25])
 
     def model():
@@ -83,10 +91,11 @@ def test_separate_optima_get_their_true_shares():
         parts = log_weights + dist.Normal(centres, widths).log_prob(x).sum(axis=1)
         numpyro.factor("data", jnp.logaddexp(*parts))
 
-    posterior = bayesinv.sample(model)
     each = log_weights + stats.norm(0, np.hypot(1, widths)).logpdf(centres).sum(axis=1)
-    assert np.mean(posterior.values()["x"][..., 0] > 0) == pytest.approx(np.exp(each[0] - logsumexp(each)), abs=0.04)
-    assert posterior.log_evidence == pytest.approx(logsumexp(each), abs=0.15)
+    for seed in range(5):
+        posterior = bayesinv.sample(model, effort=effort, seed=seed)
+        assert np.mean(posterior.x[..., 0] > 0) == pytest.approx(np.exp(each[0] - logsumexp(each)), abs=0.04)
+        assert posterior.log_evidence == pytest.approx(logsumexp(each), abs=0.15)
 
 
 def test_rival_models_are_weighed_by_their_evidence():

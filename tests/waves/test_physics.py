@@ -135,7 +135,7 @@ def test_reverse_gradient_is_right_at_the_removable_singularities():
         value, gradient = total(ground, frequency)
         change = jax.tree.map(lambda leaf: 1e-7 * (leaf + 1), ground)
         expected = total(jax.tree.map(jnp.add, ground, change), frequency)[0] - value
-        assert sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, change))) == pytest.approx(expected, rel=1e-3)
+        np.testing.assert_allclose(sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, change))), expected, rtol=1e-3)
 
 
 def test_scaling_and_batches():
