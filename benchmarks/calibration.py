@@ -21,7 +21,7 @@ from bayesinv.site.profile import AVERAGE_DEPTHS
 def ranks(sites, layers, seed=0):
     """For each site and depth, the share of the posterior below the true Vs average; and how many converged."""
     rng, frequency = np.random.default_rng(seed), np.geomspace(6, 50, 16)
-    # This curve only sets the prior and the errors, which are then the same for every site.
+    # This curve only sets the prior and the relative errors, which are then the same for every site.
     nominal = bayesinv.Curve(frequency, np.geomspace(300, 160, 16), np.geomspace(12, 4, 16))
     model = bayesinv.layered_model(nominal, bayesinv.Prior(), layers)
     target = Target(model)
@@ -35,7 +35,7 @@ def ranks(sites, layers, seed=0):
 
     found, converged = [], 0
     for site, curve in enumerate(curves):
-        points = replace(model.points, value=curve)
+        points = replace(model.points, value=curve, sigma=curve * nominal.sigma / nominal.value)
         posterior = bayesinv.sample(replace(model, points=points), seed=site)
         drawn, true = profiles(posterior.values()), profiles(jax.tree.map(lambda v, s=site: v[0, s], truths))
         found.append([np.mean(drawn.average(depth) < true.average(depth)) for depth in AVERAGE_DEPTHS])
@@ -44,7 +44,7 @@ def ranks(sites, layers, seed=0):
 
 
 if __name__ == "__main__":
-    sites, layers = [*map(int, sys.argv[1:]), *(200, 3)[len(sys.argv) - 1 :]]
+    sites, layers = [*map(int, sys.argv[1:]), *(200, 2)[len(sys.argv) - 1 :]]
     found, converged = ranks(sites, layers)
     print(f"{sites} sites of {layers} layers, default prior and errors; {converged} converged")
     for depth, column in zip(AVERAGE_DEPTHS, found.T, strict=True):

@@ -8,6 +8,7 @@ import sys
 import time
 import tomllib
 
+import disba
 import emcee
 import numpy as np
 from common import SHARED, disba_velocity, need_shared
@@ -61,14 +62,17 @@ def theirs(curve, keys):
         if (x < bounds[:, 0]).any() or (x > bounds[:, 1]).any() or (np.diff(vs) < 0).any():
             return -np.inf
         vp = vs * np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
-        velocity = disba_velocity(thickness, vp, vs, np.full(count, keys["density"]), curve.frequency)
+        try:
+            velocity = disba_velocity(thickness, vp, vs, np.full(count, keys["density"]), curve.frequency)
+        except disba.DispersionError:
+            return -np.inf
         return -0.5 * np.sum(((velocity - curve.value) / curve.sigma) ** 2) if len(velocity) == len(curve) else -np.inf
 
     def rising(x):
         return np.concatenate([np.sort(x[:count]), x[count:]])
 
     fit = differential_evolution(
-        lambda x: -log_posterior(rising(x)), bounds, popsize=6, maxiter=120, seed=0, polish=False
+        lambda x: -log_posterior(rising(x)), bounds, popsize=6, maxiter=80, seed=0, polish=False
     )
     rng = np.random.default_rng(0)
     start = [rising(np.clip(fit.x + 1e-3 * rng.standard_normal(len(bounds)), *bounds.T)) for _ in range(WALKERS)]

@@ -91,7 +91,7 @@ class CurveErrors(Distribution):
         return jax.vmap(self._draw)(jax.random.split(key, int(np.prod(sample_shape)))).reshape(*sample_shape, -1)
 
     def _independent(self, value: Array) -> Array:
-        residual = _residual(self.points, value, self.predicted)
+        residual = _residual(self.points, value, self.predicted, self.estimate)
         return jnp.log(jnp.maximum(self.chance, 1e-300)) - residual**2 / 2
 
     def _filter(self, value: Array, used: Any) -> tuple[Array, Array]:
@@ -111,7 +111,7 @@ class CurveErrors(Distribution):
             return (mean + gain * shift, variance, log_density + used * jnp.log(density)), share
 
         points, chance = self.points, (1 - STRAY) * self.chance
-        residual, width = _residual(points, value, self.predicted), _stray_width(points)
+        residual, width = _residual(points, value, self.predicted, self.estimate), _stray_width(points)
         stray = (1 - chance.sum(axis=0)) * width / (np.pi * (width**2 + jnp.min(residual**2, axis=0)))
         along = (residual.T, chance.T, stray, jnp.exp(-points.gap[:, None] / LENGTH), used)
         (*_, log_joint), shares = jax.lax.scan(step, (np.zeros_like(SCALE), _DRIFT2, _LOG_PRIOR), along)
@@ -133,7 +133,9 @@ class CurveErrors(Distribution):
             stray = _stray_width(self.points) * jnp.tan(np.pi * (lots[1] - 0.5))
             error = jnp.where(lots[2] < STRAY, stray, jnp.sqrt(drift2) * drift + jnp.sqrt(jitter2) * error)
         chosen = jnp.sum(jnp.cumsum(self.chance, axis=0)[:-1] < lots[3] * self.chance.sum(axis=0), axis=0)
-        return _with_error(self.points, jnp.take_along_axis(self.predicted, chosen[None], axis=0)[0], error)
+        return _with_error(
+            self.points, jnp.take_along_axis(self.predicted, chosen[None], axis=0)[0], error, self.estimate
+        )
 
 
 def _stray_width(points: Points) -> Array:
@@ -141,7 +143,7 @@ def _stray_width(points: Points) -> Array:
     return jnp.maximum(0.2 * jnp.abs(points.value) / points.sigma, 5.0)
 
 
-def _residual(points: Points, value: Array, predicted: Array) -> Array:
+def _residual(points: Points, value: Array, predicted: Array, estimate: bool) -> Array:
     """In units of sigma. Ellipticities are compared as angles, which are smooth through poles and zeros."""
     difference = value - predicted
     for kind, here in points.kinds.items():
@@ -150,12 +152,20 @@ def _residual(points: Points, value: Array, predicted: Array) -> Array:
             cosine, length = 1 + value * predicted, jnp.sqrt((1 + value**2) * (1 + predicted**2))
             angle = 2 * (value - predicted) / (cosine + jnp.where(cosine < 0, -length, length))
             difference = jnp.where(here, angle * (1 + points.value**2), difference)
-        elif kind == "noise":
-            difference = jnp.where(here, jnp.log(jnp.where(here, value / predicted, 1)) * points.value, difference)
+        elif _is_relative(kind, estimate):
+            ratio = jnp.where(here, jnp.abs(value / predicted), 1)
+            difference = jnp.where(here, jnp.log(ratio) * points.value, difference)
     return difference / points.sigma
 
 
-def _with_error(points: Points, predicted: Array, error: Array) -> Array:
+def _is_relative(kind: str, estimate: bool) -> bool:
+    """Whether to compare logarithms. Sigma mostly goes with the measured value, and as correlated differences
+    such errors would pull the fit of a jagged curve below all its points (Peelle's puzzle).
+    """
+    return estimate or kind == "noise"
+
+
+def _with_error(points: Points, predicted: Array, error: Array, estimate: bool) -> Array:
     """The inverse of `_residual`."""
     difference = error * points.sigma
     value = predicted + difference
@@ -163,6 +173,6 @@ def _with_error(points: Points, predicted: Array, error: Array) -> Array:
         if kind in _ELLIPTICITY_AS_ANGLE:
             turned = jnp.tan(jnp.arctan(predicted) + 2 * jnp.arctan(difference / (2 + 2 * points.value**2)))
             value = jnp.where(here, jnp.abs(turned) if kind == "absolute" else turned, value)
-        elif kind == "noise":
-            value = jnp.where(here, predicted * jnp.exp(jnp.clip(difference / points.value, -20, 20)), value)
+        elif _is_relative(kind, estimate):
+            value = jnp.where(here, predicted * jnp.exp(jnp.clip(difference / points.value, -3, 3)), value)
     return value

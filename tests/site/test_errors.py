@@ -27,11 +27,11 @@ def distribution(curve, predicted, estimate=True):
 
 def dense(keep):
     apart = np.abs(np.subtract.outer(*[np.log(FREQUENCY[keep])] * 2))
-    parts = []
+    parts, residual = [], (MEASURED * np.log(MEASURED / TRUE))[keep]
     for scale in (1, 1.5, 2.2, 3.3, 5, 8):
         for length, jitter in ((0.5, 0.1), (0.5, 0.5), (0.15, 0.1), (0.01, 0.1)):
             covariance = (2 * scale) ** 2 * ((1 - jitter) * np.exp(-apart / length) + jitter * np.eye(len(apart)))
-            parts.append((stats.multivariate_normal(TRUE[keep], covariance).logpdf(MEASURED[keep]), 1 / scale))
+            parts.append((stats.multivariate_normal(cov=covariance).logpdf(residual), 1 / scale))
     densities, weights = np.transpose(parts)
     return logsumexp(densities, b=weights / weights.sum())
 
@@ -64,6 +64,14 @@ def test_a_stray_is_known_and_does_not_pull(point):
     np.testing.assert_array_equal(one.explain(value).candidate[0, :13] > 0.5, others)
 
 
+def test_the_fit_of_a_jagged_curve_runs_through_it():
+    frequency = np.geomspace(5, 20, 40)
+    curve = Curve(frequency, 200 * np.exp(0.08 * (-1.0) ** np.arange(40)))
+    levels = np.arange(130.0, 250, 5)
+    density = [one.log_prob(value) for one, value in (distribution(curve, level) for level in levels)]
+    assert levels[np.argmax(density)] == 200
+
+
 def test_understated_errors_are_found_out():
     noisy = TRUE + np.random.default_rng(0).normal(0, 2, 13)
     curve, value = distribution(Curve(FREQUENCY, noisy, 0.4), TRUE)
@@ -72,7 +80,7 @@ def test_understated_errors_are_found_out():
 
 def test_draws_have_the_stated_size_and_correlation():
     curve, _ = distribution(Curve(FREQUENCY, TRUE, 2.0), TRUE)
-    draws = (np.asarray(curve.sample(jax.random.key(0), (20000,)))[:, :13] - TRUE) / 2
+    draws = np.log(np.asarray(curve.sample(jax.random.key(0), (20000,)))[:, :13] / TRUE) * TRUE / 2
     inside = 0.98 * np.average(2 * stats.norm.cdf(1 / errors.SCALE) - 1, weights=1 / errors.SCALE)
     assert np.mean(np.abs(draws) < 1) == pytest.approx(inside, abs=0.01)
     assert stats.spearmanr(draws[:, 3], draws[:, 4])[0] > 0.2 > stats.spearmanr(draws[:, 0], draws[:, 12])[0]
