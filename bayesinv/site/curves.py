@@ -119,23 +119,20 @@ class GroundCurves(Result):
 
     def _sensitivity_plot(self, units: Units) -> Plot:
         found, (figure, axes) = self._sensitivity, panels(3, height=4.5, sharey=True)
+        peaks = np.abs(found.kernels["Vs"]).max(axis=1, keepdims=True)
+        edges = units(found.edges)
         for ax, (name, kernels) in zip(axes, found.kernels.items(), strict=True):
-            for frequency, kernel, colour in zip(found.frequency, kernels, COLOURS, strict=False):
-                per_length = np.nan_to_num(kernel) * units.metres
-                ax.stairs(
-                    per_length,
-                    units(found.edges),
-                    orientation="horizontal",
-                    color=colour,
-                    label=f"{number(frequency)} Hz",
-                )
-            ax.set(xlabel=f"To {name} (1/{units.length})", ylim=(units(found.edges[-1]), 0))
+            for frequency, kernel, colour in zip(
+                found.frequency, np.nan_to_num(kernels / peaks), COLOURS, strict=False
+            ):
+                ax.stairs(kernel, edges, orientation="horizontal", color=colour, label=f"{number(frequency)} Hz")
+            ax.set(xlabel=f"To {name}", ylim=(edges[-1], edges[2] / 2))
+            ax.locator_params(axis="x", nbins=4)
+        plain_log_axis(axes[0], "y")
         axes[0].set_ylabel(f"Depth ({units.length})")
         axes[0].legend(fontsize="small")
-        return Plot(
-            figure,
-            "Relative change of the fundamental Rayleigh phase velocity for a relative change at depth.",
-        )
+        caption = "Of the fundamental Rayleigh phase velocity, over each frequency's greatest sensitivity to Vs."
+        return Plot(figure, caption)
 
     def _write(self, folder: Path, units: Units) -> None:
         velocity, found = self.curve.is_velocity, self._sensitivity

@@ -99,7 +99,7 @@ def _vs(space: Space, there: Array, quantile: Array) -> tuple[Array, Array]:
     if not space.increasing and not automatic.any():
         return _log_between(given.low, given.high, quantile), jnp.zeros_like(quantile)
 
-    def step(above: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
+    def step(above: Array, layer: tuple) -> tuple[Array, Any]:
         low, high, rivals, quantile, rising, is_automatic, free = layer
         low, centre = jnp.where(rising, jnp.maximum(low, above), low), above + STEP_MEAN
         first, last = sigmoid((low - centre) / STEP_SCALE), sigmoid((high - centre) / STEP_SCALE)
