@@ -20,8 +20,12 @@ def interval(quantity):
 
 
 def disba_velocity(thickness, vp, vs, density, frequency):
-    """Fundamental Rayleigh phase velocity, m/s, at rising frequencies, with disba's default step."""
+    """Fundamental Rayleigh phase velocity, m/s, at rising frequencies, with disba's default step; NaN if it fails."""
     import disba
 
     layers = np.array([np.append(thickness, 0), vp, vs, density]) / 1e3
-    return disba.PhaseDispersion(*layers)(1 / frequency[::-1]).velocity[::-1] * 1e3
+    try:
+        velocity = disba.PhaseDispersion(*layers)(1 / frequency[::-1]).velocity[::-1] * 1e3
+    except disba.DispersionError:
+        velocity = []
+    return velocity if len(velocity) == len(frequency) else np.full(len(frequency), np.nan)

@@ -8,7 +8,6 @@ import sys
 import time
 import tomllib
 
-import disba
 import emcee
 import numpy as np
 from common import SHARED, disba_velocity, need_shared
@@ -62,11 +61,9 @@ def theirs(curve, keys):
         if (x < bounds[:, 0]).any() or (x > bounds[:, 1]).any() or (np.diff(vs) < 0).any():
             return -np.inf
         vp = vs * np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
-        try:
-            velocity = disba_velocity(thickness, vp, vs, np.full(count, keys["density"]), curve.frequency)
-        except disba.DispersionError:
-            return -np.inf
-        return -0.5 * np.sum(((velocity - curve.value) / curve.sigma) ** 2) if len(velocity) == len(curve) else -np.inf
+        velocity = disba_velocity(thickness, vp, vs, np.full(count, keys["density"]), curve.frequency)
+        misfit = np.sum(((velocity - curve.value) / curve.sigma) ** 2)
+        return -0.5 * misfit if np.isfinite(misfit) else -np.inf
 
     def rising(x):
         return np.concatenate([np.sort(x[:count]), x[count:]])

@@ -34,4 +34,7 @@ rows = list(zip(batch.thickness, batch.vp, batch.vs, batch.density, strict=True)
 ours, our_time = best_of_five(lambda: np.asarray(solve(batch)))
 theirs, their_time = best_of_five(lambda: np.array([disba_velocity(*row, frequency) for row in rows]))
 print(f"JAX {jax.__version__}: bayesinv {our_time:.0f} µs a model, disba {their_time:.0f} µs")
-print(f"{their_time / our_time:.1f} times faster; the curves differ by {np.abs(ours / theirs - 1).max():.0e} at most")
+print(
+    f"{their_time / our_time:.1f} times faster; the curves differ by {np.nanmax(np.abs(ours / theirs - 1)):.0e} at most"
+)
+print(f"Models with gaps: bayesinv {np.isnan(ours).any(axis=1).sum()}, disba {np.isnan(theirs).any(axis=1).sum()}")
