@@ -41,6 +41,13 @@ class GroundCurves(Result):
     curve: Curve
     _sensitivity: Sensitivity
 
+    def _values(self, wave: str, kind: str, mode: int, frequency: np.ndarray) -> np.ndarray:
+        """One curve at some of its frequencies; NaN where the mode is not guided."""
+        curve = self.curve
+        here = (curve.wave == wave) & (curve.kind == kind) & (curve.mode == mode)
+        known = dict(zip(curve.frequency[here], curve.value[here], strict=True))
+        return np.array([known.get(one, np.nan) for one in frequency])
+
     def _figures(self) -> dict[str, Any]:
         first = int(self.ground.vs[0] == 0)
         solid = Profiles(np.asarray(self.ground.thickness)[first:], np.asarray(self.ground.vs)[first:])
@@ -48,24 +55,19 @@ class GroundCurves(Result):
         return {"ground": layers | {"vs_average": {depth: solid.average(depth) for depth in AVERAGE_DEPTHS}}}
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        frequency, curve = self._sensitivity.frequency, self.curve
+        frequency = self._sensitivity.frequency
 
         def row(values: Any) -> str:
             return " ".join(f"{number(value):>6}" for value in values)
 
-        def fundamental(wave: str, kind: str) -> np.ndarray:
-            here = (curve.wave == wave) & (curve.kind == kind) & (curve.mode == 0)
-            known = dict(zip(curve.frequency[here], curve.value[here], strict=True))
-            return np.array([known.get(one, np.nan) for one in frequency])
-
         return [
             ("Frequency (Hz)", row(frequency)),
             *(
-                (f"{wave.capitalize()} {kind} ({units.speed})", row(units(fundamental(wave, kind))))
+                (f"{wave.capitalize()} {kind} ({units.speed})", row(units(self._values(wave, kind, 0, frequency))))
                 for wave in WAVES
                 for kind in ("phase", "group")
             ),
-            ("Ellipticity", row(fundamental("rayleigh", "signed").round(3))),
+            ("Ellipticity", row(self._values("rayleigh", "signed", 0, frequency).round(3))),
             (f"Median depth sensed ({units.length})", row(units(self._sensitivity.median_depth))),
             ("Vs30", f"{number(units(self._figures()['ground']['vs_average'][30]))} {units.speed}"),
         ]
@@ -93,11 +95,9 @@ class GroundCurves(Result):
 
     def _curve_plot(self, units: Units) -> Plot:
         curve, (figure, axes) = self.curve, panels(3, height=3.8)
+        frequency = np.unique(curve.frequency)
         for wave, kind, mode in dict.fromkeys(zip(curve.wave, curve.kind, curve.mode, strict=True)):
-            here = (curve.wave == wave) & (curve.kind == kind) & (curve.mode == mode)
-            known = dict(zip(curve.frequency[here], curve.value[here], strict=True))
-            frequency = np.unique(curve.frequency)
-            values = np.array([known.get(one, np.nan) for one in frequency])
+            values = self._values(wave, kind, mode, frequency)
             ax, values = (axes[2], np.abs(values)) if kind == "signed" else (axes[WAVES.index(wave)], units(values))
             label = "" if kind == "group" else f"mode {mode}"
             ax.plot(
