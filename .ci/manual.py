@@ -33,49 +33,85 @@ def install(place, from_git):
     pip = [place / "venv/bin/pip", "--quiet", "--disable-pip-version-check"]
     if not from_git:
         subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", place, ROOT], check=True)
-    subprocess.run([*pip, "install", f"git+{ROOT.as_uri()}" if from_git else next(place.glob("*.whl"))], check=True)
+    subprocess.run(
+        [*pip, "install", f"git+{ROOT.as_uri()}" if from_git else next(place.glob("*.whl"))],
+        check=True,
+    )
     return place / "venv/bin"
 
 
 def examples(page, only_demos):
     """The page's commands, and its Python blocks as one script."""
-    blocks = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
-    shell, python = ("".join(code for kind, code in blocks if kind == wanted) for wanted in ("sh", "python"))
-    return ("".join(re.findall(r"^bayesinv demo.*\n", shell, re.MULTILINE)), "") if only_demos else (shell, python)
+    blocks = re.findall(
+        r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+    shell, python = (
+        "".join(code for kind, code in blocks if kind == wanted) for wanted in ("sh", "python")
+    )
+    return (
+        ("".join(re.findall(r"^bayesinv demo.*\n", shell, re.MULTILINE)), "")
+        if only_demos
+        else (shell, python)
+    )
 
 
 def run_page(name, shell, python, place, programs):
     folder, began = place / name, time.perf_counter()
     for part in ("data", "models"):
         shutil.copytree(ROOT / part, folder / part)
-    environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "MPLBACKEND": "agg"}
+    environment = os.environ | {
+        "PATH": f"{programs}{os.pathsep}{os.environ['PATH']}",
+        "MPLBACKEND": "agg",
+    }
     environment.pop("PYTHONPATH", None)
     for words in (["bash", "-exc", shell], ["python", "-c", python + LOAD_ALL]):
         done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
         if done.returncode:
-            print(f"{name}: FAILED with status {done.returncode}\n{done.stdout}{done.stderr}", flush=True)
+            print(
+                f"{name}: FAILED with status {done.returncode}\n{done.stdout}{done.stderr}",
+                flush=True,
+            )
             return False
     print(f"{name}: passed in {time.perf_counter() - began:.0f} s", flush=True)
     return True
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("pages", nargs="*", type=Path, help="default: all of docs/")
-    parser.add_argument("--git", action="store_true", help="install from this repository's URL, and not a wheel")
+    parser.add_argument(
+        "--git", action="store_true", help="install from this repository's URL, and not a wheel"
+    )
     parser.add_argument("--demos", action="store_true", help="run only the demos")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this new folder, and leave it")
+    parser.add_argument(
+        "--keep", type=Path, metavar="DIR", help="work in this new folder, and leave it"
+    )
     options = parser.parse_args()
-    pages = {page.stem: examples(page, options.demos) for page in options.pages or sorted(ROOT.glob("docs/*.md"))}
+    pages = {
+        page.stem: examples(page, options.demos)
+        for page in options.pages or sorted(ROOT.glob("docs/*.md"))
+    }
     with tempfile.TemporaryDirectory() as name:
         place = (options.keep or Path(name)).resolve()
         programs = install(place, options.git)
-        usage = subprocess.run([programs / "bayesinv", "--help"], capture_output=True, text=True, check=True).stdout
-        shown = set(re.findall(r"bayesinv demo (\w+)", "".join(shell for shell, _ in pages.values())))
-        if not options.pages and (missing := set(re.findall(r"^    (\w+)", usage, re.MULTILINE)) - shown - {"demo"}):
+        usage = subprocess.run(
+            [programs / "bayesinv", "--help"], capture_output=True, text=True, check=True
+        ).stdout
+        shown = set(
+            re.findall(r"bayesinv demo (\w+)", "".join(shell for shell, _ in pages.values()))
+        )
+        if not options.pages and (
+            missing := set(re.findall(r"^    (\w+)", usage, re.MULTILINE)) - shown - {"demo"}
+        ):
             sys.exit(f"No page runs the demo of {', '.join(sorted(missing))}.")
         with ThreadPoolExecutor(2) as pool:
-            runs = [pool.submit(run_page, name, *code, place, programs) for name, code in pages.items() if any(code)]
+            runs = [
+                pool.submit(run_page, name, *code, place, programs)
+                for name, code in pages.items()
+                if any(code)
+            ]
         sys.exit(not all(run.result() for run in runs))
 
 

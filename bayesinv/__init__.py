@@ -5,67 +5,67 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from bayesinv.core.version import __version__ as __version__
 
 # Each name is imported when first used, so that `bayesinv --help` need not wait for JAX.
 _HOMES = {
-    "Curve": "curve",
-    "Ground": "ground",
-    "InputError": "messages",
-    "Prior": "prior",
-    "Record": "record",
-    "campaign": "site.campaign",
-    "demo": "demos",
-    "design": "survey.design",
+    "Curve": "core.curve",
+    "Ground": "core.ground",
+    "InputError": "core.messages",
+    "Prior": "core.prior",
+    "Record": "core.record",
+    "campaign": "site.campaign.campaign",
+    "demo": "cli.demos",
+    "design": "survey.planning.design",
     "ellipticity": "waves.curves",
-    "forward": "site.curves",
+    "forward": "site.forward.curves",
     "group_velocity": "waves.curves",
-    "invert": "site.inversion",
-    "layered_model": "site.model",
-    "load": "saved",
-    "locate": "location.location",
+    "invert": "site.inversion.invert",
+    "layered_model": "layered.model",
+    "load": "report.saved",
+    "locate": "location.inversion.locate",
     "masw": "site.masw",
     "phase_velocity": "waves.curves",
-    "pick": "site.picks",
-    "read_curves": "io.curves",
+    "pick": "site.measure.picks",
+    "read_curves": "io.curves.reading",
     "sample": "inference.run",
     "section": "site.line.section",
-    "seismograms": "survey.forward",
-    "simulate": "survey.simulation",
-    "source_model": "location.location",
+    "seismograms": "waves.seismograms",
+    "simulate": "survey.forward.simulation",
+    "source_model": "location.inversion.locate",
 }
 _PACKAGES = ("seabed", "sounding", "tunnel")
 __all__ = [*_HOMES, *_PACKAGES]
 
 if TYPE_CHECKING:
-    from bayesinv.curve import Curve as Curve
-    from bayesinv.demos import demo as demo
-    from bayesinv.ground import Ground as Ground
+    from bayesinv.cli.demos import demo as demo
+    from bayesinv.core.curve import Curve as Curve
+    from bayesinv.core.ground import Ground as Ground
+    from bayesinv.core.messages import InputError as InputError
+    from bayesinv.core.prior import Prior as Prior
+    from bayesinv.core.record import Record as Record
     from bayesinv.inference.run import sample as sample
-    from bayesinv.io.curves import read_curves as read_curves
-    from bayesinv.location.location import locate as locate
-    from bayesinv.location.location import source_model as source_model
-    from bayesinv.messages import InputError as InputError
-    from bayesinv.prior import Prior as Prior
-    from bayesinv.record import Record as Record
-    from bayesinv.saved import load as load
-    from bayesinv.site.campaign import campaign as campaign
-    from bayesinv.site.curves import forward as forward
-    from bayesinv.site.inversion import invert as invert
+    from bayesinv.io.curves.reading import read_curves as read_curves
+    from bayesinv.layered.model import layered_model as layered_model
+    from bayesinv.location.inversion.locate import locate as locate
+    from bayesinv.location.inversion.locate import source_model as source_model
+    from bayesinv.report.saved import load as load
+    from bayesinv.site.campaign.campaign import campaign as campaign
+    from bayesinv.site.forward.curves import forward as forward
+    from bayesinv.site.inversion.invert import invert as invert
     from bayesinv.site.line.section import section as section
     from bayesinv.site.masw import masw as masw
-    from bayesinv.site.model import layered_model as layered_model
-    from bayesinv.site.picks import pick as pick
-    from bayesinv.survey.design import design as design
-    from bayesinv.survey.forward import seismograms as seismograms
-    from bayesinv.survey.simulation import simulate as simulate
+    from bayesinv.site.measure.picks import pick as pick
+    from bayesinv.survey.forward.simulation import simulate as simulate
+    from bayesinv.survey.planning.design import design as design
     from bayesinv.waves.curves import ellipticity as ellipticity
     from bayesinv.waves.curves import group_velocity as group_velocity
     from bayesinv.waves.curves import phase_velocity as phase_velocity
+    from bayesinv.waves.seismograms import seismograms as seismograms
 
 # Arrays that a script makes before its first call here must be in double precision too.
 if "jax" in sys.modules:
-    importlib.import_module("bayesinv.jax_setup")
+    importlib.import_module("bayesinv.core.jax_setup")
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
 

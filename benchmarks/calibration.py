@@ -12,11 +12,12 @@ from common import run_cases
 from scipy import stats
 
 import bayesinv
+from bayesinv.inference.smc.tempering import draw_prior
 from bayesinv.inference.target import Target
-from bayesinv.inference.tempering import draw_prior
 from bayesinv.inference.weights import resample
-from bayesinv.site.draws import profiles, replay
-from bayesinv.site.profile import AVERAGE_DEPTHS
+from bayesinv.layered.profile import AVERAGE_DEPTHS
+from bayesinv.layered.quantities import profiles
+from bayesinv.site.inversion.draws import replay
 
 
 def ranks(sites, layers, seed=0):
@@ -30,15 +31,24 @@ def ranks(sites, layers, seed=0):
     # The rules on guided and visible modes are part of what a measurable ground is.
     blind = Target(replace(model, points=replace(model.points, sigma=np.full(16, 1e9))))
     allowed = blind.densities(prior.walkers.x).likelihood
-    x = prior.walkers.x[rng.permutation(resample(rng, prior.log_weight + allowed - allowed.max(), sites))]
+    x = prior.walkers.x[
+        rng.permutation(resample(rng, prior.log_weight + allowed - allowed.max(), sites))
+    ]
     truths = target.values(x[None])
     curves = replay(target, truths, seed)["replica"][0]
 
     def case(site):
-        points = replace(model.points, value=curves[site], sigma=curves[site] * nominal.sigma / nominal.value)
+        points = replace(
+            model.points, value=curves[site], sigma=curves[site] * nominal.sigma / nominal.value
+        )
         posterior = bayesinv.sample(replace(model, points=points), seed=site)
-        drawn, true = profiles(posterior.values()), profiles(jax.tree.map(lambda v: v[0, site], truths))
-        return [np.mean(drawn.average(depth) < true.average(depth)) for depth in AVERAGE_DEPTHS], not posterior.doubt
+        drawn, true = (
+            profiles(posterior.values()),
+            profiles(jax.tree.map(lambda v: v[0, site], truths)),
+        )
+        return [
+            np.mean(drawn.average(depth) < true.average(depth)) for depth in AVERAGE_DEPTHS
+        ], not posterior.doubt
 
     found, converged = zip(*run_cases(case, sites), strict=True)
     return np.array(found), sum(converged)

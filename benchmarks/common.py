@@ -32,7 +32,9 @@ def run_cases(case, count):
     """`case(0)`, `case(1)` and so on: on this machine's cores, or on the cluster named by $SCHEDULER."""
     from bayesinv.tasks.run import Workers
 
-    return Workers(os.environ.get("SCHEDULER")).run((partial(case, index) for index in range(count)), count)
+    return Workers(os.environ.get("SCHEDULER")).run(
+        (partial(case, index) for index in range(count)), count
+    )
 
 
 def timed_command(*words, runs=2, out=None):
@@ -47,7 +49,10 @@ def timed_command(*words, runs=2, out=None):
             )
             _, status, used = os.wait4(process.pid, 0)
             seconds, cpu = time.perf_counter() - began, used.ru_utime + used.ru_stime
-            print(f"{words[0]}, {run} run: {seconds:.1f} s, {cpu:.0f} CPU-s, {used.ru_maxrss / 1e6:.2f} GB", end="; ")
+            print(
+                f"{words[0]}, {run} run: {seconds:.1f} s, {cpu:.0f} CPU-s, {used.ru_maxrss / 1e6:.2f} GB",
+                end="; ",
+            )
             print(f"exit {os.waitstatus_to_exitcode(status)}", flush=True)
     return seconds
 

@@ -12,12 +12,12 @@ from scipy import signal
 from scipy.special import hankel2
 
 import bayesinv
-from bayesinv.location.cautions import cautions
-from bayesinv.location.inputs import read_inputs
-from bayesinv.location.regions import Region
-from bayesinv.location.scatterers import map_scatterers
-from bayesinv.location.solution import quick_draws, solve
-from bayesinv.survey.forward import shot
+from bayesinv.location.inversion.inputs import read_inputs
+from bayesinv.location.inversion.regions import Region
+from bayesinv.location.inversion.scatterers import map_scatterers
+from bayesinv.location.inversion.solution import quick_draws, solve
+from bayesinv.location.inversion.warnings import cautions
+from bayesinv.waves.seismograms import shot
 
 FIELD = SHARED / "field"
 PAPER = [2.8], [150, 205], [300, 410], [1500, 1500]
@@ -35,12 +35,23 @@ def paper():
     frequency = np.fft.rfftfreq(round(16 * RATE), 1 / RATE)
     nodes = np.geomspace(0.05, 250, 2000)
     thickness, vs, vp, density = PAPER
-    wavenumber = 2 * np.pi * frequency / np.interp(frequency, nodes, disba_velocity(thickness, vp, vs, density, nodes))
+    wavenumber = (
+        2
+        * np.pi
+        * frequency
+        / np.interp(frequency, nodes, disba_velocity(thickness, vp, vs, density, nodes))
+    )
     waves = np.exp(-1j * np.outer([500, 550], wavenumber))
     one_mode = np.fft.irfft(np.fft.rfft(sweep, 2 * len(time)) * waves)
-    blow = shot(bayesinv.Ground(*PAPER), [500, 550], peak_frequency=60, damping=0, duration=16).traces
+    blow = shot(
+        bayesinv.Ground(*PAPER), [500, 550], peak_frequency=60, damping=0, duration=16
+    ).traces
     every_mode = signal.fftconvolve(blow, sweep[None])[:, : blow.shape[1]]
-    for name, traces, noise in (("one mode", one_mode, 0), ("one mode", one_mode, 0.3), ("all modes", every_mode, 0)):
+    for name, traces, noise in (
+        ("one mode", one_mode, 0),
+        ("one mode", one_mode, 0.3),
+        ("all modes", every_mode, 0),
+    ):
         traces = traces + np.random.default_rng(0).normal(0, noise * traces.std(), traces.shape)
         found = bayesinv.locate(bayesinv.Record(traces, RATE, [500, 550]), sweep=sweep).summary
         x, envelope = found["source"]["x"], found["shortest_envelope"]
@@ -58,15 +69,21 @@ def on_lines(cases):
         low, middle, high = np.quantile(solution.values["x"], [0.05, 0.5, 0.95])
         held += low < truth < high
         codes = ", ".join(notice.code for notice in cautions(solution))
-        print(f"| {name} | {truth:g} | {middle:.1f} | {low:.1f} to {high:.1f} | {low < truth < high} | {codes} |")
+        print(
+            f"| {name} | {truth:g} | {middle:.1f} | {low:.1f} to {high:.1f} | {low < truth < high} | {codes} |"
+        )
     print(f"{held} of {len(cases)} held")
 
 
 def field():
     need_shared()
-    oysand = [("Øysand", FIELD / f"oysand/Oysand_dx_2m_x1_{x}m_forward.dat", -x) for x in (10, 15, 20, 30)]
+    oysand = [
+        ("Øysand", FIELD / f"oysand/Oysand_dx_2m_x1_{x}m_forward.dat", -x) for x in (10, 15, 20, 30)
+    ]
     firsts = zip((6, 11, 16, 26, 31, 36), (-5, -10, -20, 51, 56, 66), strict=True)
-    on_lines(oysand + [("WGHS", [FIELD / f"wghs/{n + i}.dat" for i in range(5)], x) for n, x in firsts])
+    on_lines(
+        oysand + [("WGHS", [FIELD / f"wghs/{n + i}.dat" for i in range(5)], x) for n, x in firsts]
+    )
     solution, truth = solve(posed(FIELD / "zurich/shot01")), np.array([685128.025, 257495.474])
     draws = np.column_stack([solution.values[key].ravel() for key in "xy"])
     print(
@@ -81,7 +98,11 @@ def others():
     cases = [("Zurich line", FIELD / "zurich/line02", 35), ("PAC", FIELD / "pac/1.dat", -0.13)]
     cases.append(("PAC", FIELD / "pac/2.dat", 23.88))
     on_lines(
-        cases + [(f"{file.parent.name} {file.stem}", file, 0.05) for file in sorted(FIELD.glob("synthetic/*/*.su"))]
+        cases
+        + [
+            (f"{file.parent.name} {file.stem}", file, 0.05)
+            for file in sorted(FIELD.glob("synthetic/*/*.su"))
+        ]
     )
 
 
@@ -99,7 +120,9 @@ def random_layout(rng, kind):
     """Receivers and source in plan, m."""
     line = np.outer(np.arange(24) * rng.choice([1, 1.5, 2]), [1, 0])
     if kind == "off the end":
-        return line, np.array([rng.choice([-1, 1]) * (line[-1, 0] / 2 + rng.uniform(3, 60)) + line[-1, 0] / 2, 0])
+        return line, np.array(
+            [rng.choice([-1, 1]) * (line[-1, 0] / 2 + rng.uniform(3, 60)) + line[-1, 0] / 2, 0]
+        )
     if kind == "inside":
         return line, np.array([rng.uniform(0, line[-1, 0]), 0])
     if kind == "areal":
@@ -111,22 +134,33 @@ def random_shot(rng, kind):
     """All guided modes of a random ground, with unevenness, a blow, geophones and noise. Returns the truth too."""
     receivers, source = random_layout(rng, kind)
     # Slowness varies smoothly by up to 4 %, and geophones stand some centimetres from their stated places.
-    rays = source + np.linspace(0, 1, 50)[:, None, None] * (receivers + rng.normal(0, 0.03, receivers.shape) - source)
-    waves = np.cos(rays @ rng.normal(0, 1 / rng.uniform(5, 30), (2, 20)) + rng.uniform(0, 2 * np.pi, 20))
+    rays = source + np.linspace(0, 1, 50)[:, None, None] * (
+        receivers + rng.normal(0, 0.03, receivers.shape) - source
+    )
+    waves = np.cos(
+        rays @ rng.normal(0, 1 / rng.uniform(5, 30), (2, 20)) + rng.uniform(0, 2 * np.pi, 20)
+    )
     slowness = 1 + rng.uniform(0, 0.04) * waves.sum(axis=-1).mean(axis=0) / np.sqrt(10)
     paths = np.maximum(np.linalg.norm(rays[-1] - source, axis=1), 0.3) * slowness
     peak = rng.uniform(20, 45)
     ground = random_ground(rng)
-    traces = shot(ground, paths, peak_frequency=peak, damping=rng.uniform(0.005, 0.04), sample_rate=RATE).traces
+    traces = shot(
+        ground, paths, peak_frequency=peak, damping=rng.uniform(0.005, 0.04), sample_rate=RATE
+    ).traces
 
     # Short of the nearest receiver, each layer is thicker or thinner by up to some 15 %, and faster or slower by 3 %.
     size = rng.random()
     faster = rng.normal(1, 0.03 * size, 3)
     other = bayesinv.Ground(
-        ground.thickness * rng.normal(1, 0.15 * size, 2), ground.vs * faster, ground.vp * faster, 1900
+        ground.thickness * rng.normal(1, 0.15 * size, 2),
+        ground.vs * faster,
+        ground.vp * faster,
+        1900,
     )
     frequency = np.fft.rfftfreq(traces.shape[1], 1 / RATE)[1:]
-    slower = 1 / bayesinv.phase_velocity(other, frequency) - 1 / bayesinv.phase_velocity(ground, frequency)
+    slower = 1 / bayesinv.phase_velocity(other, frequency) - 1 / bayesinv.phase_velocity(
+        ground, frequency
+    )
     lag = np.r_[0, 2 * np.pi * frequency * np.nan_to_num(slower)] * paths.min()
     traces = np.fft.irfft(np.fft.rfft(traces) * np.exp(-1j * lag))
 
@@ -135,9 +169,17 @@ def random_shot(rng, kind):
     natural, damping = 2 * np.pi * rng.choice([2, 4.5, 4.5, 10, 14]), rng.uniform(0.5, 0.7)
     geophone = signal.bilinear([1, 0, 0], [1, 2 * damping * natural, natural**2], RATE)
     lead = rng.integers(25, 250)
-    traces = signal.lfilter(*geophone, signal.lfilter(force, 1, np.pad(traces, ((0, 0), (lead, 250 - lead)))))
-    traces += rng.normal(0, 10 ** rng.uniform(-2.3, -1) * np.abs(traces).max(axis=1).min(), traces.shape)
-    return bayesinv.Record(traces, RATE, receivers), {"x": source[0], "y": source[1], "time": lead / RATE + 1.5 / peak}
+    traces = signal.lfilter(
+        *geophone, signal.lfilter(force, 1, np.pad(traces, ((0, 0), (lead, 250 - lead))))
+    )
+    traces += rng.normal(
+        0, 10 ** rng.uniform(-2.3, -1) * np.abs(traces).max(axis=1).min(), traces.shape
+    )
+    return bayesinv.Record(traces, RATE, receivers), {
+        "x": source[0],
+        "y": source[1],
+        "time": lead / RATE + 1.5 / peak,
+    }
 
 
 _KINDS = ("off the end", "inside", "off the end", "areal", "pair")
@@ -151,11 +193,17 @@ def _ranks(index, seed):
     except bayesinv.InputError as error:
         print(f"  shot {index}, {kind}: {error}")
         return [np.nan] * 3
-    return [np.mean(draws[key] < truth[key]) if key != "y" or kind == "areal" else np.nan for key in truth]
+    return [
+        np.mean(draws[key] < truth[key]) if key != "y" or kind == "areal" else np.nan
+        for key in truth
+    ]
 
 
 def calibration(shots=200, seed=1):
-    kinds, ranks = np.resize(_KINDS, int(shots)), np.array(run_cases(partial(_ranks, seed=int(seed)), int(shots)))
+    kinds, ranks = (
+        np.resize(_KINDS, int(shots)),
+        np.array(run_cases(partial(_ranks, seed=int(seed)), int(shots))),
+    )
     for kind in ("all", *dict.fromkeys(kinds)):
         own = ranks[(kinds == kind) | (kind == "all")]
         x, y, time = 100 * np.mean(np.abs(own - 0.5) < 0.45, axis=0)  # a refusal counts as a miss
@@ -169,11 +217,20 @@ def calibration(shots=200, seed=1):
 def with_scatterer(rng, kind, strength):
     """One mode in closed form, and a point that re-radiates it. Returns the record and that point."""
     receivers, source = random_layout(rng, kind)
-    point = rng.uniform(-15, 15, 2) if kind == "areal" else np.array([rng.uniform(0.5, 1.1) * receivers[-1, 0], 0])
+    point = (
+        rng.uniform(-15, 15, 2)
+        if kind == "areal"
+        else np.array([rng.uniform(0.5, 1.1) * receivers[-1, 0], 0])
+    )
     source = source if kind == "areal" else np.array([-rng.uniform(5, 25), 0])
     frequency = np.fft.rfftfreq(1000, 1 / RATE)[1:]
     slowest, corner = rng.uniform(120, 220), rng.uniform(10, 30)
-    wavenumber = 2 * np.pi * frequency / (slowest * (1 + rng.uniform(0.1, 0.6) / (1 + (frequency / corner) ** 2)))
+    wavenumber = (
+        2
+        * np.pi
+        * frequency
+        / (slowest * (1 + rng.uniform(0.1, 0.6) / (1 + (frequency / corner) ** 2)))
+    )
 
     def wave(distance):
         return hankel2(0, np.multiply.outer(np.maximum(distance, 0.5), wavenumber * (1 - 0.01j)))
@@ -208,8 +265,12 @@ def echoes_in(record):
     problem = posed(record)
     wave, draws = problem.wave, quick_draws(problem.model, 0)
     x, y, scale = (np.median(draws[key]) for key in ("x", "y", "scale"))
-    found = map_scatterers(wave, problem.measured_wavenumber(scale), wave.frame.to_local(np.array([x, y])))
-    return wave.frame.to_survey(np.reshape([echo.point for echo in found.echoes], (-1, 2))), found.resolution
+    found = map_scatterers(
+        wave, problem.measured_wavenumber(scale), wave.frame.to_local(np.array([x, y]))
+    )
+    return wave.frame.to_survey(
+        np.reshape([echo.point for echo in found.echoes], (-1, 2))
+    ), found.resolution
 
 
 def command():

@@ -15,8 +15,9 @@ from obspy.io.sac import SACTrace
 from scipy import special
 
 import bayesinv
-from bayesinv.io.records import Layout, read_records
-from bayesinv.site.measure import measure
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
+from bayesinv.site.measure.measurement import measure
 
 FIELD = Path(__file__).parents[2] / "shared" / "field"
 FAMILIES = ("gradual", "soft over rock", "stiff lid", "buried soft layer", "rock")
@@ -29,7 +30,9 @@ def random_survey(seed):
     """A ground of one of the families, offsets, and the blow's peak frequency."""
     rng = np.random.default_rng(seed)
     family = FAMILIES[seed % len(FAMILIES)]
-    top = rng.uniform(900, 1500) if family == "rock" else np.exp(rng.uniform(np.log(90), np.log(280)))
+    top = (
+        rng.uniform(900, 1500) if family == "rock" else np.exp(rng.uniform(np.log(90), np.log(280)))
+    )
     steps = {
         "gradual": rng.uniform(1.1, 1.6, 3),
         "soft over rock": [rng.uniform(1, 1.3), rng.uniform(2.5, 5), 1.1],
@@ -41,12 +44,28 @@ def random_survey(seed):
     vp = vs * rng.uniform(1.7, 2.5, 4)
     water_table = rng.integers(1, 7)
     vp[water_table:] = np.maximum(vp[water_table:], 1500)
-    layouts = [(12, 2), (12, 3), (24, 1), (24, 2), (24, 3), (48, 1), (48, 0.5), (96, 0.25), (24, 5), (48, 2)]
+    layouts = [
+        (12, 2),
+        (12, 3),
+        (24, 1),
+        (24, 2),
+        (24, 3),
+        (48, 1),
+        (48, 0.5),
+        (96, 0.25),
+        (24, 5),
+        (48, 2),
+    ]
     count, spacing = layouts[rng.integers(len(layouts))]
     offsets = count * spacing * rng.uniform(0.05, 0.4) + spacing * np.arange(count)
     thickness = rng.uniform([1, 2, 3], [4, 6, 10])
     ground = bayesinv.Ground(thickness, vs, vp, [1800, 1900, 1950, 2100])
-    return family, ground, offsets, rng.uniform(60, 100) if family == "rock" else rng.uniform(18, 40)
+    return (
+        family,
+        ground,
+        offsets,
+        rng.uniform(60, 100) if family == "rock" else rng.uniform(18, 40),
+    )
 
 
 def surface_stiffness(ground, omega, wavenumber, damping):
@@ -102,7 +121,9 @@ def noisy_record(traces, rate, offsets, seed):
     traces = traces * rng.lognormal(0, 0.1, (len(traces), 1))
     level = np.abs(traces[len(offsets) - 1]).max() * 10 ** rng.uniform(-2.5, -0.5)
     letters = np.repeat(["Z", "R"], len(offsets))
-    return bayesinv.Record(rng.normal(traces, level), rate, np.tile(offsets, 2), 0, components=letters)
+    return bayesinv.Record(
+        rng.normal(traces, level), rate, np.tile(offsets, 2), 0, components=letters
+    )
 
 
 def read(pattern, **layout):
@@ -112,7 +133,9 @@ def read(pattern, **layout):
 def true_velocities(ground, curve):
     """Shape (mode, pick); NaN where the ground has no such mode."""
     rows = np.searchsorted(GRID, curve.frequency * 0.999)
-    return np.array([bayesinv.phase_velocity(ground, GRID, mode=mode) for mode in range(MODES)])[:, rows]
+    return np.array([bayesinv.phase_velocity(ground, GRID, mode=mode) for mode in range(MODES)])[
+        :, rows
+    ]
 
 
 def field():
@@ -138,7 +161,9 @@ def field():
                 curve = measure(some).curve
                 sure = curve.frequency[curve.mode == 0]
                 inside = (curve.mode == 0) & (curve.frequency >= low) & (curve.frequency <= high)
-                errors += list(100 * abs(curve.value / np.interp(curve.frequency, *reference) - 1)[inside])
+                errors += list(
+                    100 * abs(curve.value / np.interp(curve.frequency, *reference) - 1)[inside]
+                )
                 bands.append((sure.min(initial=np.inf), sure.max(initial=0)))
             print(
                 f"{name:7} {how:14} {low}-{high} Hz: median {np.median(errors):.1f} %,"
@@ -153,19 +178,28 @@ def synthetic():
         table = np.loadtxt(FIELD / "synthetic" / name / "true_model.csv", delimiter=",", skiprows=1)
         ground = bayesinv.Ground(table[:-1, 0], vs=table[:, 2], vp=table[:, 1], density=table[:, 3])
         records = read(f"synthetic/{name}/*.su")
-        for how, sets in (("all files", [records]), ("each file", [[record] for record in records])):
+        for how, sets in (
+            ("all files", [records]),
+            ("each file", [[record] for record in records]),
+        ):
             curves = [measure(some).curve for some in sets]
-            print(f"{name} {how}:", summary(curves, [true_velocities(ground, curve) for curve in curves]))
+            print(
+                f"{name} {how}:",
+                summary(curves, [true_velocities(ground, curve) for curve in curves]),
+            )
 
 
 def summary(curves, truths):
     """How many picks of each label there are, and how many lie within 1, 2 and 3 σ of the truth."""
-    scores = np.hstack([abs(each.value - truth) / each.sigma for each, truth in zip(curves, truths, strict=True)])
+    scores = np.hstack(
+        [abs(each.value - truth) / each.sigma for each, truth in zip(curves, truths, strict=True)]
+    )
     scores = np.nan_to_num(scores, nan=np.inf)
     sure = np.concatenate([curve.mode == 0 for curve in curves])
     wrong = np.sum(sure & (scores[0] > 3) & (scores.argmin(axis=0) > 0))
     parts = [
-        f"{name} {coverage(own)}" for name, own in (("mode 0", scores[0, sure]), ("unknown", scores.min(0)[~sure]))
+        f"{name} {coverage(own)}"
+        for name, own in (("mode 0", scores[0, sure]), ("unknown", scores.min(0)[~sure]))
     ]
     return "; ".join(parts) + f"; higher modes called 0: {wrong}"
 
@@ -182,7 +216,9 @@ def zurich():
     for name, source in (("line02", (35, 1)), ("shot01", (685128.025, 257495.474))):
         measured = measure(read(f"zurich/{name}/*.sac", source=source))
         picks, ratio = measured.curve.select(measured.curve.mode == 0), measured.ellipticity
-        frequency, _, _, velocity, angle = np.loadtxt(FIELD / "zurich" / name / "CircularRayleighWaves.csv").T
+        frequency, _, _, velocity, angle = np.loadtxt(
+            FIELD / "zurich" / name / "CircularRayleighWaves.csv"
+        ).T
         for at in (16, 20, 26, 30, 40):
             theirs = (abs(frequency - at) < 0.3) & (velocity > 230) & (velocity < 380)
             ours = [
@@ -204,12 +240,19 @@ def plain_ratio():
         trace = SACTrace.read(str(file))
         traces[trace.kcmpnm.strip(), round(35 - trace.user7)] = trace.data.reshape(10, -1)
     offsets = np.arange(5, 29)
-    radial, vertical = (np.fft.rfft([traces[component, offset] for offset in offsets]) for component in "EZ")
+    radial, vertical = (
+        np.fft.rfft([traces[component, offset] for offset in offsets]) for component in "EZ"
+    )
     for at, velocity in ((16, 290), (20, 282), (26, 278), (30, 282), (40, 279)):
         steering = np.exp(2j * np.pi * at * offsets / velocity) / np.sqrt(offsets)
         across, up = radial[..., at // 2], vertical[..., at // 2]  # a blow lasts 0.5 s
-        stacked, single = np.median(abs(steering @ across / (steering @ up))), np.median(abs(across / up), axis=1)
-        print(f"line02 {at} Hz: plain ratio {stacked:.2f}; single stations {single.min():.1f} to {single.max():.1f}")
+        stacked, single = (
+            np.median(abs(steering @ across / (steering @ up))),
+            np.median(abs(across / up), axis=1),
+        )
+        print(
+            f"line02 {at} Hz: plain ratio {stacked:.2f}; single stations {single.min():.1f} to {single.max():.1f}"
+        )
 
 
 def random_grounds(count, first_seed=1000):
@@ -218,7 +261,9 @@ def random_grounds(count, first_seed=1000):
     for seed in range(first_seed, first_seed + count):
         family, ground, offsets, peak = random_survey(seed)
         try:
-            measured = measure([noisy_record(*whole_wavefield(ground, offsets, peak), offsets, seed)])
+            measured = measure(
+                [noisy_record(*whole_wavefield(ground, offsets, peak), offsets, seed)]
+            )
         except bayesinv.InputError:
             refused += 1
             continue
@@ -229,11 +274,15 @@ def random_grounds(count, first_seed=1000):
             ratio_scores += list(abs(ratio.value - truth) / ratio.sigma)
     for family in curves:
         print(f"{family}:", summary(curves[family], truths[family]))
-    print(f"ellipticity: {coverage(np.nan_to_num(ratio_scores, nan=np.inf))}\nrefused: {refused} of {count}")
+    print(
+        f"ellipticity: {coverage(np.nan_to_num(ratio_scores, nan=np.inf))}\nrefused: {refused} of {count}"
+    )
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("part", nargs="?", choices=("field", "synthetic", "zurich", "random"))
     parser.add_argument("--grounds", type=int, default=200)
     asked = parser.parse_args()

@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 import obspy
 
-from bayesinv.curve import Curve
-from bayesinv.ground import Ground
-from bayesinv.io.curves import read_curves, write_curve
-from bayesinv.io.grounds import read_grounds, write_geopsy
-from bayesinv.io.records import Layout, read_records
-from bayesinv.io.su_writer import write_su
-from bayesinv.record import Record
+from bayesinv.core.curve import Curve
+from bayesinv.core.ground import Ground
+from bayesinv.core.record import Record
+from bayesinv.io.curves.reading import read_curves, write_curve
+from bayesinv.io.grounds.reading import read_grounds, write_geopsy
+from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 CHANNELS, SAMPLES, RATE = 24, 2000, 1000
 LINE = Layout(spacing=2, offset=5)
@@ -59,13 +60,17 @@ def one_su_file(folder, scale):
 def miniseed_files(folder, scale):
     for station, samples in enumerate(noise(180_000 * scale)[:9]):
         header = {"station": f"S{station}", "channel": "HHZ", "sampling_rate": 100}
-        obspy.Trace((1000 * samples).astype("i4"), header).write(str(folder / f"{station}"), "MSEED")
+        obspy.Trace((1000 * samples).astype("i4"), header).write(
+            str(folder / f"{station}"), "MSEED"
+        )
     return lambda: read_records([folder], LINE)
 
 
 def text_table(folder, scale):
     samples = noise(SAMPLES * scale)
-    np.savetxt(folder / "shot.csv", np.c_[np.arange(samples.shape[1]) / RATE, samples.T], "%.6g", ",")
+    np.savetxt(
+        folder / "shot.csv", np.c_[np.arange(samples.shape[1]) / RATE, samples.T], "%.6g", ","
+    )
     return lambda: read_records([folder], LINE)
 
 
@@ -113,4 +118,7 @@ def measure(prepare, scale):
 if __name__ == "__main__":
     print("| Job | Usual | Ten times as much |\n| --- | --- | --- |")
     for name, prepare in JOBS.items():
-        print(f"| {name} |", *("{:.2f} s, {:.0f} MB |".format(*measure(prepare, scale)) for scale in (1, 10)))
+        print(
+            f"| {name} |",
+            *("{:.2f} s, {:.0f} MB |".format(*measure(prepare, scale)) for scale in (1, 10)),
+        )

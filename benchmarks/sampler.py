@@ -16,7 +16,7 @@ from scipy.optimize import differential_evolution
 import bayesinv
 from bayesinv.inference.diagnostics import worst_mixing
 from bayesinv.inference.target import Target
-from bayesinv.site.profile import AVERAGE_DEPTHS, Profiles
+from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
 
 SEEDS, WALKERS, STEPS = 5, 48, 16000
 
@@ -36,8 +36,12 @@ def ours(curve, keys, reference):
         variances.append(draws.var(axis=(0, 1)) / ess)
         worst = 0.0
         for depth in AVERAGE_DEPTHS:
-            low, middle, high = (reference["vs_average"][str(depth)][key] for key in ("q05", "q50", "q95"))
-            found = np.quantile(Profiles(values["thickness"], values["vs"]).average(depth), [0.05, 0.5, 0.95])
+            low, middle, high = (
+                reference["vs_average"][str(depth)][key] for key in ("q05", "q50", "q95")
+            )
+            found = np.quantile(
+                Profiles(values["thickness"], values["vs"]).average(depth), [0.05, 0.5, 0.95]
+            )
             worst = max(worst, np.abs(found - (low, middle, high)).max() / (high - low))
         print(
             f"  seed {seed}: worst quantile off by {worst:.3f} widths (0.1 allowed), log evidence by "
@@ -46,14 +50,18 @@ def ours(curve, keys, reference):
             flush=True,
         )
     excess = np.var(means, axis=0, ddof=1) / np.mean(variances, axis=0)
-    print(f"  scatter of the means between seeds over what ESS predicts: {np.sqrt(excess.mean()):.2f}")
+    print(
+        f"  scatter of the means between seeds over what ESS predicts: {np.sqrt(excess.mean()):.2f}"
+    )
     return np.mean(rates), np.mean(rates) / max(excess.mean(), 1)
 
 
 def theirs(curve, keys):
     count = keys["layers"]
     bounds = np.array(
-        [np.log(keys["vs"])] * count + [np.log(keys["thickness"])] * (count - 1) + [keys["poisson"]] * count
+        [np.log(keys["vs"])] * count
+        + [np.log(keys["thickness"])] * (count - 1)
+        + [keys["poisson"]] * count
     )
 
     def log_posterior(x):
@@ -61,7 +69,9 @@ def theirs(curve, keys):
         if (x < bounds[:, 0]).any() or (x > bounds[:, 1]).any() or (np.diff(vs) < 0).any():
             return -np.inf
         vp = vs * np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
-        velocity = disba_velocity(thickness, vp, vs, np.full(count, keys["density"]), curve.frequency)
+        velocity = disba_velocity(
+            thickness, vp, vs, np.full(count, keys["density"]), curve.frequency
+        )
         misfit = np.sum(((velocity - curve.value) / curve.sigma) ** 2)
         return -0.5 * misfit if np.isfinite(misfit) else -np.inf
 
@@ -72,7 +82,10 @@ def theirs(curve, keys):
         lambda x: -log_posterior(rising(x)), bounds, popsize=6, maxiter=80, seed=0, polish=False
     )
     rng = np.random.default_rng(0)
-    start = [rising(np.clip(fit.x + 1e-3 * rng.standard_normal(len(bounds)), *bounds.T)) for _ in range(WALKERS)]
+    start = [
+        rising(np.clip(fit.x + 1e-3 * rng.standard_normal(len(bounds)), *bounds.T))
+        for _ in range(WALKERS)
+    ]
     scale = 2.38 / np.sqrt(2 * len(bounds))
     moves = [emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=scale / 3)]
     sampler = emcee.EnsembleSampler(WALKERS, len(bounds), log_posterior, moves=moves)
@@ -92,5 +105,7 @@ for name in sys.argv[1:] or ("oysand", "wghs"):
     keys = tomllib.loads((folder / f"{name}.toml").read_text())
     rate, checked = ours(curve, keys, json.loads((folder / f"{name}.json").read_text()))
     peer = theirs(curve, keys)
-    print(f"  effective samples a CPU-second: {rate:.0f} ({checked:.0f} by the seeds' scatter); emcee {peer:.1f}")
+    print(
+        f"  effective samples a CPU-second: {rate:.0f} ({checked:.0f} by the seeds' scatter); emcee {peer:.1f}"
+    )
     print(f"  {rate / peer:.0f} times emcee ({checked / peer:.0f} by the scatter)")

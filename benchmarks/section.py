@@ -16,7 +16,7 @@ import psutil
 from common import run_parts
 
 import bayesinv
-from bayesinv.io.su_writer import write_su
+from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.site.examples import along_the_line, true_section
 from bayesinv.site.line.simulation import shots
 
@@ -24,18 +24,34 @@ from bayesinv.site.line.simulation import shots
 def _section(positions, cores, model=""):
     """The whole command on 48-channel shots every 12 m, with a position every 4 m and a worker for each core."""
     length = 23.5 + 4 * (positions - 1)
-    spreads = [(x - 8.0, np.arange(x, min(x + 48, length + 1), 1.0)) for x in range(0, int(length) - 22, 12)]
+    spreads = [
+        (x - 8.0, np.arange(x, min(x + 48, length + 1), 1.0))
+        for x in range(0, int(length) - 22, 12)
+    ]
     with tempfile.TemporaryDirectory() as name:
         for number, record in enumerate(shots(along_the_line, spreads)):
             write_su(record, Path(name) / f"shot{number}.su")
         (Path(name) / "model.toml").write_text(model)
         began, memory = time.perf_counter(), 0
-        words = [sys.executable, "-m", "bayesinv", "section", f"{name}/*.su", "--quiet", "-o", f"{name}/out"]
+        words = [
+            sys.executable,
+            "-m",
+            "bayesinv",
+            "section",
+            f"{name}/*.su",
+            "--quiet",
+            "-o",
+            f"{name}/out",
+        ]
         words += ["--model", f"{name}/model.toml"]
-        process = psutil.Popen(["taskset", "-c", ",".join(map(str, cores)), *words], stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            ["taskset", "-c", ",".join(map(str, cores)), *words], stderr=subprocess.DEVNULL
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
-                memory = max(memory, sum(one.memory_info().rss for one in (process, *process.children())))
+                memory = max(
+                    memory, sum(one.memory_info().rss for one in (process, *process.children()))
+                )
             time.sleep(0.5)
         seconds, grid = time.perf_counter() - began, bayesinv.load(f"{name}/out").grid
     true, resolved = true_section(grid), grid.depth.values <= grid.depth_resolved.values[:, None]
@@ -49,7 +65,9 @@ def _section(positions, cores, model=""):
 
 
 def workers(positions=20):
-    one, two = (_section(int(positions), sorted(os.sched_getaffinity(0))[:count]) for count in (1, 2))
+    one, two = (
+        _section(int(positions), sorted(os.sched_getaffinity(0))[:count]) for count in (1, 2)
+    )
     print(f"two workers are {one / two:.2f} times as fast as one")
 
 

@@ -14,8 +14,8 @@ from common import ROOT, SHARED, interval, need_shared
 
 import bayesinv
 from bayesinv.io.model_file import read_ground
-from bayesinv.site.profile import Profiles
-from bayesinv.survey.forward import shot
+from bayesinv.layered.profile import Profiles
+from bayesinv.waves.seismograms import shot
 
 FIELD = SHARED / "field"
 
@@ -36,7 +36,9 @@ def beside_truth(name, ground, records):
     top = np.cumsum([0, *ground.thickness])
     for layer in np.flatnonzero(np.diff(ground.vs) < 0) + 1:
         drawn = Profiles(np.asarray(result.grounds.thickness), np.asarray(result.grounds.vs))
-        above, within = drawn.at(drawn.vs, (top[layer - 1 : layer + 1] + top[layer : layer + 2]) / 2).T
+        above, within = drawn.at(
+            drawn.vs, (top[layer - 1 : layer + 1] + top[layer : layer + 2]) / 2
+        ).T
         print(
             f"  soft layer of {ground.vs[layer]:.0f} m/s: found {np.median(within):.0f} at its middle,"
             f" and softer than the layer above in {np.mean(within < above):.0%} of draws",
@@ -51,15 +53,22 @@ def synthetic(number):
 
 def lid():
     ground = read_ground(ROOT / "models" / "stiff-lid.toml")[0]
-    records = [shot(ground, np.arange(48.0), x, noise=0.02, seed=seed) for seed, x in enumerate((-8, -16, 59))]
+    records = [
+        shot(ground, np.arange(48.0), x, noise=0.02, seed=seed)
+        for seed, x in enumerate((-8, -16, 59))
+    ]
     beside_truth("stiff-lid", ground, records)
 
 
 def resampled():
     for name in ("oysand", "wghs"):
         curve, widths = bayesinv.read_curves(SHARED / "problems" / f"{name}.csv")[0][0], []
-        dense = np.interp(np.linspace(0, len(curve) - 1, 2 * len(curve)), np.arange(len(curve)), curve.frequency)
-        twice = bayesinv.Curve(dense, *(np.interp(dense, curve.frequency, y) for y in (curve.value, curve.sigma)))
+        dense = np.interp(
+            np.linspace(0, len(curve) - 1, 2 * len(curve)), np.arange(len(curve)), curve.frequency
+        )
+        twice = bayesinv.Curve(
+            dense, *(np.interp(dense, curve.frequency, y) for y in (curve.value, curve.sigma))
+        )
         for one in (curve, twice):
             vs30 = bayesinv.invert(one).summary["vs_average"]["30"]
             widths.append(vs30["q95"] - vs30["q05"])
@@ -72,7 +81,11 @@ def mirandola():
     for file in sorted(FIELD.glob("mirandola/*.txt")):
         summary = bayesinv.invert(file).summary
         answers.append(summary["vs_average"]["30"])
-        print(f"{file.name.split('_')[0]}: Vs30 {interval(answers[-1])}", summary["diagnostics"], flush=True)
+        print(
+            f"{file.name.split('_')[0]}: Vs30 {interval(answers[-1])}",
+            summary["diagnostics"],
+            flush=True,
+        )
     median = np.median([answer["q50"] for answer in answers])
     held = sum(answer["q05"] <= median <= answer["q95"] for answer in answers)
     print(f"{held} of {len(answers)} intervals hold the median, {median:.1f} m/s")
@@ -82,12 +95,18 @@ def laplace():
     problem = SHARED / "problems" / "oysand"
     for name, model in (("four layers", problem.with_suffix(".toml")), ("two to six layers", None)):
         result = bayesinv.invert(problem.with_suffix(".csv"), model=model, method="laplace")
-        print(f"oysand, {name}, by Laplace: {result.summary['diagnostics']['seconds']:.1f} s", flush=True)
+        print(
+            f"oysand, {name}, by Laplace: {result.summary['diagnostics']['seconds']:.1f} s",
+            flush=True,
+        )
 
 
 def joint():
     picks = bayesinv.pick(FIELD / "zurich" / "line02" / "*.sac", source=(35, 1))
-    for name, curves in (("dispersion", [picks.curve]), ("joint", [picks.curve, picks.ellipticity])):
+    for name, curves in (
+        ("dispersion", [picks.curve]),
+        ("joint", [picks.curve, picks.ellipticity]),
+    ):
         began = time.process_time()
         summary = bayesinv.invert(curves).summary
         print(

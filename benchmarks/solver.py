@@ -24,7 +24,9 @@ FREQUENCY = np.geomspace(5, 100, 48)
 
 def variants(ground, count=512):
     rng = np.random.default_rng(0)
-    return jax.tree.map(lambda leaf: np.asarray(leaf) * rng.lognormal(0, 0.05, (count, len(leaf))), ground)
+    return jax.tree.map(
+        lambda leaf: np.asarray(leaf) * rng.lognormal(0, 0.05, (count, len(leaf))), ground
+    )
 
 
 def rows(batch):
@@ -51,18 +53,24 @@ def values():
     (ours, theirs), times = in_turns(
         curves(batch), lambda: np.array([disba_velocity(*row, FREQUENCY) for row in rows(batch)])
     )
-    print(f"JAX {jax.__version__}, values: {times[0] / 512:.0f} µs a model, disba {times[1] / 512:.0f} µs")
+    print(
+        f"JAX {jax.__version__}, values: {times[0] / 512:.0f} µs a model, disba {times[1] / 512:.0f} µs"
+    )
     print(
         f"  {times[1] / times[0]:.1f} times faster; they differ by {np.nanmax(np.abs(ours / theirs - 1)):.0e} at most"
     )
-    print(f"  models with gaps: {np.isnan(ours).any(axis=1).sum()}, disba {np.isnan(theirs).any(axis=1).sum()}")
+    print(
+        f"  models with gaps: {np.isnan(ours).any(axis=1).sum()}, disba {np.isnan(theirs).any(axis=1).sum()}"
+    )
 
 
 def jacobian():
     batch = jax.tree.map(lambda first, rest: np.vstack([first, rest]), GROUND, variants(GROUND, 63))
     slopes = jax.jit(jax.vmap(jax.jacfwd(lambda one: bayesinv.phase_velocity(one, FREQUENCY))))
     # disba gets only the first ground, as it fails on some of the others.
-    sense = disba.PhaseSensitivity(*np.array([np.append(GROUND.thickness, 0), *rows(batch)[0][1:]]) / 1e3)
+    sense = disba.PhaseSensitivity(
+        *np.array([np.append(GROUND.thickness, 0), *rows(batch)[0][1:]]) / 1e3
+    )
 
     def kernels():
         names = ("velocity_s", "velocity_p", "density", "thickness")
@@ -72,7 +80,9 @@ def jacobian():
     times /= 64, 1
     print(f"JAX {jax.__version__}, Jacobian: {times[0]:.0f} µs a model, disba {times[1]:.0f} µs")
     apart = np.median(np.abs(ours.vs[0] - theirs[0]).max(axis=1))
-    print(f"  {times[1] / times[0]:.0f} times faster; the slopes by Vs differ by {apart:.2g} at a typical frequency")
+    print(
+        f"  {times[1] / times[0]:.0f} times faster; the slopes by Vs differ by {apart:.2g} at a typical frequency"
+    )
 
 
 def growth():
@@ -80,8 +90,14 @@ def growth():
     thickness = np.append(GROUND.thickness, 5.0)[layer[:-1]] / 10
     fine = bayesinv.Ground(thickness, GROUND.vs[layer], GROUND.vp[layer], GROUND.density[layer])
     batch = variants(GROUND)
-    _, times = in_turns(curves(batch), curves(variants(fine)), curves(batch, np.geomspace(5, 100, 480)))
-    print("Ten times the layers take {:.1f} times as long, and the frequencies {:.1f}".format(*times[1:] / times[0]))
+    _, times = in_turns(
+        curves(batch), curves(variants(fine)), curves(batch, np.geomspace(5, 100, 480))
+    )
+    print(
+        "Ten times the layers take {:.1f} times as long, and the frequencies {:.1f}".format(
+            *times[1:] / times[0]
+        )
+    )
 
 
 run_parts(sys.argv[1:], values, jacobian, growth)

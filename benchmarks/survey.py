@@ -15,8 +15,8 @@ from common import ROOT, SHARED
 import bayesinv
 from bayesinv import Prior
 from bayesinv.io.model_file import read_ground
-from bayesinv.io.records import read_records
-from bayesinv.survey.modes import modes_at
+from bayesinv.io.records.reading import read_records
+from bayesinv.waves.radiation import modes_at
 
 PHYSICS = SimpleNamespace(**runpy.run_path(str(ROOT / "tests" / "survey" / "test_physics.py")))
 TWO, FOUR = ROOT / "models" / "two-layers.toml", ROOT / "data" / "ground.csv"
@@ -24,11 +24,28 @@ TWO, FOUR = ROOT / "models" / "two-layers.toml", ROOT / "data" / "ground.csv"
 DRY = Prior(layers=2, vs=(80, 500), thickness=(1.5, 15), poisson=0.3, density=1900)
 LINE = {"geophones": 24, "spacing": 1.5, "offset": 15}
 CHECKS = {
-    "floor": (TWO, {"geophones": 48, "spacing": 1, "offset": 15, "stacks": 3, "components": "ZR", "check": 200}),
+    "floor": (
+        TWO,
+        {
+            "geophones": 48,
+            "spacing": 1,
+            "offset": 15,
+            "stacks": 3,
+            "components": "ZR",
+            "check": 200,
+        },
+    ),
     "hammer": (TWO, {"model": DRY, "noise": 2e-5, "floor": 0, "check": 200, **LINE}),
     "chirp": (
         TWO,
-        {"model": DRY, "wavelet": "chirp", "force": 30, "band": (8, 50), "sweep_time": 4, "stacks": 4}
+        {
+            "model": DRY,
+            "wavelet": "chirp",
+            "force": 30,
+            "band": (8, 50),
+            "sweep_time": 4,
+            "stacks": 4,
+        }
         | {"floor": 0, "check": 200, **LINE},
     ),
     "curved": (FOUR, {"target": "vs30=5%", "check": 40}),
@@ -48,12 +65,24 @@ def cpu_seconds(work):
 def speed():
     for name, options in {
         "hammer, 48 vertical": {"geophones": 48},
-        "hammer, 48 vertical and 48 radial, 10 stacks": {"geophones": 48, "components": "ZR", "stacks": 10},
+        "hammer, 48 vertical and 48 radial, 10 stacks": {
+            "geophones": 48,
+            "components": "ZR",
+            "stacks": 10,
+        },
         "chirp of 8 s, 48 vertical": {"geophones": 48, "wavelet": "chirp"},
     }.items():
-        print(f"simulate, {name}: {cpu_seconds(lambda options=options: bayesinv.simulate(FOUR, **options))}")
-    lists = {"geophones": range(12, 121, 12), "spacing": np.linspace(0.5, 5, 10), "offset": range(3, 31, 3)}
-    print(f"design, 1000 layouts: {cpu_seconds(lambda: bayesinv.design(FOUR, components='ZR', **lists).table)}")
+        print(
+            f"simulate, {name}: {cpu_seconds(lambda options=options: bayesinv.simulate(FOUR, **options))}"
+        )
+    lists = {
+        "geophones": range(12, 121, 12),
+        "spacing": np.linspace(0.5, 5, 10),
+        "offset": range(3, 31, 3),
+    }
+    print(
+        f"design, 1000 layouts: {cpu_seconds(lambda: bayesinv.design(FOUR, components='ZR', **lists).table)}"
+    )
     print(f"design, search for Vs30: {cpu_seconds(lambda: bayesinv.design(FOUR, 'vs30=5%').table)}")
 
 
@@ -66,26 +95,39 @@ def gradient():
         return (weights * bayesinv.seismograms(ground, offsets, force, 500)).sum()
 
     slope = jax.jit(jax.grad(loss))
-    print(f"gradient of a 48-channel shot: {cpu_seconds(lambda: jax.block_until_ready(slope(ground)))}")
+    print(
+        f"gradient of a 48-channel shot: {cpu_seconds(lambda: jax.block_until_ready(slope(ground)))}"
+    )
     rng = np.random.default_rng(1)
     for name, base in (("this ground", ground), ("grounds near it", None), ("", None), ("", None)):
         base = base or jax.tree.map(lambda leaf: leaf * rng.lognormal(0, 0.02, leaf.shape), ground)
         step = jax.tree.map(lambda leaf: 1e-8 * leaf * rng.normal(size=leaf.shape), base)
-        ahead, behind = loss(jax.tree.map(np.add, base, step)), loss(jax.tree.map(np.subtract, base, step))
+        ahead, behind = (
+            loss(jax.tree.map(np.add, base, step)),
+            loss(jax.tree.map(np.subtract, base, step)),
+        )
         along = sum(jax.tree.leaves(jax.tree.map(np.dot, slope(base), step)))
-        print(f"  {name:16} off a central difference by {abs(2 * along / (ahead - behind) - 1):.0e}")
+        print(
+            f"  {name:16} off a central difference by {abs(2 * along / (ahead - behind) - 1):.0e}"
+        )
 
 
 def laws():
     """The figures behind the tests of the physics."""
     print(f"Lamb's Rayleigh wave: off by {np.abs(PHYSICS.over_lamb()[1] - 1).max():.0e} at most")
     picks = PHYSICS.noise_free_picks()
-    velocity, ratio = (np.abs(c.value / true - 1).max() for c, true in zip(picks, PHYSICS.EXACT, strict=True))
-    print(f"noise-free chirp: velocity off by {100 * velocity:.3f} % and ellipticity by {100 * ratio:.3f} % at most")
+    velocity, ratio = (
+        np.abs(c.value / true - 1).max() for c, true in zip(picks, PHYSICS.EXACT, strict=True)
+    )
+    print(
+        f"noise-free chirp: velocity off by {100 * velocity:.3f} % and ellipticity by {100 * ratio:.3f} % at most"
+    )
     print(f"signal over noise rises as f^{PHYSICS.exponent():.3f}")
     for stacks, geophones in ((100, 2), (1, 24), (9, 24)):
         gain = PHYSICS.gain(stacks, geophones)
-        print(f"{stacks} stacks, {geophones} geophones: gain {gain:.2f}, against {np.sqrt(stacks * geophones / 2):.2f}")
+        print(
+            f"{stacks} stacks, {geophones} geophones: gain {gain:.2f}, against {np.sqrt(stacks * geophones / 2):.2f}"
+        )
 
 
 def elements():
@@ -94,15 +136,26 @@ def elements():
         folder, modes, gaps = SHARED / "field" / "synthetic" / f"model_{model}", [], []
         for path in sorted(folder.glob("*.su")):
             theirs = read_records(path)[0][0]
-            options = {"geometry": theirs.receivers, "source": theirs.source, "noise": 0, "geophone": 0}
-            result = bayesinv.simulate(folder / "true_model.csv", wavelet="ricker", peak_frequency=20, **options)
+            options = {
+                "geometry": theirs.receivers,
+                "source": theirs.source,
+                "noise": 0,
+                "geophone": 0,
+            }
+            result = bayesinv.simulate(
+                folder / "true_model.csv", wavelet="ricker", peak_frequency=20, **options
+            )
             found = modes_at(result.ground, np.zeros(len(result.ground.vs)), frequency)
             velocity = np.where(found.guided, 2 * np.pi * frequency / found.wavenumber, np.inf)
-            both = np.array([PHYSICS.image_maxima(record, frequency) for record in (theirs, result.records[0])])
+            both = np.array(
+                [PHYSICS.image_maxima(record, frequency) for record in (theirs, result.records[0])]
+            )
             modes.append(np.abs(velocity - both[:, None]).argmin(axis=1))
             gaps.append(100 * np.abs(both[1] / both[0] - 1))
         theirs, ours = np.hstack(modes)
-        higher, unlike = (np.tile(frequency, len(modes))[mask] for mask in (theirs > 0, theirs != ours))
+        higher, unlike = (
+            np.tile(frequency, len(modes))[mask] for mask in (theirs > 0, theirs != ours)
+        )
         print(
             f"model {model}: the same mode at {np.sum(theirs == ours)} of {len(ours)} points, and at "
             f"{np.sum((theirs == ours) & (theirs > 0))} of the {len(higher)} on a higher mode "
@@ -112,8 +165,12 @@ def elements():
 
 def noise():
     for path in sorted((SHARED / "field" / "noise").glob("*.miniseed")):
-        found = bayesinv.simulate(TWO, noise=path, noise_gain=1e9, noise_geophone=0).summary["noise"]
-        print(f"{path.name}: excess kurtosis {found['excess_kurtosis']:.1f}; Gaussian: {found['gaussian']}")
+        found = bayesinv.simulate(TWO, noise=path, noise_gain=1e9, noise_geophone=0).summary[
+            "noise"
+        ]
+        print(
+            f"{path.name}: excess kurtosis {found['excess_kurtosis']:.1f}; Gaussian: {found['gaussian']}"
+        )
 
 
 def check(name):
@@ -122,15 +179,19 @@ def check(name):
     result = bayesinv.design(ground, **{"noise": 1e-5} | options)
     summary = result.summary
     print(
-        f"{name}: {time.process_time() - began:.0f} s;", {key: summary["check"][key] for key in ("failed", "doubted")}
+        f"{name}: {time.process_time() - began:.0f} s;",
+        {key: summary["check"][key] for key in ("failed", "doubted")},
     )
     print("  warnings:", *(notice.code for notice in result.warnings))
     for quantity, found in summary["check"]["quantities"].items():
         if (forecast := summary["forecast"][quantity])["resolved"]:
             figures = "  ".join(
-                f"{key} {found[key]:.3g}" for key in ("forecast", "scatter", "ratio", "bias", "stated_sd")
+                f"{key} {found[key]:.3g}"
+                for key in ("forecast", "scatter", "ratio", "bias", "stated_sd")
             )
-            print(f"  {quantity:13} sd {forecast['sd']:.3g}  {figures}  {'' if forecast['linear'] else 'not linear'}")
+            print(
+                f"  {quantity:13} sd {forecast['sd']:.3g}  {figures}  {'' if forecast['linear'] else 'not linear'}"
+            )
 
 
 PARTS = {"speed": speed, "laws": laws, "elements": elements, "noise": noise, "gradient": gradient}

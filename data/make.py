@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bayesinv.demos import prepare
+from bayesinv.cli.demos import prepare
 
 for command in ("masw", "invert", "forward", "design"):
     prepare(command, Path(__file__).parent, seed=0)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import bayesinv
 from bayesinv import InputError
-from bayesinv.io.table_writer import read_written, write_table
+from bayesinv.io.tables.writer import read_written, write_table
 
 DATA = Path(__file__).parent / "data"
 RELEASED = DATA / "format-1"  # written by release 0.1.0; never to be made again
@@ -25,13 +25,21 @@ def drawn(result, **options):
 def test_a_folder_of_format_1_opens_whole():
     saved = bayesinv.load(RELEASED)
     vs30 = saved.summary["vs_average"]["30"]["q50"]
-    assert saved.converged and f"{vs30:.0f} m/s" in saved.answer() and "ft/s" in saved.answer(feet=True)
-    assert float(saved.posterior["ensemble"]["vs_average"].sel(depth=30).median()) == pytest.approx(vs30)
+    assert (
+        saved.converged
+        and f"{vs30:.0f} m/s" in saved.answer()
+        and "ft/s" in saved.answer(feet=True)
+    )
+    assert float(saved.posterior["ensemble"]["vs_average"].sel(depth=30).median()) == pytest.approx(
+        vs30
+    )
     ax, profile = drawn(saved), saved.tables["profile"]
     assert ax.yaxis_inverted() and ax.lines[0].get_xdata() == pytest.approx(profile["vs q50 (m/s)"])
     for name in ("curve.csv", "curve.surf96", "dinver-rayleigh.txt"):
         curve = bayesinv.read_curves(RELEASED / name)[0][0]
-        assert np.sort(curve.value) == pytest.approx(np.sort(saved.tables["fit"]["measured"]), rel=1e-4)
+        assert np.sort(curve.value) == pytest.approx(
+            np.sort(saved.tables["fit"]["measured"]), rel=1e-4
+        )
     assert bayesinv.forward(RELEASED / "typical.model96", frequency=[10]).ground.vs.size == 2
 
 
@@ -47,7 +55,9 @@ def test_a_loaded_result_is_like_the_fresh_one(tmp_path):
     for result in (fresh, saved):
         ax = drawn(result, feet=True)
         assert "ft/s" in ax.get_ylabel()
-        assert ax.lines[0].get_ydata() == pytest.approx(fresh.curve.value[fresh.curve.mode == 0] / 0.3048)
+        assert ax.lines[0].get_ydata() == pytest.approx(
+            fresh.curve.value[fresh.curve.mode == 0] / 0.3048
+        )
 
 
 def test_tables_come_back_as_they_were(tmp_path):
@@ -71,7 +81,9 @@ def test_tables_come_back_as_they_were(tmp_path):
 )
 def test_a_damaged_folder_is_named(tmp_path, name, change, said):
     folder = shutil.copytree(RELEASED, tmp_path / "out")
-    (folder / name).write_text(change((folder / name).read_text(encoding="latin-1")), encoding="latin-1")
+    (folder / name).write_text(
+        change((folder / name).read_text(encoding="latin-1")), encoding="latin-1"
+    )
     with pytest.raises(InputError, match=said):
         saved = bayesinv.load(folder)
         assert saved.tables and saved.posterior

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from bayesinv.cli.options import parse
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
 
 INPUT_AT_FAULT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -23,7 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a legacy code page lacks some of the signs printed
+            stream.reconfigure(
+                errors="replace"
+            )  # a legacy code page lacks some of the signs printed
     try:
         from bayesinv.cli.commands import run
 

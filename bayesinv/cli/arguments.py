@@ -17,9 +17,16 @@ def record_options(parser: ArgumentParser) -> None:
 
 def layout_options(parser: ArgumentParser) -> Callable[..., Any]:
     """Returns the way to add more options to their group."""
-    add = parser.add_argument_group("records (the headers are used unless overridden here)").add_argument
+    add = parser.add_argument_group(
+        "records (the headers are used unless overridden here)"
+    ).add_argument
     add("--spacing", type=float, metavar="M", help="between receivers")
-    add("--offset", type=numbers, metavar="M[,M…]", help="source to first receiver; one value, or one a file")
+    add(
+        "--offset",
+        type=numbers,
+        metavar="M[,M…]",
+        help="source to first receiver; one value, or one a file",
+    )
     add("--sample-rate", type=float, metavar="HZ")
     add("--geometry", type=Path, metavar="FILE", help="a table of station,x[,y[,z]]")
     add("--source", type=numbers, metavar="X[,Y[,Z]]", help="the source's position, m")
@@ -39,7 +46,9 @@ def sampler_options(parser: Any) -> None:
 
 
 def worker_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler; default: this machine's cores")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler; default: this machine's cores"
+    )
 
 
 def numbers(text: str) -> tuple[float, ...]:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bayesinv import __version__
 from bayesinv.cli import location, seabed, site, sounding, survey, tunnel
 from bayesinv.cli.arguments import method_option
+from bayesinv.core.version import __version__
 
 
 class _Parser(ArgumentParser):
@@ -21,17 +21,33 @@ class _Parser(ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> Namespace:
-    parser = _Parser(prog="bayesinv", description="From seismic records to layered ground, with honest uncertainty.")
+    parser = _Parser(
+        prog="bayesinv",
+        description="From seismic records to layered ground, with honest uncertainty.",
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=f"From {purpose}.")
         folder = "demo" if name == "demo" else "out"
-        sub.add_argument("-o", "--output", type=Path, default=Path(folder), metavar="DIR", help=f"default: {folder}")
-        sub.add_argument("--feet", action="store_true", default=False, help="report in feet; input stays in SI")
-        sub.add_argument("--quiet", action="store_true", default=False, help="print only warnings and errors")
-        sub.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same result; default: 0")
+        sub.add_argument(
+            "-o",
+            "--output",
+            type=Path,
+            default=Path(folder),
+            metavar="DIR",
+            help=f"default: {folder}",
+        )
+        sub.add_argument(
+            "--feet", action="store_true", default=False, help="report in feet; input stays in SI"
+        )
+        sub.add_argument(
+            "--quiet", action="store_true", default=False, help="print only warnings and errors"
+        )
+        sub.add_argument(
+            "--seed", type=int, metavar="N", help="the same seed gives the same result; default: 0"
+        )
         return sub
 
     for method in (site, survey, location, seabed, tunnel, sounding):

@@ -6,8 +6,12 @@ from bayesinv.cli.arguments import AddCommand, band, sampler_options, worker_opt
 
 
 def add_commands(command: AddCommand) -> None:
-    sounding = command("sounding", "ambient noise along a profile to a section corrected for relief")
-    sounding.add_argument("inputs", nargs="+", metavar="RECORDS", help="files, folders, or one table of intensities")
+    sounding = command(
+        "sounding", "ambient noise along a profile to a section corrected for relief"
+    )
+    sounding.add_argument(
+        "inputs", nargs="+", metavar="RECORDS", help="files, folders, or one table of intensities"
+    )
     add = sounding.add_argument_group("noise").add_argument
     add("--geometry", type=Path, metavar="FILE", help="a table of station,x[,y],elevation")
     add("--reference", metavar="STATION", help="the fixed station")
@@ -20,8 +24,17 @@ def add_commands(command: AddCommand) -> None:
     group = sounding.add_argument_group("section")
     add = group.add_argument
     add("--depth-factor", type=float, metavar="X", help="depth over wavelength; default: 0.5")
-    add("--relief", choices=("measured", "gaussian"), help="through the elevations (default), or fitted to them")
+    add(
+        "--relief",
+        choices=("measured", "gaussian"),
+        help="through the elevations (default), or fitted to them",
+    )
     add("--poisson", type=float, metavar="X", help="Poisson's ratio; default: 0.25")
-    add("--model", type=Path, metavar="FILE", help="bounds on the body's contrast, centre and width, in TOML")
+    add(
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help="bounds on the body's contrast, centre and width, in TOML",
+    )
     sampler_options(group)
     worker_options(sounding)

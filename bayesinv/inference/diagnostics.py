@@ -7,9 +7,9 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.special import ndtri
 
+from bayesinv.core.messages import Notice
 from bayesinv.inference.parameters import Parameters
-from bayesinv.inference.posterior import DRAWS, NEGLIGIBLE, RUNS, Weighing
-from bayesinv.messages import Notice
+from bayesinv.inference.posterior import DRAWS, NEGLIGIBLE, RUNS, ModelComparison
 
 LEAST_ESS, MOST_R_HAT = 400, 1.03
 # Laplace draws are taken as sound if their importance weights keep this share of their number.
@@ -26,18 +26,28 @@ class Diagnostics:
     doubt: str
 
     @classmethod
-    def of(cls, weighing: Weighing, reported: np.ndarray) -> "Diagnostics":
+    def of(cls, weighing: ModelComparison, reported: np.ndarray) -> "Diagnostics":
         """`reported` holds every quantity that the user will see, with the shape (run, draw, quantity)."""
         best = weighing.best
         if best.r_hat is None:
             return cls(best.ess, None, weighing.seconds, "")
         rivals = zip(weighing.posteriors, weighing.probabilities, strict=True)
-        doubts = [best.doubt, *(rival.doubt for rival, odds in rivals if rival and odds >= NEGLIGIBLE)]
+        doubts = [
+            best.doubt,
+            *(rival.doubt for rival, odds in rivals if rival and odds >= NEGLIGIBLE),
+        ]
         ess, r_hat = worst_mixing(reported)
-        return cls(ess, r_hat, weighing.seconds, next(filter(None, doubts), "") or mixing_doubt(ess, r_hat))
+        return cls(
+            ess, r_hat, weighing.seconds, next(filter(None, doubts), "") or mixing_doubt(ess, r_hat)
+        )
 
     def summary(self) -> dict[str, Any]:
-        return {"converged": not self.doubt, "ess": self.ess, "r_hat": self.r_hat, "seconds": self.seconds}
+        return {
+            "converged": not self.doubt,
+            "ess": self.ess,
+            "r_hat": self.r_hat,
+            "seconds": self.seconds,
+        }
 
     def line(self) -> str:
         if self.r_hat is None:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesinv.inference.posterior import DRAWS, RUNS, Posterior
+from bayesinv.inference.smc.kernels import BURST
+from bayesinv.inference.smc.tempering import temper
 from bayesinv.inference.target import BATCH, Target
-from bayesinv.inference.tempering import temper
-from bayesinv.inference.walkers import BURST
-from bayesinv.inference.weights import effective_count
+from bayesinv.inference.weights import effective_sample_size
 
 _STARTS = 2
 _SLOPE_STEP, _CURVATURE_STEP = 1e-5, 3e-3  # in standard deviations
@@ -32,7 +32,9 @@ class Laplace:
 
     @property
     def log_integral(self) -> float:
-        return float(self.log_peak + np.linalg.slogdet(self.root)[1] + len(self.mode) / 2 * np.log(2 * np.pi))
+        return float(
+            self.log_peak + np.linalg.slogdet(self.root)[1] + len(self.mode) / 2 * np.log(2 * np.pi)
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return self.mode + rng.standard_normal((count, len(self.mode))) @ self.root.T
@@ -43,9 +45,13 @@ class Laplace:
         `parameters` maps rows of coordinates to rows of as many parameters.
         """
         steps = _CURVATURE_STEP * self.root.T
-        slopes = (parameters(self.mode + steps) - parameters(self.mode - steps)).T / (2 * _CURVATURE_STEP)
+        slopes = (parameters(self.mode + steps) - parameters(self.mode - steps)).T / (
+            2 * _CURVATURE_STEP
+        )
         size = np.linalg.norm(slopes, axis=1)
-        return size / np.linalg.norm(np.linalg.pinv(slopes / np.maximum(size, 1e-300)[:, None]), axis=0)
+        return size / np.linalg.norm(
+            np.linalg.pinv(slopes / np.maximum(size, 1e-300)[:, None]), axis=0
+        )
 
 
 def fit_laplace(target: Target, x: np.ndarray, log_posterior: np.ndarray) -> Laplace | None:
@@ -53,7 +59,9 @@ def fit_laplace(target: Target, x: np.ndarray, log_posterior: np.ndarray) -> Lap
     root = np.linalg.cholesky(np.atleast_2d(np.cov(x.T)) + 1e-18 * np.eye(target.size))
     parts = np.array_split(np.arange(len(x)), _STARTS)
     peaks = [_climb(target, x[part[np.argmax(log_posterior[part])]], root) for part in parts]
-    for step, (mode, log_peak) in product((_CURVATURE_STEP, _BROAD_STEP), sorted(peaks, key=lambda peak: -peak[1])):
+    for step, (mode, log_peak) in product(
+        (_CURVATURE_STEP, _BROAD_STEP), sorted(peaks, key=lambda peak: -peak[1])
+    ):
         if (curved := _curvature_root(target, mode, root, step)) is not None:
             return Laplace(mode, curved, log_peak)
     return None
@@ -66,18 +74,22 @@ def sample_laplace(target: Target, rng: np.random.Generator) -> Posterior:
     laplace = fit_laplace(target, pool.x, pool.log_prior + pool.log_likelihood)
     doubt = ""
     if laplace is None:
-        doubt = "the posterior has no smooth peak, so a Gaussian was fitted to a brief search instead"
+        doubt = (
+            "the posterior has no smooth peak, so a Gaussian was fitted to a brief search instead"
+        )
         root = np.linalg.cholesky(np.atleast_2d(np.cov(pool.x.T)))
         laplace = Laplace(pool.x.mean(axis=0), root, np.nan)
     x = laplace.draw(rng, RUNS * DRAWS)
     log_posterior = target.log_posterior(x)
     white = np.linalg.solve(laplace.root, (x - laplace.mode).T)
-    ess = effective_count(log_posterior + np.sum(white**2, axis=0) / 2)
+    ess = effective_sample_size(log_posterior + np.sum(white**2, axis=0) / 2)
     # Draws that the prior or the data rule out altogether are replaced by others.
     allowed = np.resize(np.flatnonzero(log_posterior > -np.inf), (RUNS, DRAWS))
     log_evidence = search.log_evidence if doubt else laplace.log_integral - search.log_prior_mass
     stats = {"lp": log_posterior[allowed]}
-    return Posterior(target, x[allowed], float(log_evidence), ess, None, stats, doubt, None if doubt else laplace)
+    return Posterior(
+        target, x[allowed], float(log_evidence), ess, None, stats, doubt, None if doubt else laplace
+    )
 
 
 def slope(target: Target, centre: np.ndarray, root: np.ndarray) -> tuple[float, np.ndarray]:
@@ -102,7 +114,9 @@ def _climb(target: Target, start: np.ndarray, root: np.ndarray) -> tuple[np.ndar
     return start + root @ found.x, -float(found.fun)
 
 
-def _curvature_root(target: Target, mode: np.ndarray, root: np.ndarray, step: float) -> np.ndarray | None:
+def _curvature_root(
+    target: Target, mode: np.ndarray, root: np.ndarray, step: float
+) -> np.ndarray | None:
     """Two passes: the first makes the peak round, so that the second's steps suit every direction."""
     first, second = np.triu_indices(target.size)
     for _ in range(2):

@@ -42,7 +42,11 @@ class Parameters:
 
     @property
     def varying(self) -> list[str]:
-        return [name for name, draws in self.sampled.items() if np.ptp(draws) > 1e-9 * np.abs(draws).max()]
+        return [
+            name
+            for name, draws in self.sampled.items()
+            if np.ptp(draws) > 1e-9 * np.abs(draws).max()
+        ]
 
     def summary(self, name: str) -> dict[str, float | None]:
         marginal = conditional = None
@@ -50,7 +54,11 @@ class Parameters:
             marginal = quantity(self.laplace[name])["sd"]
             # A bounded parameter that the data leave free is narrower than its slope at the peak suggests.
             conditional = min(self.conditional_sd.get(name, 0.0), marginal)
-        return {**quantity(self.sampled[name]), "laplace_sd": marginal, "conditional_sd": conditional}
+        return {
+            **quantity(self.sampled[name]),
+            "laplace_sd": marginal,
+            "conditional_sd": conditional,
+        }
 
     def verdict(self) -> tuple[bool, str]:
         """Whether the Gaussian gives the sampled answer, and a sentence that says so."""

@@ -1,6 +1,5 @@
 """What every method gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,9 +13,6 @@ if TYPE_CHECKING:
 RUNS, DRAWS = 4, 1024
 # A model less probable than this cannot move a 90 % interval much.
 NEGLIGIBLE = 0.02
-
-# Told what is being done, and how much of the whole is finished, from 0 to 1.
-Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +43,7 @@ class Posterior:
 
 
 @dataclass(frozen=True, eq=False)
-class Weighing:
+class ModelComparison:
     """Rival models with equal prior odds. One that cannot give the data has no posterior.
 
     seconds: wall time of the sampling, without compiling.

@@ -8,12 +8,12 @@ from numbers import Integral
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesinv.inference.auto import sample_auto, unless_impossible
+from bayesinv.core.messages import InputError, Progress
 from bayesinv.inference.laplace import sample_laplace
 from bayesinv.inference.nuts import sample_nuts
-from bayesinv.inference.posterior import Posterior, Progress, Weighing
+from bayesinv.inference.posterior import ModelComparison, Posterior
+from bayesinv.inference.smc.schedule import sample_auto, unless_impossible
 from bayesinv.inference.target import Model, Target
-from bayesinv.messages import InputError
 
 METHODS = ("auto", "nuts", "laplace")
 
@@ -33,7 +33,7 @@ def weigh(
     seed: int = 0,
     effort: float = 1.0,
     progress: Progress | None = None,
-) -> Weighing:
+) -> ModelComparison:
     """Posteriors and probabilities of rival models of the same data."""
     check_settings(method, seed, effort)
     progress = progress or (lambda stage, share: None)
@@ -49,9 +49,11 @@ def weigh(
         else:
             posteriors = sample_auto(targets, seed, effort, progress)
         if method == "nuts":
-            best = Weighing(posteriors, 0.0).best
-            posteriors[posteriors.index(best)], compiling = sample_nuts(best, seed, effort, progress)
-    return Weighing(posteriors, time.perf_counter() - began - compiling)
+            best = ModelComparison(posteriors, 0.0).best
+            posteriors[posteriors.index(best)], compiling = sample_nuts(
+                best, seed, effort, progress
+            )
+    return ModelComparison(posteriors, time.perf_counter() - began - compiling)
 
 
 def check_settings(method: str = "auto", seed: int = 0, effort: float = 1.0) -> None:

@@ -11,7 +11,9 @@ ACTIVE, RESTRICTS_PRIOR = "active", "restricts_prior"
 def restrict_prior(name: str, log_weight: Array) -> None:
     """Like `numpyro.factor`, but counted as part of the prior, which is then normalised anew."""
     unit = Unit(log_weight, validate_args=False)
-    numpyro.sample(name, unit, obs=jnp.empty((0,)), infer={"is_auxiliary": True, RESTRICTS_PRIOR: True})
+    numpyro.sample(
+        name, unit, obs=jnp.empty((0,)), infer={"is_auxiliary": True, RESTRICTS_PRIOR: True}
+    )
 
 
 def standard_normals(name: str, active: Array) -> Array:

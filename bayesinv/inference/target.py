@@ -17,10 +17,10 @@ from jax.flatten_util import ravel_pytree
 from numpyro import handlers
 from numpyro.distributions import biject_to
 
-import bayesinv.jax_setup  # noqa: F401
-from bayesinv.inference.parallel import run_all
+import bayesinv.core.jax_setup  # noqa: F401
+from bayesinv.core.messages import InputError
+from bayesinv.core.parallel import run_all
 from bayesinv.inference.sites import ACTIVE, RESTRICTS_PRIOR
-from bayesinv.messages import InputError
 
 Model = Callable[[], Any]
 Trace = dict[str, dict[str, Any]]
@@ -52,7 +52,9 @@ class Target:
     def __init__(self, model: Model) -> None:
         is_leaf = jax.tree_util.all_leaves([model])
         self.model = jax.device_put(jax.tree_util.Partial(model) if is_leaf else model)
-        self._compiled = _evaluate_wide if getattr(model, "wide_vectors", False) else _evaluate_plain
+        self._compiled = (
+            _evaluate_wide if getattr(model, "wide_vectors", False) else _evaluate_plain
+        )
         latents, active = _draw_latents(self.model, 0)
         self._shapes = tuple((name, latents[name].shape[1:]) for name in latents)
         self._active = _joined(active)[0] if active else np.zeros(0, bool)
@@ -60,12 +62,18 @@ class Target:
         self.names = np.array(every, str)[self._active]  # the site of each coordinate
         self.size = len(self.names)
         if not self.size:
-            raise InputError("The model fixes every value, so there is nothing to infer. Bound one by a pair.")
-        self.densities(np.zeros((1, self.size)))  # compiles now, so that sampling can be timed apart
+            raise InputError(
+                "The model fixes every value, so there is nothing to infer. Bound one by a pair."
+            )
+        self.densities(
+            np.zeros((1, self.size))
+        )  # compiles now, so that sampling can be timed apart
 
     def densities(self, x: np.ndarray) -> Densities:
         """For each row. The likelihood is −inf wherever anything is undefined."""
-        table = np.vstack([np.asarray(self._evaluate(rows)[0]) for rows in self._full(x)[_batches(len(x))]])
+        table = np.vstack(
+            [np.asarray(self._evaluate(rows)[0]) for rows in self._full(x)[_batches(len(x))]]
+        )
         prior, likelihood, restriction = table[: len(x)].T
         allowed = np.isfinite(prior)
         return Densities(
@@ -81,8 +89,12 @@ class Target:
 
     def values(self, x: np.ndarray) -> Values:
         """Every latent and deterministic site, for points along any leading axes."""
-        flat = self._in_batches(lambda rows: self._evaluate(rows)[1], self._full(x.reshape(-1, self.size)))
-        return {name: value.reshape(*x.shape[:-1], *value.shape[1:]) for name, value in flat.items()}
+        flat = self._in_batches(
+            lambda rows: self._evaluate(rows)[1], self._full(x.reshape(-1, self.size))
+        )
+        return {
+            name: value.reshape(*x.shape[:-1], *value.shape[1:]) for name, value in flat.items()
+        }
 
     def replay(self, read: Callable[[Trace, Array], Any], values: Values, seed: int) -> Any:
         """`read(trace, key)` for the model run with each row of `values`.
@@ -96,7 +108,9 @@ class Target:
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Rows drawn from the latents' own distributions, before any `restrict_prior`."""
         seeds = rng.integers(2**31, size=-(-count // BATCH))
-        return np.vstack([_joined(_draw_latents(self.model, int(seed))[0]) for seed in seeds])[:count, self._active]
+        return np.vstack([_joined(_draw_latents(self.model, int(seed))[0]) for seed in seeds])[
+            :count, self._active
+        ]
 
     def potential(self, x: Array) -> Array:
         """Minus the log posterior of one point, in a form that JAX can differentiate."""
@@ -120,7 +134,10 @@ class Target:
             return jax.device_get(function(jax.tree.map(lambda array: array[batch], rows)))
 
         first, *rest = _batches(count)
-        results = [one(first), *run_all([partial(one, batch) for batch in rest])]  # the first compiles
+        results = [
+            one(first),
+            *run_all([partial(one, batch) for batch in rest]),
+        ]  # the first compiles
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
@@ -153,16 +170,22 @@ def _draw_latents(model: Model, seed: Array) -> tuple[dict[str, Array], dict[str
         for name, site in _trace(handlers.seed(model, key)).items():
             if _is_latent(site):
                 if site["fn"].support.is_discrete:
-                    raise InputError(f"The latent {name!r} is discrete. Sum over it, or weigh one model a value.")
+                    raise InputError(
+                        f"The latent {name!r} is discrete. Sum over it, or weigh one model a value."
+                    )
                 latents[name] = biject_to(site["fn"].support).inv(site["value"])
-                active[name] = jnp.broadcast_to(site["infer"].get(ACTIVE, True), latents[name].shape)
+                active[name] = jnp.broadcast_to(
+                    site["infer"].get(ACTIVE, True), latents[name].shape
+                )
         return latents, active
 
     return jax.vmap(draw)(jax.random.split(_key(seed), BATCH))
 
 
 def _run(model: Model, shapes: _Shapes, x: Array) -> Trace:
-    unconstrained = ravel_pytree(OrderedDict((name, np.zeros(shape)) for name, shape in shapes))[1](x)
+    unconstrained = ravel_pytree(OrderedDict((name, np.zeros(shape)) for name, shape in shapes))[1](
+        x
+    )
 
     def constrain(site: dict[str, Any]) -> Array | None:
         if not _is_latent(site):
@@ -181,7 +204,9 @@ def _densities(trace: Trace) -> Densities:
         if site["type"] != "sample":
             continue
         if ACTIVE in site["infer"]:
-            terms = jnp.where(site["infer"][ACTIVE], site["fn"].base_dist.log_prob(site["value"]), 0.0)
+            terms = jnp.where(
+                site["infer"][ACTIVE], site["fn"].base_dist.log_prob(site["value"]), 0.0
+            )
         else:
             terms = site["fn"].log_prob(site["value"])
         term = jnp.sum(terms if site["scale"] is None else terms * site["scale"])
@@ -197,7 +222,11 @@ def _densities(trace: Trace) -> Densities:
 def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[str, Array]]:
     def evaluate(x: Array) -> tuple[Array, dict[str, Array]]:
         trace = _run(model, shapes, x)
-        kept = [name for name, site in trace.items() if _is_latent(site) or site["type"] == "deterministic"]
+        kept = [
+            name
+            for name, site in trace.items()
+            if _is_latent(site) or site["type"] == "deterministic"
+        ]
         return jnp.stack(_densities(trace)), {name: trace[name]["value"] for name in kept}
 
     return jax.vmap(evaluate)(rows)
@@ -206,9 +235,13 @@ def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[s
 # Each loop takes microseconds. Sharing it between cores gains nothing, and takes them from the other chains.
 _ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _evaluate_plain = jax.jit(_evaluate, static_argnums=0, compiler_options=_ONE_CORE)
-_evaluate_wide = jax.jit(_evaluate, static_argnums=0, compiler_options=_ONE_CORE | {"xla_cpu_prefer_vector_width": 512})
+_evaluate_wide = jax.jit(
+    _evaluate, static_argnums=0, compiler_options=_ONE_CORE | {"xla_cpu_prefer_vector_width": 512}
+)
 
 
 @partial(jax.jit, static_argnums=0)
 def _replay(read: Callable[[Trace, Array], Any], model: Model, values: Values, seeds: Array) -> Any:
-    return jax.vmap(lambda row, seed: read(_trace(handlers.substitute(model, row)), _key(seed)))(values, seeds)
+    return jax.vmap(lambda row, seed: read(_trace(handlers.substitute(model, row)), _key(seed)))(
+        values, seeds
+    )

@@ -6,10 +6,12 @@ import numpy as np
 def resample(rng: np.random.Generator, log_weight: np.ndarray, count: int) -> np.ndarray:
     """Indices in proportion to the weights, by systematic resampling. Copies stay side by side."""
     total = np.cumsum(np.exp(log_weight - log_weight.max()))
-    return np.searchsorted(total, (np.arange(count) + 1 - rng.random()) * (total[-1] / count) * (1 - 1e-12))
+    return np.searchsorted(
+        total, (np.arange(count) + 1 - rng.random()) * (total[-1] / count) * (1 - 1e-12)
+    )
 
 
-def effective_count(log_weight: np.ndarray) -> float:
+def effective_sample_size(log_weight: np.ndarray) -> float:
     """How many equal weights these are worth."""
     if log_weight.max(initial=-np.inf) == -np.inf:
         return 0.0
@@ -17,12 +19,14 @@ def effective_count(log_weight: np.ndarray) -> float:
     return float(weight.sum() ** 2 / (weight**2).sum())
 
 
-def largest_exponent(log_weight: np.ndarray, log_factor: np.ndarray, most: float, kept: float) -> float:
+def largest_exponent(
+    log_weight: np.ndarray, log_factor: np.ndarray, most: float, kept: float
+) -> float:
     """The largest power of the factor, up to `most`, that leaves the weights `kept` of their effective count."""
-    wanted = kept * effective_count(log_weight[log_factor > -np.inf])
+    wanted = kept * effective_sample_size(log_weight[log_factor > -np.inf])
 
     def keeps(exponent: float) -> bool:
-        return effective_count(log_weight + exponent * log_factor) >= wanted
+        return effective_sample_size(log_weight + exponent * log_factor) >= wanted
 
     if keeps(most):
         return most

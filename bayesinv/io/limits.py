@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bayesinv.messages import InputError
-from bayesinv.prior import MOST_LAYERS
+from bayesinv.core.messages import InputError
+from bayesinv.core.prior import MOST_LAYERS
 
 
 @dataclass(frozen=True)
@@ -14,12 +14,16 @@ class Limit:
 
     def check(self, count: float, name: object) -> None:
         if count > self.most:
-            raise InputError(f"{name}: {count:,.0f} {self.what}, past the limit of {self.most:,}. {self.remedy}")
+            raise InputError(
+                f"{name}: {count:,.0f} {self.what}, past the limit of {self.most:,}. {self.remedy}"
+            )
 
 
 FILES = Limit(20_000, "files", "Give fewer at a time.")
 FILE_BYTES = Limit(1_000_000_000, "bytes", "Split the file.")
-TEXT_BYTES = Limit(100_000_000, "bytes of text", "Split the file, or save records as SEG-2, SEG-Y or SU.")
+TEXT_BYTES = Limit(
+    100_000_000, "bytes of text", "Split the file, or save records as SEG-2, SEG-Y or SU."
+)
 UNPACKED_BYTES = Limit(200_000_000, "bytes when unpacked", "Save the part that is needed as text.")
 LINES = Limit(2_000_000, "lines", "Split the file.")
 CELLS = Limit(10_000_000, "cells", "Split the table, or save records as SEG-2, SEG-Y or SU.")

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from bayesinv.ground import Ground
-from bayesinv.io.grounds import read_grounds
-from bayesinv.io.text import read_text
-from bayesinv.messages import InputError, Notice
-from bayesinv.prior import Prior
+from bayesinv.core.ground import Ground
+from bayesinv.core.messages import InputError, Notice
+from bayesinv.core.prior import Prior
+from bayesinv.io.grounds.reading import read_grounds
+from bayesinv.io.tables.text import read_text
 
 _Model = TypeVar("_Model")
 # Word processors curl quotes and pad with other spaces. No value in a model file can hold them.
@@ -49,7 +49,9 @@ def read_ground(path: str | Path) -> tuple[Ground, list[Notice]]:
             return prior.ground(), []
     grounds, notices = read_grounds(path)
     if len(grounds) > 1:
-        notices.append(Notice("several-grounds", f"{path} holds {len(grounds)} grounds. The first was used."))
+        notices.append(
+            Notice("several-grounds", f"{path} holds {len(grounds)} grounds. The first was used.")
+        )
     return grounds[0], notices
 
 

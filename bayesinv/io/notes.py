@@ -1,8 +1,6 @@
 """Notices about many files, said once."""
 
-from collections.abc import Iterable, Sequence
-
-from bayesinv.messages import Notice
+from bayesinv.core.messages import Notice, some
 
 
 class Notes:
@@ -30,27 +28,3 @@ class Notes:
             )
             for notice, names in self._names.items()
         ]
-
-
-def some(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    if len(items) <= most + 1:
-        return ", ".join(map(str, items))
-    return f"{', '.join(map(str, items[:most]))} and {len(items) - most} more"
-
-
-def numbered(noun: str, numbers: Iterable[int]) -> str:
-    """Such as "line 4" or "lines 1-3, 7"."""
-    ordered = sorted(set(numbers))
-    runs: list[list[int]] = []
-    for number in ordered:
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    spans = [f"{first}-{last}" if last > first else f"{first}" for first, last in runs]
-    return f"{noun}{'s' if len(ordered) > 1 else ''} {some(spans)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

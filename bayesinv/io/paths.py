@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from bayesinv.core.messages import InputError
 from bayesinv.io import limits
-from bayesinv.messages import InputError
 
 Paths = Sequence[str | Path] | str | Path
 
@@ -23,7 +23,9 @@ def expand(paths: Paths) -> list[Path]:
             for file in _files(Path(given)):
                 files.setdefault(file.resolve(), file)
         except OSError as error:
-            raise InputError(f"{given}: {error.strerror}. Check the name and its permissions.") from None
+            raise InputError(
+                f"{given}: {error.strerror}. Check the name and its permissions."
+            ) from None
         limits.FILES.check(len(files), given)
     if not files:
         raise InputError("No file was given. Name a file, a folder or a wildcard.")
@@ -71,7 +73,9 @@ def _files(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     if path.is_dir():
-        files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
+        files = [
+            file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")
+        ]
         if not files:
             raise InputError(f"{path}: the folder holds no files. Name the folder that holds them.")
         return sorted(files, key=natural_key)

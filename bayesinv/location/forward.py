@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayesinv.curve import Curve
-from bayesinv.ground import Ground
-from bayesinv.messages import InputError
+from bayesinv.core.curve import Curve
+from bayesinv.core.ground import Ground
+from bayesinv.core.messages import InputError
 from bayesinv.waves.curves import phase_velocity
 
 # Samples of an envelope for each frequency. From two upwards, sums of its fourth power are exact.
@@ -24,7 +24,9 @@ def wavenumber(dispersion: Curve | Ground, frequency: ArrayLike) -> Array:
     if isinstance(dispersion, Ground):
         return 2 * jnp.pi * frequency / phase_velocity(dispersion, frequency)
     curve = fundamental(dispersion)
-    log_velocity = jnp.interp(jnp.log(frequency), np.log(curve.frequency), np.log(curve.value), jnp.nan, jnp.nan)
+    log_velocity = jnp.interp(
+        jnp.log(frequency), np.log(curve.frequency), np.log(curve.value), jnp.nan, jnp.nan
+    )
     return 2 * jnp.pi * frequency / jnp.exp(log_velocity)
 
 

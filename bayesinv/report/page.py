@@ -8,7 +8,7 @@ from html import escape
 from io import BytesIO
 from typing import TYPE_CHECKING, Any
 
-from bayesinv.io.folder import plain
+from bayesinv.io.output.folder import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,11 @@ class Widget:
         if not self.plot:
             return plain(self.data)
         ax = self.plot.figure.axes[0]
-        axis = zip(("left", "right", "from", "to"), (*ax.get_position().intervalx, *ax.get_xlim()), strict=True)
+        axis = zip(
+            ("left", "right", "from", "to"),
+            (*ax.get_position().intervalx, *ax.get_xlim()),
+            strict=True,
+        )
         return plain(self.data | {"axis": dict(axis)})
 
 
@@ -73,7 +77,9 @@ def render(page: Page) -> str:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesinv.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader("bayesinv.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["png"] = _png
     return environment.get_template("page.html").render(page=page)
@@ -101,5 +107,7 @@ def _png(figure: "Figure") -> str:
         # A letter that the font lacks is drawn as a box; the page itself has the name in full.
         warnings.filterwarnings("ignore", "Glyph ")
         # `savefig` would draw it twice.
-        FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+        FigureCanvasAgg(figure).print_png(
+            buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

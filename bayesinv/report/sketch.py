@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesinv.core.units import Units
 from bayesinv.report.style import COLOURS, cell_edges, mark_unresolved, plain_log_axis
-from bayesinv.report.units import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,9 @@ class Sketch:
     resolved: float | None = None
 
     @classmethod
-    def from_dict(cls, x: dict, y: dict, series: list, mesh: dict | None, resolved: float | None) -> "Sketch":
+    def from_dict(
+        cls, x: dict, y: dict, series: list, mesh: dict | None, resolved: float | None
+    ) -> "Sketch":
         grid = None if mesh is None else Mesh(**mesh | {"colour": Axis(**mesh["colour"])})
         return cls(Axis(**x), Axis(**y), tuple(Series(**one) for one in series), grid, resolved)
 
@@ -92,10 +94,14 @@ class Sketch:
 
     def _draw_mesh(self, ax: "Axes", mesh: Mesh, units: Units) -> None:
         along, down = self.x.scaled(mesh.x, units), self.y.scaled(mesh.y, units)
-        x, y = np.meshgrid(cell_edges(along), np.exp(cell_edges(np.log(down))) if self.y.log else cell_edges(down))
+        x, y = np.meshgrid(
+            cell_edges(along), np.exp(cell_edges(np.log(down))) if self.y.log else cell_edges(down)
+        )
         if mesh.surface is not None:
             y = np.interp(x, along, self.y.scaled(mesh.surface, units)) - y
-        drawn = ax.pcolormesh(x, y, mesh.colour.scaled(mesh.values, units), cmap="viridis", rasterized=True)
+        drawn = ax.pcolormesh(
+            x, y, mesh.colour.scaled(mesh.values, units), cmap="viridis", rasterized=True
+        )
         ax.figure.colorbar(drawn, ax=ax, label=mesh.colour.text(units))
 
 
@@ -103,7 +109,15 @@ def _draw_series(ax: "Axes", series: Series, x: np.ndarray, y: np.ndarray) -> No
     # The next colour that is free, so that several results can share the axes.
     colour = COLOURS[sum(line.get_color() in COLOURS for line in ax.lines) % len(COLOURS)]
     across, up = (values[1] if values.ndim == 2 else values for values in (x, y))
-    ax.plot(across, up, "-" if series.joined else "o", color=colour, markersize=3, linewidth=1.2, label=series.label)
+    ax.plot(
+        across,
+        up,
+        "-" if series.joined else "o",
+        color=colour,
+        markersize=3,
+        linewidth=1.2,
+        label=series.label,
+    )
     look: dict[str, Any] = {"alpha": 0.25, "linewidth": 0} if series.joined else {"linewidth": 0.8}
     if x.ndim == 2:
         (ax.fill_betweenx if series.joined else ax.hlines)(up, x[0], x[2], color=colour, **look)

@@ -19,7 +19,9 @@ COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = (
 GREY = "#777777"
 
 
-def panels(count: int, columns: int = 3, height: float = 3.0, **shared: Any) -> tuple["Figure", list["Axes"]]:
+def panels(
+    count: int, columns: int = 3, height: float = 3.0, **shared: Any
+) -> tuple["Figure", list["Axes"]]:
     """A figure as wide as the page. It does not touch pyplot's state."""
     from matplotlib.figure import Figure
 
@@ -40,7 +42,9 @@ def plain_log_axis(ax: "Axes", which: str = "x") -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
     decades = np.ptp(np.log10(axis.get_view_interval()))
     axis.set_major_locator(
-        ticker.LogLocator(subs=(1, 2, 3, 5, 7) if decades < 1.4 else (1, 2, 5) if decades < 2.4 else (1,))
+        ticker.LogLocator(
+            subs=(1, 2, 3, 5, 7) if decades < 1.4 else (1, 2, 5) if decades < 2.4 else (1,)
+        )
     )
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
@@ -58,5 +62,13 @@ def mark_unresolved(ax: "Axes", resolved: float) -> None:
     """Hatch what lies below the depth resolved, which is in the axes' own unit."""
     bottom = ax.get_ylim()[0]
     if resolved < bottom:
-        ax.axhspan(resolved, bottom, facecolor="none", edgecolor="0.7", hatch="/", linewidth=0, label="not resolved")
+        ax.axhspan(
+            resolved,
+            bottom,
+            facecolor="none",
+            edgecolor="0.7",
+            hatch="/",
+            linewidth=0,
+            label="not resolved",
+        )
         ax.axhline(resolved, color="black", linewidth=0.8, linestyle="--")

@@ -5,22 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesinv.curve import Curve
-from bayesinv.example import Example
-from bayesinv.ground import Ground
-from bayesinv.io.curves import write_curve
-from bayesinv.io.grounds import write_layers
-from bayesinv.io.su_writer import write_su
-from bayesinv.io.table_writer import write_table
-from bayesinv.report.units import Units, interval, number
-from bayesinv.site.campaign import Campaign
-from bayesinv.site.inversion import Inversion
-from bayesinv.site.line.section import Section
+from bayesinv.core.curve import Curve
+from bayesinv.core.example import Example
+from bayesinv.core.ground import Ground
+from bayesinv.core.units import Units, interval, number
+from bayesinv.io.curves.reading import write_curve
+from bayesinv.io.grounds.reading import write_layers
+from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.io.tables.writer import write_table
+from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
+from bayesinv.site.campaign.campaign import Campaign
+from bayesinv.site.inversion.invert import SiteInversion
+from bayesinv.site.line.section import VsSection
 from bayesinv.site.line.simulation import shots
-from bayesinv.site.picks import Picks
-from bayesinv.site.profile import AVERAGE_DEPTHS, Profiles
-from bayesinv.survey.forward import shot
+from bayesinv.site.measure.picks import Picks
 from bayesinv.waves.curves import phase_velocity
+from bayesinv.waves.seismograms import shot
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -29,13 +29,19 @@ if TYPE_CHECKING:
 TRUTH = Ground([3, 6, 11], [140, 210, 300, 450], [300, 1500, 1600, 1900], [1800, 1900, 1950, 2050])
 _SITES = {
     name: Ground([4, 9], vs, 2 * np.array(vs), 1900)
-    for name, vs in {"marsh": [100, 150, 240], "terrace": [180, 280, 420], "ridge": [320, 520, 800]}.items()
+    for name, vs in {
+        "marsh": [100, 150, 240],
+        "terrace": [180, 280, 420],
+        "ridge": [320, 520, 800],
+    }.items()
 }
 _RECEIVERS, _SOURCES = np.arange(0, 96, 2.0), (-10.0, -25.0, 109.0)
 
 
 def masw(folder: Path, seed: int) -> Example:
-    return Example(_write_shots(folder, seed), {"log": _write_truth(folder)}, beside_truth=_averages)
+    return Example(
+        _write_shots(folder, seed), {"log": _write_truth(folder)}, beside_truth=_averages
+    )
 
 
 def pick(folder: Path, seed: int) -> Example:
@@ -68,7 +74,8 @@ def campaign(folder: Path, seed: int) -> Example:
     for name, ground in _SITES.items():
         true = np.asarray(phase_velocity(ground, frequency))
         write_curve(
-            Curve(frequency, (true * rng.normal(1, 0.02, 16)).round(1), (0.02 * true).round(1)), folder / f"{name}.csv"
+            Curve(frequency, (true * rng.normal(1, 0.02, 16)).round(1), (0.02 * true).round(1)),
+            folder / f"{name}.csv",
         )
     (folder / "model.toml").write_text("layers = 3\n")
     return Example([f"{name}.csv" for name in _SITES], {"model": "model.toml"}, beside_truth=_sites)
@@ -88,7 +95,7 @@ def true_section(grid: "Dataset") -> np.ndarray:
     return np.array([one.at(one.vs, grid.depth.values) for one in profiles])
 
 
-def _section(result: Section, units: Units) -> list[str]:
+def _section(result: VsSection, units: Units) -> list[str]:
     grid, true = result.grid, true_section(result.grid)
     held = ((grid.vs_q05 <= true) & (grid.vs_q95 >= true)).values[
         grid.depth.values <= grid.depth_resolved.values[:, None]
@@ -103,7 +110,9 @@ def _sites(result: Campaign, units: Units) -> list[str]:
     lines = []
     for row in result.summary["sites"]:
         ground = _SITES[row["site"]]
-        true = number(units(Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(30)))
+        true = number(
+            units(Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(30))
+        )
         lines.append(
             f"{row['site']}: true Vs30 {true}, found {interval(row['vs_average']['30'], units(1), units.speed)}"
         )
@@ -114,27 +123,44 @@ def _write_shots(folder: Path, seed: int) -> list[str]:
     names = []
     for place, source in enumerate(_SOURCES, 1):
         names.append(f"shot{place}.su")
-        record = shot(TRUTH, _RECEIVERS, source, peak_frequency=20, noise=0.02, duration=1.5, seed=seed + place)
+        record = shot(
+            TRUTH,
+            _RECEIVERS,
+            source,
+            peak_frequency=20,
+            noise=0.02,
+            duration=1.5,
+            seed=seed + place,
+        )
         write_su(record, folder / names[-1])
     return names
 
 
 def _write_truth(folder: Path) -> str:
     edges = np.cumsum([0, *TRUTH.thickness, 40])
-    write_table(folder / "truth.csv", {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": TRUTH.vs})
+    write_table(
+        folder / "truth.csv", {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": TRUTH.vs}
+    )
     return "truth.csv"
 
 
 def _picks(result: Picks, units: Units) -> list[str]:
     curve = result.curve.select(result.curve.mode == 0)
     error = 100 * np.abs(curve.value / phase_velocity(TRUTH, curve.frequency) - 1)
-    return [f"The picks miss the true curve by {np.median(error):.1f} % typically, {error.max():.1f} % at most."]
+    return [
+        f"The picks miss the true curve by {np.median(error):.1f} % typically, {error.max():.1f} % at most."
+    ]
 
 
-def _averages(result: Inversion, units: Units) -> list[str]:
-    found, true = result.summary["vs_average"], Profiles(np.asarray(TRUTH.thickness), np.asarray(TRUTH.vs))
+def _averages(result: SiteInversion, units: Units) -> list[str]:
+    found, true = (
+        result.summary["vs_average"],
+        Profiles(np.asarray(TRUTH.thickness), np.asarray(TRUTH.vs)),
+    )
     lines = [f"{'Average Vs to':<14}{'true':>6}{'found':>7}  90 % interval ({units.speed})"]
     for depth in AVERAGE_DEPTHS:
         middle, low, high = (number(units(found[str(depth)][key])) for key in ("q50", "q05", "q95"))
-        lines.append(f"{units.depth(depth):<14}{number(units(true.average(depth))):>6}{middle:>7}  {low}–{high}")
+        lines.append(
+            f"{units.depth(depth):<14}{number(units(true.average(depth))):>6}{middle:>7}  {low}–{high}"
+        )
     return lines

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesinv.inference.posterior import Progress
+from bayesinv.core.messages import Progress
+from bayesinv.core.prior import Prior
+from bayesinv.core.record import Record
 from bayesinv.io.paths import Paths
-from bayesinv.prior import Prior
-from bayesinv.record import Record
-from bayesinv.site.inversion import Inversion, invert
-from bayesinv.site.picks import pick
+from bayesinv.site.inversion.invert import SiteInversion, invert
+from bayesinv.site.measure.picks import pick
 
 
 def masw(
@@ -28,7 +28,7 @@ def masw(
     log: str | Path | None = None,
     progress: Progress | None = None,
     **layout: Any,
-) -> Inversion:
+) -> SiteInversion:
     """`pick` and then `invert`, with the arguments of both. Ellipticity is used if the records have it."""
     if progress:
         progress("Picking", 0.0)

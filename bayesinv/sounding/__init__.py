@@ -1,6 +1,6 @@
 """Microseismic sounding: the intensity of ambient noise along a profile, corrected for relief."""
 
-from bayesinv.sounding.forward import intensity, mean_intensity
-from bayesinv.sounding.inversion import invert
+from bayesinv.sounding.forward.intensity import intensity, mean_intensity
+from bayesinv.sounding.inversion.invert import invert
 
 __all__ = ["intensity", "invert", "mean_intensity"]

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesinv.example import Example
-from bayesinv.io.miniseed import write_miniseed
-from bayesinv.io.table_writer import write_table
-from bayesinv.report.units import Units
-from bayesinv.sounding.inversion import Sounding
-from bayesinv.sounding.relief import Relief
-from bayesinv.sounding.solver import Body, solve
+from bayesinv.core.example import Example
+from bayesinv.core.units import Units
+from bayesinv.io.records.formats.miniseed import write_miniseed
+from bayesinv.io.tables.writer import write_table
+from bayesinv.sounding.forward.relief import Relief
+from bayesinv.sounding.forward.solver import Body, solve
+from bayesinv.sounding.inversion.invert import Sounding
 from bayesinv.tasks.run import Workers
 
 _BODY = Body(-70.0, 230.0, 0.7)
@@ -34,17 +34,30 @@ def sounding(folder: Path, seed: int) -> Example:
 
     def noise(station: int, visit: int) -> np.ndarray:
         spectrum = np.sqrt(np.interp(lines, frequency, gains[:, station])) / (1 + lines)
-        return 1e4 * loudness[visit] * np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * spectrum, size)
+        return (
+            1e4
+            * loudness[visit]
+            * np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * spectrum, size)
+        )
 
     names = ["BASE", *(f"P{number:02}" for number in range(1, len(_X)))]
     (folder / "noise.mseed").write_bytes(
-        write_miniseed("BASE", np.concatenate([noise(0, visit) for visit in range(visits)]), _RATE, 0.0)
+        write_miniseed(
+            "BASE", np.concatenate([noise(0, visit) for visit in range(visits)]), _RATE, 0.0
+        )
         + b"".join(
-            write_miniseed(name, noise(station, (station - 1) // _ROVERS), _RATE, (station - 1) // _ROVERS * _VISIT)
+            write_miniseed(
+                name,
+                noise(station, (station - 1) // _ROVERS),
+                _RATE,
+                (station - 1) // _ROVERS * _VISIT,
+            )
             for station, name in list(enumerate(names))[1:]
         )
     )
-    write_table(folder / "stations.csv", {"station": names, "x": _X, "elevation": _hill(_X).round(1)})
+    write_table(
+        folder / "stations.csv", {"station": names, "x": _X, "elevation": _hill(_X).round(1)}
+    )
     options = {"reference": "BASE", "velocity": _VELOCITY, "band": _BAND}
     return Example(["noise.mseed"], {"geometry": "stations.csv"}, options, _beside_truth)
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayesinv.curve import Curve, join
-from bayesinv.ground import Ground, poisson_from_vp, vp_from_poisson
+from bayesinv.core.curve import Curve, join
+from bayesinv.core.ground import Ground, poisson_from_vp, vp_from_poisson
 from bayesinv.waves.curves import ellipticity, phase_velocity
 
 
@@ -22,8 +22,16 @@ class Errors:
 
 def vector_curves(ground: Ground, frequency: np.ndarray, signal_to_noise: np.ndarray) -> Curve:
     """Noise-free phase velocity and ellipticity of the fundamental, each with sigma = value / signal_to_noise."""
-    values = {"phase": phase_velocity(ground, frequency), "absolute": jnp.abs(ellipticity(ground, frequency))}
-    return join([Curve(frequency, value, value / signal_to_noise, kind=kind) for kind, value in values.items()])
+    values = {
+        "phase": phase_velocity(ground, frequency),
+        "absolute": jnp.abs(ellipticity(ground, frequency)),
+    }
+    return join(
+        [
+            Curve(frequency, value, value / signal_to_noise, kind=kind)
+            for kind, value in values.items()
+        ]
+    )
 
 
 def linear_errors(ground: Ground, frequency: np.ndarray, signal_to_noise: np.ndarray) -> Errors:
@@ -33,11 +41,19 @@ def linear_errors(ground: Ground, frequency: np.ndarray, signal_to_noise: np.nda
     def scaled_data(parameters: Array) -> Array:
         vs, thickness, poisson = jnp.split(parameters, [count, 2 * count - 1])
         trial = Ground(thickness, vs, vp_from_poisson(vs, poisson), ground.density)
-        curves = jnp.stack([phase_velocity(trial, frequency), jnp.abs(ellipticity(trial, frequency))])
+        curves = jnp.stack(
+            [phase_velocity(trial, frequency), jnp.abs(ellipticity(trial, frequency))]
+        )
         return (jnp.log(curves) * signal_to_noise).ravel()
 
-    parameters = jnp.concatenate([ground.vs, ground.thickness, poisson_from_vp(ground.vs, ground.vp)])
+    parameters = jnp.concatenate(
+        [ground.vs, ground.thickness, poisson_from_vp(ground.vs, ground.vp)]
+    )
     slopes = np.asarray(jax.jit(jax.jacfwd(scaled_data))(parameters))
-    names = [f"{site}[{i}]" for site in ("vs", "thickness", "poisson") for i in range(count - (site == "thickness"))]
+    names = [
+        f"{site}[{i}]"
+        for site in ("vs", "thickness", "poisson")
+        for i in range(count - (site == "thickness"))
+    ]
     errors = 1 / np.linalg.norm(slopes, axis=0), np.linalg.norm(np.linalg.pinv(slopes), axis=1)
     return Errors(*(dict(zip(names, column.tolist(), strict=True)) for column in errors))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from bayesinv.inference.parallel import cores, one_thread
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.core.parallel import cores, one_thread
 from bayesinv.tasks.store import code_digest
 
 _PATIENCE = 30  # s, for a scheduler to answer and for its first worker to join
@@ -31,7 +31,9 @@ def open_pool(scheduler: str | None, *, alone: bool) -> AbstractContextManager[P
 
 def _execute(task: Callable[[], Any], digest: str) -> Any:
     if digest != code_digest():
-        raise InputError("A worker has another build of bayesinv. Install the same one on every machine.")
+        raise InputError(
+            "A worker has another build of bayesinv. Install the same one on every machine."
+        )
     with one_thread(), threadpool_limits(1, "blas"):
         return task()
 
@@ -52,7 +54,9 @@ def _processes() -> Iterator[Pool]:
     # Unlike multiprocessing's, these workers do not run the user's script again.
     from loky import get_reusable_executor
 
-    executor = get_reusable_executor(cores(), timeout=_IDLE, initializer=_ignore_interrupts, env=_ROOM)
+    executor = get_reusable_executor(
+        cores(), timeout=_IDLE, initializer=_ignore_interrupts, env=_ROOM
+    )
     try:
         yield Pool(lambda task: executor.submit(_execute, task, code_digest()), cores)
     except BrokenExecutor:
@@ -67,7 +71,9 @@ def _processes() -> Iterator[Pool]:
 def _ignore_interrupts() -> None:
     import signal
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends the workers
+    signal.signal(
+        signal.SIGINT, signal.SIG_IGN
+    )  # the parent hears Ctrl-C too, and ends the workers
 
 
 @contextmanager
@@ -75,20 +81,29 @@ def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'bayesinv[cluster]'") from None
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install 'bayesinv[cluster]'"
+        ) from None
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"{address}: no Dask scheduler answers ({error}). Check the address and its port.") from None
+        raise InputError(
+            f"{address}: no Dask scheduler answers ({error}). Check the address and its port."
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
-            raise InputError(f"{address}: the scheduler has no workers. Start one: dask worker {address}") from None
+            raise InputError(
+                f"{address}: the scheduler has no workers. Start one: dask worker {address}"
+            ) from None
         executor = client.get_executor(pure=False)
         try:
             yield Pool(
-                lambda task: executor.submit(_execute, task, code_digest()), lambda: sum(client.nthreads().values())
+                lambda task: executor.submit(_execute, task, code_digest()),
+                lambda: sum(client.nthreads().values()),
             )
         except (KilledWorker, OSError) as error:
-            raise InputError(f"{address}: the cluster failed ({error}). Mend it, and run again to resume.") from None
+            raise InputError(
+                f"{address}: the cluster failed ({error}). Mend it, and run again to resume."
+            ) from None

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
 from bayesinv.tasks import store
 from bayesinv.tasks.pools import Pool, open_pool
 
@@ -33,7 +33,10 @@ class Workers:
     resume: str | Path | None = None
 
     def run(
-        self, tasks: Iterable[Callable[[], _Result]], count: int, done: Callable[[float], None] | None = None
+        self,
+        tasks: Iterable[Callable[[], _Result]],
+        count: int,
+        done: Callable[[float], None] | None = None,
     ) -> list[_Result]:
         """The results in order. Each task is a `partial` of a module's function that holds its inputs and its seed.
 
@@ -43,7 +46,10 @@ class Workers:
         return [results[index] for index in range(len(results))]
 
     def as_finished(
-        self, tasks: Iterable[Callable[[], _Result]], count: int, done: Callable[[float], None] | None = None
+        self,
+        tasks: Iterable[Callable[[], _Result]],
+        count: int,
+        done: Callable[[float], None] | None = None,
     ) -> Iterator[tuple[int, _Result]]:
         """Each task's number and result, in any order, for results too large to hold all at once."""
         for finished, pair in enumerate(self._results(tasks), 1):
@@ -61,7 +67,9 @@ class Workers:
         for index, path in saved:
             yield index, store.load(path)
 
-    def _unsaved(self, tasks: Iterable[Any], saved: list[tuple[int, Path]]) -> Iterator[tuple[int, Any, Path | None]]:
+    def _unsaved(
+        self, tasks: Iterable[Any], saved: list[tuple[int, Path]]
+    ) -> Iterator[tuple[int, Any, Path | None]]:
         for index, task in enumerate(tasks):
             path = None if self.resume is None else store.place(Path(self.resume), task)
             if path and store.load(path) is not store.MISSING:
@@ -77,13 +85,19 @@ def attempt(function: Callable[..., _Result], *arguments: Any) -> _Result | Fail
     except InputError as error:
         return Failure(str(error))
     except Exception as error:
-        return Failure(f"bayesinv itself failed ({type(error).__name__}: {error}). Please report this.", False)
+        return Failure(
+            f"bayesinv itself failed ({type(error).__name__}: {error}). Please report this.", False
+        )
 
 
-def _worked(pool: Pool, wanted: Iterator[tuple[int, Any, Path | None]]) -> Iterator[tuple[int, Any]]:
+def _worked(
+    pool: Pool, wanted: Iterator[tuple[int, Any, Path | None]]
+) -> Iterator[tuple[int, Any]]:
     running: dict[Future, tuple[int, Path | None]] = {}
     while True:
-        for index, task, path in islice(wanted, max(_QUEUED * pool.size() - len(running), not running)):
+        for index, task, path in islice(
+            wanted, max(_QUEUED * pool.size() - len(running), not running)
+        ):
             running[pool.submit(task)] = index, path
         if not running:
             return

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bayesinv.io.folder import unwritable
+from bayesinv.io.output.folder import unwritable
 
 MISSING = object()
 _ARRAY_PARTS = {"_reconstruct", "_frombuffer", "scalar", "ndarray", "dtype"}
@@ -20,7 +20,9 @@ def code_digest() -> str:
     """Of this package's source, which can change while its version does not."""
     root = Path(__file__).parents[1]
     files = sorted((*root.rglob("*.py"), *root.glob("report/*.*[ls]")), key=Path.as_posix)
-    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files)).hexdigest()
+    return hashlib.sha256(
+        b"".join(file.read_bytes().replace(b"\r", b"") for file in files)
+    ).hexdigest()
 
 
 def place(folder: Path, task: Any) -> Path:
@@ -51,10 +53,17 @@ class _ValuesOnly(pickle.Unpickler):
 
     def find_class(self, module: str, name: str) -> Any:
         package = module.partition(".")[0]
-        if package == "numpy" and name in _ARRAY_PARTS and module.count(".") in (0, 2) and "__" not in module:
+        if (
+            package == "numpy"
+            and name in _ARRAY_PARTS
+            and module.count(".") in (0, 2)
+            and "__" not in module
+        ):
             return super().find_class(module, name)
         if package == "bayesinv" and "__" not in module and name.isidentifier():
             found = super().find_class(module, name)
-            if isinstance(found, type) and (dataclasses.is_dataclass(found) or issubclass(found, tuple)):
+            if isinstance(found, type) and (
+                dataclasses.is_dataclass(found) or issubclass(found, tuple)
+            ):
                 return found
         raise pickle.UnpicklingError(f"{module}.{name} is not a value.")

@@ -70,30 +70,45 @@ def sweep(column: Column, omega: Array, c: Array) -> Sweep:
     decay = jnp.sqrt(1 - jnp.stack([c / outer.vp, c / outer.vs]) ** 2)
     (p_ratio, s_ratio), zero = bessel_ratio(decay * k * radius), jnp.zeros_like(k)
     potentials = jnp.array(
-        [[p_ratio / decay[0], zero], [zero - 1, zero], [zero, -decay[1] * s_ratio], [zero, zero + 1]]
+        [
+            [p_ratio / decay[0], zero],
+            [zero - 1, zero],
+            [zero, -decay[1] * s_ratio],
+            [zero, zero + 1],
+        ]
     )
     pair = _orthonormal(_motion(potentials, k * radius, (c / outer.vs) ** 2, 1.0))
 
     def through(state: tuple, layer: Layer) -> tuple:
         radius, pair, count = state
         radians = layer.thickness * omega / jnp.minimum(c, layer.vs)
-        steps = jnp.maximum(radians / _RADIANS, layer.thickness / (_SHARE * (radius - layer.thickness)))
-        steps = jax.lax.stop_gradient(jnp.clip(jnp.ceil(jnp.nan_to_num(steps).max()), 1, _MOST_STEPS))
+        steps = jnp.maximum(
+            radians / _RADIANS, layer.thickness / (_SHARE * (radius - layer.thickness))
+        )
+        steps = jax.lax.stop_gradient(
+            jnp.clip(jnp.ceil(jnp.nan_to_num(steps).max()), 1, _MOST_STEPS)
+        )
         width, stiffness = layer.thickness / steps, layer.density * layer.vs**2 / modulus
 
         def step(state: tuple) -> tuple:
             done, pair, count = state
             edge, ratios = radius - done * width, ((c / layer.vp) ** 2, (c / layer.vs) ** 2)
-            series = jnp.tensordot(_STEP, jnp.stack([(width / edge) ** n for n in range(_STEP.shape[2])]), 1)
+            series = jnp.tensordot(
+                _STEP, jnp.stack([(width / edge) ** n for n in range(_STEP.shape[2])]), 1
+            )
             pair, pivots = _step(pair, series, k * edge, k * width, *ratios, stiffness)
             return done + 1, pair, count + pivots
 
-        _, pair, count = jax.lax.while_loop(lambda state: state[0] < steps, step, (0.0, pair, count))
+        _, pair, count = jax.lax.while_loop(
+            lambda state: state[0] < steps, step, (0.0, pair, count)
+        )
         return radius - layer.thickness, pair, count
 
     _, pair, count = climb(column, through, (radius, pair, zero))
     count += _negatives(-_stress_over_motion(pair))
-    return Sweep(count, _minor(pair[2], pair[3]), _minor(pair[3], pair[0]) * c**2 / modulus, zero, zero)
+    return Sweep(
+        count, _minor(pair[2], pair[3]), _minor(pair[3], pair[0]) * c**2 / modulus, zero, zero
+    )
 
 
 @jax.custom_jvp
@@ -106,7 +121,9 @@ def bessel_ratio(x: Array) -> Array:
     for coefficient in _FAR.coef[:0:-1]:  # Clenshaw's recurrence
         previous, current = current, coefficient + 2 * t * current - previous
     return jnp.where(
-        x < 2, near * (k0 - log * i0) / (1 + square * (2 * log * i1 - k1)), _FAR.coef[0] + t * current - previous
+        x < 2,
+        near * (k0 - log * i0) / (1 + square * (2 * log * i1 - k1)),
+        _FAR.coef[0] + t * current - previous,
     )
 
 
@@ -129,20 +146,30 @@ def _step(
 ) -> tuple[Array, Array]:
     """From the radius `outer` in by `width`, both in radians. `p` and `s` are (c/Vp)² and (c/Vs)²."""
     inner, one = outer - width, jnp.ones_like(outer)
-    aw, bw = jnp.stack([one, 1 - s]) * width, jnp.stack([1 - p, one]) * width  # for the P wave, and the S wave
+    aw, bw = (
+        jnp.stack([one, 1 - s]) * width,
+        jnp.stack([1 - p, one]) * width,
+    )  # for the P wave, and the S wave
     first, second, third, fourth = _horner(series, aw * bw)
 
     def carried(pair: Array, matrix: tuple, start: Array, end: Array) -> Array:
-        potentials, (a, b, c, d) = _potentials(pair, start, s, stiffness), (entry[:, None] for entry in matrix)
+        potentials, (a, b, c, d) = (
+            _potentials(pair, start, s, stiffness),
+            (entry[:, None] for entry in matrix),
+        )
         f, g = potentials[::2], potentials[1::2]
-        return _motion(jnp.stack([a * f + b * g, c * f + d * g], axis=1).reshape(pair.shape), end, s, stiffness)
+        return _motion(
+            jnp.stack([a * f + b * g, c * f + d * g], axis=1).reshape(pair.shape), end, s, stiffness
+        )
 
     # The step's own stiffness, with its inner face held, comes from the inverse up to a factor.
     held = jnp.multiply.outer(np.eye(4)[:, 2:], one)
     held = carried(held, (fourth, -second * aw, -third * bw, first), inner, outer)
     pivots = _negatives(_stress_over_motion(held) - _stress_over_motion(pair))
     pair = carried(pair, (first, second * aw, third * bw, fourth), outer, inner)
-    return _orthonormal(pair), jnp.where(width > 1e-6, pivots, 0)  # a step of no width is infinitely stiff
+    return _orthonormal(pair), jnp.where(
+        width > 1e-6, pivots, 0
+    )  # a step of no width is infinitely stiff
 
 
 def _motion(potentials: Array, radius: Array, s: Array, stiffness: Array | float) -> Array:
@@ -150,7 +177,9 @@ def _motion(potentials: Array, radius: Array, s: Array, stiffness: Array | float
     phi, slope, axial, radial = potentials
     across = slope + radial
     normal = (2 - s) * phi + 2 * axial - 2 * across / radius
-    return jnp.stack([across, phi + axial, stiffness * normal, stiffness * (2 * slope + (2 - s) * radial)])
+    return jnp.stack(
+        [across, phi + axial, stiffness * normal, stiffness * (2 * slope + (2 - s) * radial)]
+    )
 
 
 def _potentials(pair: Array, radius: Array, s: Array, stiffness: Array) -> Array:
@@ -167,7 +196,9 @@ def _minor(first: Array, second: Array) -> Array:
 def _stress_over_motion(pair: Array) -> Array:
     """The symmetric matrix that gives any mix's stress from its motion: its diagonal, then its other entry."""
     across, along, normal, shear = pair
-    return jnp.stack([_minor(normal, along), _minor(across, shear), _minor(across, normal)]) / _minor(across, along)
+    return jnp.stack(
+        [_minor(normal, along), _minor(across, shear), _minor(across, normal)]
+    ) / _minor(across, along)
 
 
 def _negatives(matrix: Array) -> Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesinv.ground import Ground
+from bayesinv.core.ground import Ground
 
 _State = TypeVar("_State")
 
@@ -45,7 +45,9 @@ def as_column(ground: Ground, *, dry: bool = False) -> Column:
         top = _take(every, 0)
         water = top._replace(thickness=jnp.where(wet, top.thickness, 0.0))
         stand_in = _take(every, 1)._replace(thickness=jnp.zeros(()))
-        every = jax.tree.map(lambda old, new: old.at[0].set(jnp.where(wet, new, old[0])), every, stand_in)
+        every = jax.tree.map(
+            lambda old, new: old.at[0].set(jnp.where(wet, new, old[0])), every, stand_in
+        )
     return Column(_take(every, slice(-1)), _take(every, -1), water)
 
 
@@ -61,9 +63,13 @@ def climb(column: Column, through: Callable[[_State, Layer], _State], state: _St
         index, layer = numbered
         if column.used is None or column.used.ndim:
             return through(state, layer), None
-        return jax.lax.cond(index < column.used, through, lambda state, _: state, state, layer), None
+        return jax.lax.cond(
+            index < column.used, through, lambda state, _: state, state, layer
+        ), None
 
-    return jax.lax.scan(step, state, (jnp.arange(len(column.layers.vs)), column.layers), reverse=True)[0]
+    return jax.lax.scan(
+        step, state, (jnp.arange(len(column.layers.vs)), column.layers), reverse=True
+    )[0]
 
 
 def _take(layers: Layer, index: Any) -> Layer:

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from bayesinv.ground import Ground
-from bayesinv.messages import InputError
+from bayesinv.core.ground import Ground
+from bayesinv.core.messages import InputError
 from bayesinv.waves import love, motion, rayleigh
 from bayesinv.waves.column import as_column
 from bayesinv.waves.roots import find_root
@@ -19,7 +19,9 @@ from bayesinv.waves.sweep import Sweeper
 SWEEPS: dict[str, Sweeper] = {"rayleigh": rayleigh.sweep, "love": love.sweep}
 
 
-def phase_velocity(ground: Ground, frequency: ArrayLike, wave: str = "rayleigh", mode: int = 0) -> Array:
+def phase_velocity(
+    ground: Ground, frequency: ArrayLike, wave: str = "rayleigh", mode: int = 0
+) -> Array:
     """Phase velocity in m/s at each frequency in Hz; NaN where the mode is not guided.
 
     `wave` is "rayleigh" or "love". Modes are numbered by phase velocity, from 0.
@@ -27,7 +29,9 @@ def phase_velocity(ground: Ground, frequency: ArrayLike, wave: str = "rayleigh",
     return _curve(ground, *checked(ground, frequency, wave, mode), wave, "phase")
 
 
-def group_velocity(ground: Ground, frequency: ArrayLike, wave: str = "rayleigh", mode: int = 0) -> Array:
+def group_velocity(
+    ground: Ground, frequency: ArrayLike, wave: str = "rayleigh", mode: int = 0
+) -> Array:
     """Group velocity in m/s at each frequency in Hz; NaN where the mode is not guided."""
     return _curve(ground, *checked(ground, frequency, wave, mode), wave, "group")
 

@@ -18,7 +18,10 @@ def sweep(column: Column, omega: Array, c: Array) -> Sweep:
         q = (c / layer.vs) ** 2
         mu = layer.density / q
         s = passage(1 - q, k * layer.thickness)
-        top = (s.cosh * motion + s.sinh * stress / mu, s.cosh * stress + mu * (1 - q) * s.sinh * motion)
+        top = (
+            s.cosh * motion + s.sinh * stress / mu,
+            s.cosh * stress + mu * (1 - q) * s.sinh * motion,
+        )
         count += jnp.floor(s.half_turns) + (top[0] * motion * s.sinh < 0)
         size = s.size * excess(motion)
         return top[0] / size, top[1] / size, count
@@ -27,4 +30,6 @@ def sweep(column: Column, omega: Array, c: Array) -> Sweep:
     stress = column.half_space.density / q * jnp.sqrt(1 - q)
     zero = jnp.zeros_like(stress)
     motion, stress, count = climb(column, step, (zero + 1, stress, zero))
-    return Sweep(count + (stress * motion < 0), stress, vertical=zero, cross=zero, horizontal=motion)
+    return Sweep(
+        count + (stress * motion < 0), stress, vertical=zero, cross=zero, horizontal=motion
+    )

@@ -29,7 +29,9 @@ class Excitation(NamedTuple):
     def ellipticity(self) -> Array:
         """Horizontal over vertical motion, positive when retrograde."""
         # Equal to cross/vertical and to horizontal/cross; this mix of them is accurate at zeros and poles.
-        return (self.cross + self.horizontal * jnp.sign(self.cross)) / (self.vertical + jnp.abs(self.cross))
+        return (self.cross + self.horizontal * jnp.sign(self.cross)) / (
+            self.vertical + jnp.abs(self.cross)
+        )
 
 
 def excitation(sweep: Sweeper, column: Column, omega: Array, c: Array) -> Excitation:
@@ -41,7 +43,9 @@ def excitation(sweep: Sweeper, column: Column, omega: Array, c: Array) -> Excita
 def quick_excitation(sweep: Sweeper, column: Column, omega: Array, c: Array) -> Excitation:
     """The same in under half the time, from a finite difference. The ellipticity stays exact."""
     both = sweep(column, omega, jnp.stack([c, c * (1 - _STEP)]))
-    return _residues(column, Sweep(*(part[0] for part in both)), (both.secular[0] - both.secular[1]) / _STEP)
+    return _residues(
+        column, Sweep(*(part[0] for part in both)), (both.secular[0] - both.secular[1]) / _STEP
+    )
 
 
 def _residues(column: Column, at_root: Sweep, by_log_c: Array) -> Excitation:

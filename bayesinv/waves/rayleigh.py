@@ -114,7 +114,11 @@ def _modes_gained(
     symmetric = s.half_tanh - r2 * p.half_tanh
     antisymmetric = p.half_tanh - s2 * s.half_tanh
     clamped = (
-        jnp.floor(p.half_turns) + jnp.floor(s.half_turns) + (r2 < 0) - (product * symmetric < 0) - (antisymmetric < 0)
+        jnp.floor(p.half_turns)
+        + jnp.floor(s.half_turns)
+        + (r2 < 0)
+        - (product * symmetric < 0)
+        - (antisymmetric < 0)
     )
     # The joint at the base has the stiffness of the layer, clamped on top, plus that of all below.
     both = symmetric * antisymmetric

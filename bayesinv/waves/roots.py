@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesinv.batching import with_batch_last
+from bayesinv.core.batching import with_batch_last
 from bayesinv.waves.column import Column
 from bayesinv.waves.sweep import Sweeper
 
 
-class Patience(NamedTuple):
+class Tolerance(NamedTuple):
     """A search ends once its bracket or its next step is this share of the velocity, or after this many sweeps.
 
     That step is still taken, so a root's error is near the square of the width.
@@ -23,7 +23,7 @@ class Patience(NamedTuple):
     sweeps: int
 
 
-EXACT = Patience(1e-8, 200)
+EXACT = Tolerance(1e-8, 200)
 _WORTH_FOLLOWING = 32  # grounds; with fewer, each sweep is mostly overhead
 
 
@@ -46,7 +46,7 @@ def find_root(
     omega: Array,
     mode: Array | int,
     near: Array | None = None,
-    patience: Patience = EXACT,
+    patience: Tolerance = EXACT,
 ) -> Root:
     """Mode number `mode`, counted by phase velocity from 0, at each angular frequency.
 
@@ -62,7 +62,7 @@ def find_root(
     return Root(_tied_to_ground(sweep, column, omega, filled, exists), exists)
 
 
-def _unguided(sweep: Sweeper, patience: Patience) -> Callable[[Column, Array, Array], Array]:
+def _unguided(sweep: Sweeper, patience: Tolerance) -> Callable[[Column, Array, Array], Array]:
     """A search with no start given. One ground takes all its frequencies at once; a batch follows its curves."""
 
     def at_once(column: Column, omega: Array, mode: Array) -> Array:
@@ -71,11 +71,21 @@ def _unguided(sweep: Sweeper, patience: Patience) -> Callable[[Column, Array, Ar
     search = jax.custom_batching.custom_vmap(at_once)
 
     @search.def_vmap
-    def _(size: int, batched: list, column: Column, omega: Array, mode: Array) -> tuple[Array, bool]:
-        if size < _WORTH_FOLLOWING or any(batched[1:]) or omega.ndim != 1 or not omega.size or mode.ndim:
+    def _(
+        size: int, batched: list, column: Column, omega: Array, mode: Array
+    ) -> tuple[Array, bool]:
+        if (
+            size < _WORTH_FOLLOWING
+            or any(batched[1:])
+            or omega.ndim != 1
+            or not omega.size
+            or mode.ndim
+        ):
             axes = jax.tree.map(lambda has_batch: 0 if has_batch else None, batched)
             return jax.vmap(at_once, axes)(column, omega, mode), True
-        return _follow(sweep, patience, with_batch_last(column, batched[0], size), omega, mode, size).T, True
+        return _follow(
+            sweep, patience, with_batch_last(column, batched[0], size), omega, mode, size
+        ).T, True
 
     return search
 
@@ -85,18 +95,26 @@ def _first_try(column: Column) -> tuple[Array, Array]:
     return jnp.sqrt(2 * floor * ceiling), (ceiling / floor) ** (1 / 6)
 
 
-def _follow(sweep: Sweeper, patience: Patience, column: Column, omega: Array, mode: Array, size: int) -> Array:
+def _follow(
+    sweep: Sweeper, patience: Tolerance, column: Column, omega: Array, mode: Array, size: int
+) -> Array:
     """Shape (frequency, ground). Each search starts where the last roots point, which takes a third of the sweeps."""
     order = jnp.argsort(-omega)
     gaps = jnp.diff(jnp.log(omega[order]), prepend=jnp.nan)
     first, first_stride = _first_try(column)
 
-    def step(state: tuple[Array, Array], frequency: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+    def step(
+        state: tuple[Array, Array], frequency: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], Array]:
         (last, slope), (omega, gap) = state, frequency
         change = jnp.clip(jnp.nan_to_num(slope * gap), -0.2 * last, 0.2 * last)
         # A mode that was not guided is most likely still not, and one sweep at the half-space's Vs shows that.
         start = jnp.where(jnp.isnan(gap), first, jnp.where(jnp.isnan(last), jnp.inf, last + change))
-        stride = jnp.where(jnp.isnan(last), first_stride, 1.002 + 0.3 * jnp.abs(change) / last + 0.05 * jnp.abs(gap))
+        stride = jnp.where(
+            jnp.isnan(last),
+            first_stride,
+            1.002 + 0.3 * jnp.abs(change) / last + 0.05 * jnp.abs(gap),
+        )
         c = _search(sweep, patience, column, jnp.full(size, omega), mode, start, stride)
         return (c, (c - last) / gap), c
 
@@ -123,7 +141,13 @@ def _limits(column: Column) -> tuple[Array, Array]:
 
 
 def _search(
-    sweep: Sweeper, patience: Patience, column: Column, omega: Array, mode: Array, start: Array, stride: Array
+    sweep: Sweeper,
+    patience: Tolerance,
+    column: Column,
+    omega: Array,
+    mode: Array,
+    start: Array,
+    stride: Array,
 ) -> Array:
     """Step away from `start`, first by the factor `stride`, until the mode is bracketed, and then close in.
 
@@ -141,7 +165,11 @@ def _search(
         dropped = _choose(above, high, low)
         low, high = _choose(active & ~above, new, low), _choose(active & above, new, high)
         c = _interpolate(new, _choose(above, low, high), dropped, patience.width)
-        c = jnp.where(jnp.isnan(high.secular), jnp.where(last < ceiling, jnp.minimum(last * stride, ceiling), -last), c)
+        c = jnp.where(
+            jnp.isnan(high.secular),
+            jnp.where(last < ceiling, jnp.minimum(last * stride, ceiling), -last),
+            c,
+        )
         c = jnp.where(jnp.isnan(low.secular), jnp.maximum(high.c / stride, (low.c + high.c) / 2), c)
         # A finished search is marked by a negative velocity, and waits for the others.
         return low, high, jnp.where(active, c, last), stride**3, sweeps + 1
@@ -149,7 +177,13 @@ def _search(
     low, high, c, *_ = jax.lax.while_loop(
         lambda state: jnp.any(state[2] > 0) & (state[4] < patience.sweeps),
         step,
-        (_Trial(zero + floor, zero, untried), _Trial(zero + ceiling, zero, untried), start, stride, 0),
+        (
+            _Trial(zero + floor, zero, untried),
+            _Trial(zero + ceiling, zero, untried),
+            start,
+            stride,
+            0,
+        ),
     )
     total = low.secular + high.secular
     rough = low.c + (high.c - low.c) * low.secular / total
@@ -165,17 +199,25 @@ def _interpolate(new: _Trial, far: _Trial, dropped: _Trial, width: float) -> Arr
     a, b, c = new.secular, -far.secular, dropped.secular
     span, alone = far.c - new.c, jnp.abs(new.slower - far.slower) == 1
     xi, phi, linear = span / (far.c - dropped.c), (a - b) / (c - b), a / (a - b)
-    quadratic = a * (c * (c - a) * span - b * (b - a) * (dropped.c - new.c)) / ((b - a) * (b - c) * (c - a) * span)
+    quadratic = (
+        a
+        * (c * (c - a) * span - b * (b - a) * (dropped.c - new.c))
+        / ((b - a) * (b - c) * (c - a) * span)
+    )
     smooth = alone & (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
     # Modes closer together than the bracket must still be told apart.
     narrow = jnp.abs(span) <= jnp.where(alone, width, EXACT.width) * new.c
     # If a neighbouring mode lay between `dropped` and `new`, a short step could be towards that one.
     arrived = smooth & (dropped.slower == new.slower) & (quadratic * jnp.abs(span) <= width * new.c)
-    part = jnp.where(smooth, quadratic, jnp.where(alone & jnp.isnan(c), jnp.clip(linear, 0.1, 0.9), 0.5))
+    part = jnp.where(
+        smooth, quadratic, jnp.where(alone & jnp.isnan(c), jnp.clip(linear, 0.1, 0.9), 0.5)
+    )
     # Keeping clear of the ends makes the bracket close from both sides.
     margin = jnp.minimum(0.5, 0.5 * width * new.c / jnp.abs(span))
     part = jnp.where(arrived, part, jnp.where(narrow, linear, jnp.clip(part, margin, 1 - margin)))
-    return (new.c + span * jnp.where(jnp.isnan(part), 0.5, part)) * jnp.where(arrived | narrow, -1.0, 1.0)
+    return (new.c + span * jnp.where(jnp.isnan(part), 0.5, part)) * jnp.where(
+        arrived | narrow, -1.0, 1.0
+    )
 
 
 def _choose(condition: Array, yes: _Trial, no: _Trial) -> _Trial:
@@ -183,7 +225,9 @@ def _choose(condition: Array, yes: _Trial, no: _Trial) -> _Trial:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _tied_to_ground(sweep: Sweeper, column: Column, omega: Array, root: Array, exists: Array) -> Array:
+def _tied_to_ground(
+    sweep: Sweeper, column: Column, omega: Array, root: Array, exists: Array
+) -> Array:
     """`root` itself, with the derivatives that the implicit function theorem gives it."""
     return root
 
@@ -193,5 +237,7 @@ def _root_derivative(sweep: Sweeper, primals: tuple, tangents: tuple) -> tuple[A
     column, omega, _, exists = primals
     c = _tied_to_ground(sweep, *primals)
     _, by_velocity = jax.jvp(lambda c: sweep(column, omega, c).secular, (c,), (jnp.ones_like(c),))
-    _, by_ground = jax.jvp(lambda column, omega: sweep(column, omega, c).secular, (column, omega), tangents[:2])
+    _, by_ground = jax.jvp(
+        lambda column, omega: sweep(column, omega, c).secular, (column, omega), tangents[:2]
+    )
     return c, by_ground * jnp.where(exists, -1 / jnp.where(exists, by_velocity, 1.0), 0.0)

@@ -14,8 +14,8 @@ import bayesinv
 from bayesinv import Record
 from bayesinv.cli import main
 from bayesinv.inference import diagnostics
-from bayesinv.io.su_writer import write_su
-from bayesinv.site.picks import Picks
+from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.site.measure.picks import Picks
 
 ROOT = Path(__file__).parents[2]
 AWKWARD = ROOT / "tests" / "data" / "awkward"
@@ -45,19 +45,29 @@ def test_the_demo_finds_its_truth(tmp_path, capsys):
     ):
         assert summary["vs_average"][depth]["q05"] < truth < summary["vs_average"][depth]["q95"]
     assert summary["site_class"]["ec8"]["C"] > 0.95 and summary["format"] == 1
-    assert {"report.html", "posterior.nc", "curve.csv"} < set(summary["files"]) == set(contents(tmp_path))
+    assert (
+        {"report.html", "posterior.nc", "curve.csv"}
+        < set(summary["files"])
+        == set(contents(tmp_path))
+    )
 
 
 def test_forward_gives_curves_and_sensitivities_that_add_up(tmp_path, capsys):
-    assert run("forward", ROOT / "models" / "six-layers.toml", "--frequency", "5,100", "-o", tmp_path) == 0
+    assert (
+        run("forward", ROOT / "models" / "six-layers.toml", "--frequency", "5,100", "-o", tmp_path)
+        == 0
+    )
     assert "670    185" in capsys.readouterr().out
     curve = bayesinv.read_curves(tmp_path / "curve.csv")[0][0]
     phase, group = (
-        curve.value[(curve.wave == "rayleigh") & (curve.mode == 0) & (curve.kind == k)] for k in ("phase", "group")
+        curve.value[(curve.wave == "rayleigh") & (curve.mode == 0) & (curve.kind == k)]
+        for k in ("phase", "group")
     )
     assert phase == pytest.approx([669.8370282, 185.328847])
     # Raising every velocity by a fraction raises c by c/U times that, and density alone changes nothing.
-    frequency, top, base, vs, vp, density = np.loadtxt(tmp_path / "sensitivity.csv", delimiter=",", skiprows=1).T
+    frequency, top, base, vs, vp, density = np.loadtxt(
+        tmp_path / "sensitivity.csv", delimiter=",", skiprows=1
+    ).T
     thickness = (base - top) * (frequency == 100)
     assert (vs + vp) @ thickness == pytest.approx(phase[1] / group[1], rel=1e-6)
     assert density @ thickness == pytest.approx(0, abs=1e-6)
@@ -69,13 +79,25 @@ def test_forward_gives_curves_and_sensitivities_that_add_up(tmp_path, capsys):
     ids=lambda file: file.name,
 )
 def test_awkward_records_give_the_clean_curve(file, tmp_path):
-    assert run("pick", file, *(() if file.name.startswith("shot") else LAYOUT), "-o", tmp_path, "--quiet") == 0
+    assert (
+        run(
+            "pick",
+            file,
+            *(() if file.name.startswith("shot") else LAYOUT),
+            "-o",
+            tmp_path,
+            "--quiet",
+        )
+        == 0
+    )
     found, clean = bayesinv.read_curves(tmp_path / "curve.csv")[0][0], bayesinv.pick(CLEAN).curve
     shared, here, there = np.intersect1d(
         found.frequency[found.mode == 0], clean.frequency[clean.mode == 0], return_indices=True
     )
     assert len(shared) > 0.9 * len(clean)
-    np.testing.assert_allclose(found.value[found.mode == 0][here], clean.value[clean.mode == 0][there], rtol=0.01)
+    np.testing.assert_allclose(
+        found.value[found.mode == 0][here], clean.value[clean.mode == 0][there], rtol=0.01
+    )
     named = {warning["code"] for warning in summary_of(tmp_path)["warnings"]}
     assert ({"dead-channel", "reversed-channel"} <= named) == ("dead" in file.name)
 
@@ -139,7 +161,10 @@ def test_a_killed_run_leaves_the_earlier_folder_whole(tmp_path):
     before = contents(tmp_path)
     script = "import os, sys, bayesinv.cli; os.fsync = lambda _: os._exit(9); bayesinv.cli.main(sys.argv[1:])"
     assert (
-        subprocess.run([sys.executable, "-c", script, "pick", CLEAN, "--band", "20,40", "-o", tmp_path]).returncode == 9
+        subprocess.run(
+            [sys.executable, "-c", script, "pick", CLEAN, "--band", "20,40", "-o", tmp_path]
+        ).returncode
+        == 9
     )
     assert contents(tmp_path) == before
 
@@ -163,7 +188,7 @@ def test_a_file_name_stays_text(tmp_path, capsys):
 
 def test_a_sweep_file_and_negative_offsets(tmp_path):
     from bayesinv.cli.options import parse
-    from bayesinv.io.records import read_records
+    from bayesinv.io.records.reading import read_records
 
     assert parse(["pick", "a", "--offset", "-51,-56"]).offset == (-51, -56)
     record, time = read_records(CLEAN)[0][0], np.arange(2000) / 500
@@ -179,7 +204,9 @@ def test_a_sweep_file_and_negative_offsets(tmp_path):
     )
     found = bayesinv.pick(tmp_path, sweep=tmp_path / "pilot.csv", band=(15, 50)).curve
     true = bayesinv.read_curves(AWKWARD / "curve-clean.csv")[0][0]
-    np.testing.assert_allclose(found.value, np.interp(found.frequency, true.frequency, true.value), rtol=0.02)
+    np.testing.assert_allclose(
+        found.value, np.interp(found.frequency, true.frequency, true.value), rtol=0.02
+    )
 
 
 def test_help_needs_no_heavy_import():

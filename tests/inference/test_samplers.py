@@ -13,14 +13,14 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesinv
-from bayesinv.inference import auto
 from bayesinv.inference.brief import weigh_briefly
-from bayesinv.inference.chains import Chains
 from bayesinv.inference.diagnostics import worst_mixing
 from bayesinv.inference.parameters import compare
 from bayesinv.inference.run import weigh
 from bayesinv.inference.sites import restrict_prior
-from bayesinv.inference.warp import fit_warp, stacked
+from bayesinv.inference.smc import schedule as auto
+from bayesinv.inference.smc.chains import Chains
+from bayesinv.inference.smc.transport import fit_warp, stacked
 
 RNG = np.random.default_rng(0)
 DESIGN = RNG.normal(size=(20, 4)) + 2 * RNG.normal(size=(20, 1))
@@ -51,7 +51,9 @@ def banana_by_quadrature():
 
 def errors_of(posterior, name):
     free = list(name(posterior.values()))
-    return compare(posterior, posterior.values(), posterior.values(), name, free, np.random.default_rng(0))
+    return compare(
+        posterior, posterior.values(), posterior.values(), name, free, np.random.default_rng(0)
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
@@ -60,17 +62,25 @@ def test_a_linear_model_gives_its_closed_form(method):
     draws, covariance = posterior.values()["slopes"].reshape(-1, 4), np.linalg.inv(HESSIAN)
     sd = np.sqrt(np.diag(covariance))
     assert not posterior.doubt
-    np.testing.assert_allclose((draws.mean(axis=0) - covariance @ DESIGN.T @ DATA / 0.3**2) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(
+        (draws.mean(axis=0) - covariance @ DESIGN.T @ DATA / 0.3**2) / sd, 0, atol=0.1
+    )
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.06)
     assert posterior.log_evidence == pytest.approx(line_evidence(DESIGN), abs=0.1)
 
 
 def test_laplace_errors_are_those_of_the_hessian():
     posterior = bayesinv.sample(Partial(line, DESIGN))
-    errors = errors_of(posterior, lambda values: {str(i): values["slopes"][..., i] for i in range(4)})
+    errors = errors_of(
+        posterior, lambda values: {str(i): values["slopes"][..., i] for i in range(4)}
+    )
     found = [errors.summary(str(i)) for i in range(4)]
-    np.testing.assert_allclose([one["conditional_sd"] for one in found], np.diag(HESSIAN) ** -0.5, rtol=1e-4)
-    np.testing.assert_allclose([one["laplace_sd"] for one in found], np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.05)
+    np.testing.assert_allclose(
+        [one["conditional_sd"] for one in found], np.diag(HESSIAN) ** -0.5, rtol=1e-4
+    )
+    np.testing.assert_allclose(
+        [one["laplace_sd"] for one in found], np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.05
+    )
     assert errors.verdict()[0]
 
 
@@ -79,7 +89,9 @@ def test_a_thin_curved_ridge_is_followed_and_laplace_is_called_out():
     deviation, log_evidence = banana_by_quadrature()
     assert posterior.values()["x"].std() == pytest.approx(deviation, rel=0.04)
     assert posterior.log_evidence == pytest.approx(log_evidence, abs=0.1)
-    holds, verdict = errors_of(posterior, lambda values: {key: values[key] for key in "xy"}).verdict()
+    holds, verdict = errors_of(
+        posterior, lambda values: {key: values[key] for key in "xy"}
+    ).verdict()
     assert not holds and "fails" in verdict
     assert bayesinv.sample(banana, method="laplace").ess < 0.3 * 4096
 
@@ -87,7 +99,9 @@ def test_a_thin_curved_ridge_is_followed_and_laplace_is_called_out():
 def test_a_run_does_not_stop_just_above_the_least_effective_size(monkeypatch):
     sizes, posterior = iter([410, 450, 700]), Chains.posterior
     monkeypatch.setattr(auto, "_POLISH_SHARE", 0)
-    monkeypatch.setattr(Chains, "posterior", lambda chains: replace(posterior(chains), ess=next(sizes)))
+    monkeypatch.setattr(
+        Chains, "posterior", lambda chains: replace(posterior(chains), ess=next(sizes))
+    )
     assert bayesinv.sample(Partial(line, DESIGN)).ess == 700
 
 
@@ -97,9 +111,13 @@ def test_brief_posteriors_give_the_closed_form_and_hand_on_what_they_cannot_hold
     assert [one.log_evidence for one in found] == pytest.approx(
         [line_evidence(DESIGN), line_evidence(DESIGN[:, :3])], abs=0.1
     )
-    np.testing.assert_allclose(found[0].x.std(axis=(0, 1)), np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.1)
+    np.testing.assert_allclose(
+        found[0].x.std(axis=(0, 1)), np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.1
+    )
     curved = weigh_briefly([banana], np.random.default_rng(0)).best
-    assert curved.r_hat < 1.03 and curved.values()["x"].std() == pytest.approx(banana_by_quadrature()[0], rel=0.08)
+    assert curved.r_hat < 1.03 and curved.values()["x"].std() == pytest.approx(
+        banana_by_quadrature()[0], rel=0.08
+    )
 
 
 @pytest.mark.parametrize(("size", "narrow"), [(4, 0.1), (4, 0.05), (8, 0.09)])
@@ -115,7 +133,9 @@ def test_separate_optima_get_their_true_shares(size, narrow):
     each = log_weights + stats.norm(0, np.hypot(1, widths)).logpdf(centres).sum(axis=1)
     for seed in range(5):
         posterior = bayesinv.sample(model, seed=seed)
-        assert np.mean(posterior.x[..., 0] > 0) == pytest.approx(np.exp(each[0] - logsumexp(each)), abs=0.04)
+        assert np.mean(posterior.x[..., 0] > 0) == pytest.approx(
+            np.exp(each[0] - logsumexp(each)), abs=0.04
+        )
         assert posterior.log_evidence == pytest.approx(logsumexp(each), abs=0.15)
 
 
@@ -125,7 +145,9 @@ def test_rival_models_are_weighed_by_their_evidence():
         weigh([Partial(line, design) for design in designs]),
         np.array([*map(line_evidence, designs)]),
     )
-    np.testing.assert_allclose(weighing.probabilities, np.exp(expected - logsumexp(expected)), atol=0.02)
+    np.testing.assert_allclose(
+        weighing.probabilities, np.exp(expected - logsumexp(expected)), atol=0.02
+    )
     assert weighing.log_evidence == pytest.approx(logsumexp(expected) - np.log(3), abs=0.1)
 
 
@@ -143,7 +165,9 @@ def test_a_restricted_prior_is_normalised():
 def test_the_seed_decides_and_the_effective_size_is_honest():
     runs = [bayesinv.sample(banana, seed=seed) for seed in (0, *range(10))]
     np.testing.assert_array_equal(runs[0].x, runs[1].x)
-    scores = [run.values()["x"].mean() / run.values()["x"].std() * np.sqrt(run.ess) for run in runs[1:]]
+    scores = [
+        run.values()["x"].mean() / run.values()["x"].std() * np.sqrt(run.ess) for run in runs[1:]
+    ]
     assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.8  # the true mean is 0
 
 

@@ -2,16 +2,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bayesinv.io.curves import read_curves
-from bayesinv.io.text import read_text
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.io.curves.reading import read_curves
+from bayesinv.io.tables.text import read_text
 
 F, V, S = np.array([[2.5, 5, 10, 20], [1250.5, 800, 400.25, 200], [25.5, 16, 8, 4]])
 PLAIN = "frequency,velocity,sigma\n2.5,1250.5,25.5\n5,800,16\n10,400.25,8\n20,200,4\n"
 
 
 def text(header, *columns):
-    return header + "\n" + "".join(",".join(map(repr, row)) + "\n" for row in np.array(columns).T.tolist())
+    return (
+        header
+        + "\n"
+        + "".join(",".join(map(repr, row)) + "\n" for row in np.array(columns).T.tolist())
+    )
 
 
 def points(path, columns=None):
@@ -25,9 +29,13 @@ def test_awkward_curves_hold_the_clean_one(awkward, name):
     assert_allclose(points(awkward / f"curve-{name}"), clean, rtol=2e-4)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"]
+)
 def test_encodings(saved, encoding):
-    russian = PLAIN.replace("frequency,velocity,sigma", "Частота (Гц),Скорость (м/с),Погрешность (м/с)")
+    russian = PLAIN.replace(
+        "frequency,velocity,sigma", "Частота (Гц),Скорость (м/с),Погрешность (м/с)"
+    )
     path = saved(russian.replace("\n", "\r\n"), encoding=encoding)
     assert read_text(path) == russian
     assert_allclose(points(path), [F, V, S])
@@ -47,10 +55,14 @@ def test_encodings(saved, encoding):
         PLAIN.replace("sigma\n", "sigma\nHz,m/s,m/s\n"),
         PLAIN.replace("sigma\n", "sigma\n# picked by eye\n"),
         PLAIN.replace("\n10,", "\nfrequency,velocity,sigma\n10,"),
-        PLAIN.replace("frequency,velocity,sigma", "Frequency (Hz) Phase velocity [m/s] Std dev").replace(",", " "),
+        PLAIN.replace(
+            "frequency,velocity,sigma", "Frequency (Hz) Phase velocity [m/s] Std dev"
+        ).replace(",", " "),
         "sep=,\nSite,12,2021\n\n# " + PLAIN + "Picked on Monday\n",
         PLAIN.partition("\n")[2],
-        PLAIN.replace("velocity,sigma", '"Velocity\n(m/s)","Error\n(m/s)"').replace("800", "８００"),
+        PLAIN.replace("velocity,sigma", '"Velocity\n(m/s)","Error\n(m/s)"').replace(
+            "800", "８００"
+        ),
         text("err_m_s,Vr_m_s,freq_hz", S, V, F),
         text("T (ms),c (ft/s),± (ft/s)", 1e3 / F, V / 0.3048, S / 0.3048),
         text("λ,PhaseVelocity [km s-1],sd", V / F, V / 1e3, S / 1e3),

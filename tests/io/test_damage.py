@@ -12,14 +12,15 @@ import numpy as np
 import obspy
 import pytest
 
-from bayesinv.curve import Curve
-from bayesinv.ground import Ground
+from bayesinv.core.curve import Curve
+from bayesinv.core.ground import Ground
+from bayesinv.core.messages import InputError
 from bayesinv.io import limits
-from bayesinv.io.curves import read_curves, write_curve, write_dinver, write_surf96
-from bayesinv.io.grounds import read_grounds, write_geopsy, write_layers, write_model96
-from bayesinv.io.logs import read_log
-from bayesinv.io.records import Layout, read_records
-from bayesinv.messages import InputError
+from bayesinv.io.curves.reading import read_curves, write_curve, write_dinver, write_surf96
+from bayesinv.io.grounds.logs import read_log
+from bayesinv.io.grounds.reading import read_grounds, write_geopsy, write_layers, write_model96
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 TRIALS = 100
 LINE = Layout(spacing=2, offset=5)
@@ -48,10 +49,15 @@ def workbook(awkward):
 
     def make(rows):
         packed = io.BytesIO()
-        with zipfile.ZipFile(awkward / "table-title-row.xlsx") as old, zipfile.ZipFile(packed, "w") as new:
+        with (
+            zipfile.ZipFile(awkward / "table-title-row.xlsx") as old,
+            zipfile.ZipFile(packed, "w") as new,
+        ):
             for member in old.infolist():
                 sheet = b"<worksheet><sheetData>" + rows + b"</sheetData></worksheet>"
-                new.writestr(member, sheet if "worksheets/" in member.filename else old.read(member))
+                new.writestr(
+                    member, sheet if "worksheets/" in member.filename else old.read(member)
+                )
         return packed.getvalue()
 
     return make
@@ -87,10 +93,13 @@ def inputs(awkward, saved, seg2, segy, sac, miniseed, samples, workbook):
     def geometry(path):
         return read_records([awkward / "shot-clean.sg2"], Layout(geometry=path))
 
-    table = "dx = 2 m\nt,Ch1,Ch2,Ch3\n" + "".join(f"{i / 500},{i % 7},{-i % 5},{i % 3}\n" for i in range(33))
+    table = "dx = 2 m\nt,Ch1,Ch2,Ch3\n" + "".join(
+        f"{i / 500},{i % 7},{-i % 5},{i % 3}\n" for i in range(33)
+    )
     stations = "station,x,y\n" + "".join(f"{n},{2 * n},1\n" for n in range(1, 25))
     cells = b"".join(
-        b'<row r="%d"><c r="A%d"><v>%d</v></c><c r="B%d"><v>%d</v></c></row>' % (n, n, 5 * n, n, 300 - 9 * n)
+        b'<row r="%d"><c r="A%d"><v>%d</v></c><c r="B%d"><v>%d</v></c></row>'
+        % (n, n, 5 * n, n, 300 - 9 * n)
         for n in range(1, 5)
     )
     return {
@@ -163,7 +172,12 @@ def test_damaged_bytes_are_read_or_refused_by_name(inputs, saved, kind):
 
 def test_a_target_gives_its_labels_and_names_its_invalid_points(saved, warned):
     (curve,), notices = read_curves([saved(target(TARGET.encode()))])
-    assert (curve.value.tolist(), curve.wave[0], curve.kind[0], curve.mode[0]) == ([250], "love", "group", 1)
+    assert (curve.value.tolist(), curve.wave[0], curve.kind[0], curve.mode[0]) == (
+        [250],
+        "love",
+        "group",
+        1,
+    )
     assert "point 2" in warned(notices)["invalid-points"]
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bayesinv.io.grounds import read_grounds
-from bayesinv.io.logs import read_log
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.io.grounds.logs import read_log
+from bayesinv.io.grounds.reading import read_grounds
 
 
 @pytest.mark.parametrize(
@@ -42,10 +42,22 @@ def test_unusable_grounds_are_refused(saved, content, message):
 @pytest.mark.parametrize(
     ("content", "depth", "value", "label", "unit"),
     [
-        ("Depth (ft),Vp,Vs (ft/s)\n20,9,2000\n10,9,1000\n", [3.048, 6.096], [304.8, 609.6], "Vs", "m/s"),
+        (
+            "Depth (ft),Vp,Vs (ft/s)\n20,9,2000\n10,9,1000\n",
+            [3.048, 6.096],
+            [304.8, 609.6],
+            "Vs",
+            "m/s",
+        ),
         ("z;fs (kPa);qc (MPa)\n-1;3;1,5\n-2;3;-9999\n-3;3;4\n", [1, 3], [1.5e6, 4e6], "qc", "Pa"),
         ("depth,N (blows/ft),soil\n1,0,peat\n2,12,sand\n", [1, 2], [0, 12], "N", "blows/ft"),
-        ("from,to,vs\n0,2,150\n3,5,200\n", [0, 2, 3, 3, 5], [150, 150, np.nan, 200, 200], "Vs", "m/s"),
+        (
+            "from,to,vs\n0,2,150\n3,5,200\n",
+            [0, 2, 3, 3, 5],
+            [150, 150, np.nan, 200, 200],
+            "Vs",
+            "m/s",
+        ),
         ("depth,vs_m_s,vs_sd\n1,150,9\n", [1], [150], "Vs", "m/s"),
         ("thickness,vs\n2,150\n3,200\n", [0, 2, 2, 5], [150, 150, 200, 200], "Vs", "m/s"),
     ],

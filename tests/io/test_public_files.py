@@ -5,11 +5,12 @@ import obspy
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesinv.io.curves import read_curves
-from bayesinv.io.grounds import read_grounds
-from bayesinv.io.points import branches
-from bayesinv.io.records import Layout, read_records
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.io.curves.points import branches
+from bayesinv.io.curves.reading import read_curves
+from bayesinv.io.grounds.reading import read_grounds
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 
 def rows(curve):
@@ -36,12 +37,16 @@ def test_folders_of_shots_need_no_options(shared, warned, folder, shape, rate, d
 def test_options_that_agree_with_the_titles_change_nothing(shared, warned):
     layout = Layout(spacing=2, offset=[10, 15, 20, 30], sample_rate=1000)
     records, notices = read_records([shared / "field/oysand/*.dat"], layout)
-    assert_allclose([record.offsets for record in records], np.add.outer(layout.offset, 2 * np.arange(24)))
+    assert_allclose(
+        [record.offsets for record in records], np.add.outer(layout.offset, 2 * np.arange(24))
+    )
     assert not warned(notices)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("name", "form"), [("pac/1.dat", "SEG2"), ("subbottom/20180313152702.seg", "SEGY")])
+@pytest.mark.parametrize(
+    ("name", "form"), [("pac/1.dat", "SEG2"), ("subbottom/20180313152702.seg", "SEGY")]
+)
 def test_samples_agree_with_obspy(shared, name, form):
     (record,), _ = read_records([shared / "field" / name])
     stream = obspy.read(shared / "field" / name, form)
@@ -50,7 +55,10 @@ def test_samples_agree_with_obspy(shared, name, form):
 
 @pytest.mark.parametrize(
     ("folder", "source", "shape", "offsets"),
-    [("line02", [35, 1], (72, 40000), [5, 28]), ("shot01", [685128.025, 257495.474], (39, 16400), [15, 42])],
+    [
+        ("line02", [35, 1], (72, 40000), [5, 28]),
+        ("shot01", [685128.025, 257495.474], (39, 16400), [15, 42]),
+    ],
 )
 def test_three_component_sac(shared, folder, source, shape, offsets):
     (record,), _ = read_records([shared / "field/zurich" / folder], Layout(source=source))
@@ -64,7 +72,9 @@ def test_noise_array(shared):
     (record,), _ = read_records([folder], Layout(geometry=folder / "nz_wghs_c50.txt"))
     (east,) = obspy.read(folder / "UT.STN15.WGHS_C50.miniseed").select(component="E")
     assert record.traces.shape == (27, 210000)
-    assert_array_equal(record.traces[~record.receivers.any(axis=1) & (record.components == "E")], [east.data[:-1]])
+    assert_array_equal(
+        record.traces[~record.receivers.any(axis=1) & (record.components == "E")], [east.data[:-1]]
+    )
 
 
 def test_mirandola_zeros_are_no_values(shared, warned):
@@ -100,15 +110,21 @@ def test_gpdc(shared):
         (second, "rayleigh", 1, [[0.479031, 3194.667], [62.2, 120.090]]),
         (second, "love", 0, [[0.15, 3406.259], [64, 119.287]]),
     ]:
-        assert_allclose(rows(curve)[branches(curve)[wave, "phase", mode]][[0, -1], :2], expected, rtol=5e-6)
+        assert_allclose(
+            rows(curve)[branches(curve)[wave, "phase", mode]][[0, -1], :2], expected, rtol=5e-6
+        )
 
 
 def test_surf96(shared, warned):
     (observed, theory), notices = read_curves([shared / "formats/surf96*"])
     assert [len(points) for points in branches(observed).values()] == [371, 65]
-    assert_allclose(rows(observed)[[0, -1]], [[0.0445633, 3701.4, 120.2], [0.01, 3710, 100]], rtol=1e-6)
+    assert_allclose(
+        rows(observed)[[0, -1]], [[0.0445633, 3701.4, 120.2], [0.01, 3710, 100]], rtol=1e-6
+    )
     assert [len(points) for points in branches(theory).values()] == 4 * [56]
-    assert_allclose(rows(theory)[theory.frequency == 0.25][:3, 1:], [[3520.4, 1], [3376, 1], [3173.7, 1]])
+    assert_allclose(
+        rows(theory)[theory.frequency == 0.25][:3, 1:], [[3520.4, 1], [3376, 1], [3173.7, 1]]
+    )
     assert "112 lines" in warned(notices)["unused-attenuation"]
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from bayesinv.core.messages import InputError
 from bayesinv.io.paths import expand
-from bayesinv.io.records import Layout, read_records
-from bayesinv.messages import InputError
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 OFFSETS = 8 + 1.5 * np.arange(24)
 
@@ -111,7 +112,9 @@ def test_a_skipped_channel_leaves_a_gap(seg2, warned):
     [("zr", "ZRZRZR", [0, 0, 1, 1, 2, 2]), ("3Z3R", "ZZZRRR", [0, 1, 2, 0, 1, 2])],
 )
 def test_components_of_a_station_share_its_place(seg2, pattern, letters, x):
-    (record,), _ = read_records([seg2(RECEIVER_LOCATION=None)], Layout(spacing=1, components=pattern))
+    (record,), _ = read_records(
+        [seg2(RECEIVER_LOCATION=None)], Layout(spacing=1, components=pattern)
+    )
     assert "".join(record.components) == letters
     assert_allclose(record.receivers[:, 0], x)
     assert record.source is None
@@ -122,7 +125,9 @@ def test_unlabelled_components_are_not_taken_as_vertical(seg2):
         read_records([seg2(RECEIVER_LOCATION=[10, 10, 10, 12, 12, 12])])
 
 
-@pytest.mark.parametrize(("names", "option"), [(("a.sg2", "b.sg2"), "Z,R"), (("s1_Z.sg2", "s1_R.sg2"), None)])
+@pytest.mark.parametrize(
+    ("names", "option"), [(("a.sg2", "b.sg2"), "Z,R"), (("s1_Z.sg2", "s1_R.sg2"), None)]
+)
 def test_a_file_for_each_component_makes_one_record(seg2, samples, names, option):
     files = [seg2(names[0]), seg2(names[1], traces=-samples)]
     (record,), _ = read_records(files, Layout(components=option))

@@ -7,22 +7,24 @@ import obspy
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesinv.curve import ELLIPTICITY_KINDS, VELOCITY_KINDS, WAVES, Curve
-from bayesinv.ground import Ground
-from bayesinv.io.curves import read_curves, write_curve, write_dinver, write_surf96
-from bayesinv.io.grounds import read_grounds, write_geopsy, write_layers, write_model96
-from bayesinv.io.records import read_records
-from bayesinv.io.su_writer import write_su
-from bayesinv.io.table_writer import write_table
-from bayesinv.messages import InputError
-from bayesinv.record import COMPONENTS, Record
+from bayesinv.core.curve import ELLIPTICITY_KINDS, VELOCITY_KINDS, WAVES, Curve
+from bayesinv.core.ground import Ground
+from bayesinv.core.messages import InputError
+from bayesinv.core.record import COMPONENTS, Record
+from bayesinv.io.curves.reading import read_curves, write_curve, write_dinver, write_surf96
+from bayesinv.io.grounds.reading import read_grounds, write_geopsy, write_layers, write_model96
+from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.io.records.reading import read_records
+from bayesinv.io.tables.writer import write_table
 
 TRIALS = 40
 
 
 def spread(rng, low, high, count):
     """Log-uniform, and rounded to a random number of decimals, as typed values are."""
-    return np.maximum(np.exp(rng.uniform(np.log(low), np.log(high), count)).round(rng.choice([0, 1, 3, 12])), low)
+    return np.maximum(
+        np.exp(rng.uniform(np.log(low), np.log(high), count)).round(rng.choice([0, 1, 3, 12])), low
+    )
 
 
 def random_curve(rng, lowest_mode, ellipticity=False):
@@ -30,10 +32,14 @@ def random_curve(rng, lowest_mode, ellipticity=False):
     frequency = spread(rng, 0.1, 500, count)
     kind = rng.choice(ELLIPTICITY_KINDS if ellipticity else VELOCITY_KINDS, count)
     value = spread(rng, 0.1, 30, count) if ellipticity else spread(rng, 30, 5000, count)
-    sigma = np.where(rng.random(count) < rng.choice([0, 0.5, 1]), np.nan, value * rng.uniform(0.001, 0.5, count))
+    sigma = np.where(
+        rng.random(count) < rng.choice([0, 0.5, 1]), np.nan, value * rng.uniform(0.001, 0.5, count)
+    )
     wave = "rayleigh" if ellipticity else rng.choice(WAVES, count)
     mode = rng.integers(lowest_mode, rng.choice([0, 3]), count, endpoint=True)
-    return Curve(frequency, np.where(kind == "signed", -value, value), sigma, wave=wave, mode=mode, kind=kind)
+    return Curve(
+        frequency, np.where(kind == "signed", -value, value), sigma, wave=wave, mode=mode, kind=kind
+    )
 
 
 def random_ground(rng):
@@ -46,12 +52,26 @@ def random_ground(rng):
 
 @pytest.mark.parametrize(
     ("write", "lowest_mode", "ellipticity"),
-    [(write_curve, -1, False), (write_curve, -1, True), (write_dinver, -1, False), (write_surf96, 0, False)],
+    [
+        (write_curve, -1, False),
+        (write_curve, -1, True),
+        (write_dinver, -1, False),
+        (write_surf96, 0, False),
+    ],
 )
 def test_curves(tmp_path, write, lowest_mode, ellipticity):
     def in_order(curve):
         return curve.select(
-            np.lexsort([curve.sigma, curve.value.round(6), curve.frequency, curve.mode, curve.kind, curve.wave])
+            np.lexsort(
+                [
+                    curve.sigma,
+                    curve.value.round(6),
+                    curve.frequency,
+                    curve.mode,
+                    curve.kind,
+                    curve.wave,
+                ]
+            )
         )
 
     rng = np.random.default_rng(1)
@@ -121,7 +141,9 @@ def test_records(tmp_path):
         write_su(record, tmp_path / "shot.su")
         (back,), _ = read_records([tmp_path / "shot.su"])
         assert_allclose(back.traces, record.traces, rtol=1e-7)
-        assert_allclose([back.sample_rate, back.delay], [record.sample_rate, record.delay], rtol=2e-7)
+        assert_allclose(
+            [back.sample_rate, back.delay], [record.sample_rate, record.delay], rtol=2e-7
+        )
         assert_allclose(back.receivers, record.receivers, rtol=0, atol=0.005)
         assert (back.source is None) == (record.source is None)
         assert record.source is None or np.allclose(back.source, record.source, rtol=0, atol=0.005)

@@ -9,8 +9,9 @@ import obspy
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesinv.io.records import Layout, read_records
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 STEPS = np.arange(6)
 OFFSETS = 5 + 2 * STEPS
@@ -19,20 +20,26 @@ OFFSETS = 5 + 2 * STEPS
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("code", [1, 2, 4, 5])
 def test_seg2_sample_formats(seg2, samples, order, code):
-    (record,), _ = read_records([seg2(order=order, code=code, DESCALING_FACTOR="5E-001", DELAY=-0.02)])
+    (record,), _ = read_records(
+        [seg2(order=order, code=code, DESCALING_FACTOR="5E-001", DELAY=-0.02)]
+    )
     assert_array_equal(record.traces, samples / 2)
     assert (record.sample_rate, record.delay) == (1000, -0.02)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["20180307_031245000.0.seg2", "20130107_103041000.CET.3c.cont.0.seg2.gz"])
+@pytest.mark.parametrize(
+    "name", ["20180307_031245000.0.seg2", "20130107_103041000.CET.3c.cont.0.seg2.gz"]
+)
 def test_seg2_agrees_with_obspy_on_its_packed_and_three_component_samples(saved, name):
     path = Path(obspy.__file__).parent / "io/seg2/tests/data" / name
     if not path.exists():
         pytest.skip("this ObsPy comes without its test data")
     data = gzip.decompress(path.read_bytes()) if name.endswith("gz") else path.read_bytes()
     (record,), _ = read_records([saved(data)], Layout(spacing=1))
-    assert_allclose(record.traces, [t.data * t.stats.calib for t in obspy.read(io.BytesIO(data), "SEG2")])
+    assert_allclose(
+        record.traces, [t.data * t.stats.calib for t in obspy.read(io.BytesIO(data), "SEG2")]
+    )
 
 
 @pytest.mark.parametrize(
@@ -44,7 +51,10 @@ def test_seg2_agrees_with_obspy_on_its_packed_and_three_component_samples(saved,
         ({"SAMPLE_INTERVAL": "0,001", "SOURCE_LOCATION": "+5.0 m"}, 1),
         ({"RECEIVER_LOCATION": [f"0 {y}" for y in OFFSETS], "SOURCE_LOCATION": "0 0"}, 1),
         (
-            {"RECEIVER_LOCATION": [f"{9 - 3 * d}.0,{4 * d}.0,90" for d in OFFSETS], "SOURCE_LOCATION": "9 0"},
+            {
+                "RECEIVER_LOCATION": [f"{9 - 3 * d}.0,{4 * d}.0,90" for d in OFFSETS],
+                "SOURCE_LOCATION": "9 0",
+            },
             5,
         ),
     ],
@@ -105,7 +115,9 @@ def test_a_channel_of_nan_is_left_out_by_name(seg2, samples, warned):
 
 
 @pytest.mark.parametrize("order", "<>")
-@pytest.mark.parametrize(("form", "code"), [("SEGY", 1), ("SEGY", 2), ("SEGY", 3), ("SEGY", 5), ("SU", 5)])
+@pytest.mark.parametrize(
+    ("form", "code"), [("SEGY", 1), ("SEGY", 2), ("SEGY", 3), ("SEGY", 5), ("SU", 5)]
+)
 def test_segy_and_su_as_obspy_writes_them(segy, samples, warned, form, code, order):
     (record,), notices = read_records([segy(form, order, code, delrt=-20)])
     assert_array_equal(record.traces, samples)
@@ -144,7 +156,9 @@ def test_segy_offsets_that_contradict_the_coordinates_are_warned_of(segy, warned
     assert "offsets-disagree" in warned(read_records([segy(offset=3 * OFFSETS)])[1])
 
 
-@pytest.mark.parametrize("fields", [{"fldr": STEPS // 3}, {"sx": STEPS // 3}, {"tracf": STEPS % 3 + 1}])
+@pytest.mark.parametrize(
+    "fields", [{"fldr": STEPS // 3}, {"sx": STEPS // 3}, {"tracf": STEPS % 3 + 1}]
+)
 def test_segy_with_several_shots(segy, samples, fields):
     records, _ = read_records([segy(gx=10 + STEPS % 3, **fields)])
     assert_array_equal([record.traces for record in records], samples.reshape(2, 3, -1))

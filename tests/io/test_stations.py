@@ -4,15 +4,23 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesinv.io.records import Layout, read_records
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 
 @pytest.mark.parametrize("byteorder", ["little", "big"])
 def test_sac_files_are_gathered_whatever_their_order(sac, samples, byteorder):
     header = {"stla": 0, "evlo": -4, "evla": 0, "b": -0.01, "o": 0.0, "byteorder": byteorder}
     files = [
-        sac(f"{i}.sac", data, kstnm=f"S{9 + i // 2}", kcmpnm="HH" + "ZE"[i % 2], stlo=2 * (i // 2), **header)
+        sac(
+            f"{i}.sac",
+            data,
+            kstnm=f"S{9 + i // 2}",
+            kcmpnm="HH" + "ZE"[i % 2],
+            stlo=2 * (i // 2),
+            **header,
+        )
         for i, data in enumerate(samples)
     ]
     (record,), _ = read_records(files[::-1])
@@ -23,7 +31,9 @@ def test_sac_files_are_gathered_whatever_their_order(sac, samples, byteorder):
 
 
 def test_sac_degrees_become_metres_and_their_rounding_is_named(sac, samples, warned):
-    files = [sac(f"{i}.sac", samples[i], kstnm=f"S{i}", stla=45 + 1e-4 * i, stlo=170) for i in range(3)]
+    files = [
+        sac(f"{i}.sac", samples[i], kstnm=f"S{i}", stla=45 + 1e-4 * i, stlo=170) for i in range(3)
+    ]
     (record,), notices = read_records(files)
     assert_allclose(record.receivers[:, 1], [0, 11.11, 22.23], atol=0.5)
     assert "rounded-positions" in warned(notices)
@@ -32,7 +42,13 @@ def test_sac_degrees_become_metres_and_their_rounding_is_named(sac, samples, war
 def test_sac_shots_are_told_apart_by_folder_or_else_refused(sac, samples):
     def shot(prefix, sign):
         return [
-            sac(f"{prefix}{i}.sac", sign * samples[i], kstnm=f"S{i}", kcmpnm="Z", dist=0.002 * (i + 1))
+            sac(
+                f"{prefix}{i}.sac",
+                sign * samples[i],
+                kstnm=f"S{i}",
+                kcmpnm="Z",
+                dist=0.002 * (i + 1),
+            )
             for i in range(3)
         ]
 
@@ -44,7 +60,10 @@ def test_sac_shots_are_told_apart_by_folder_or_else_refused(sac, samples):
 
 
 def test_miniseed_is_cut_to_the_shared_time_and_placed_by_name(miniseed, saved, samples, warned):
-    files = [miniseed("a", [("B2", "BHZ", 0, samples[0])]), miniseed("b", [("A1", "BHZ", 0.05, samples[1])])]
+    files = [
+        miniseed("a", [("B2", "BHZ", 0, samples[0])]),
+        miniseed("b", [("A1", "BHZ", 0.05, samples[1])]),
+    ]
     with pytest.raises(InputError, match="--geometry"):
         read_records(files)
     (record,), notices = read_records(files, Layout(geometry=saved("XX_B2 7 1\nC3 0 0\nA1 3 1\n")))
@@ -63,7 +82,9 @@ def test_miniseed_shots_at_other_times_are_other_records(miniseed, samples):
 
 def test_a_gap_is_bridged_and_named(miniseed, warned):
     ramp = np.arange(100)
-    path = miniseed("a", [("S1", "BHZ", 0, ramp), ("S2", "BHZ", 0, ramp[:40]), ("S2", "BHZ", 0.5, ramp[50:])])
+    path = miniseed(
+        "a", [("S1", "BHZ", 0, ramp), ("S2", "BHZ", 0, ramp[:40]), ("S2", "BHZ", 0.5, ramp[50:])]
+    )
     (record,), notices = read_records([path], Layout(spacing=1))
     assert_allclose(record.traces, [ramp, ramp], atol=1e-3)
     assert "XX.S2" in warned(notices)["gap"]
@@ -78,6 +99,9 @@ def test_numbered_channel_codes_need_components(miniseed, samples):
 
 
 def test_cut_files_are_refused(miniseed, sac, saved, samples):
-    for path, lost in (miniseed("a", [("S1", "BHZ", 0, samples.ravel())]), 128), (sac("b", samples[0]), 4):
+    for path, lost in (
+        (miniseed("a", [("S1", "BHZ", 0, samples.ravel())]), 128),
+        (sac("b", samples[0]), 4),
+    ):
         with pytest.raises(InputError, match=r"cut short|damaged"):
             read_records([saved(path.read_bytes()[:-lost])], Layout(spacing=1))

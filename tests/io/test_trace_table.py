@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesinv.io.records import Layout, read_records
-from bayesinv.messages import InputError
+from bayesinv.core.messages import InputError
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
 
 LINE = {"spacing": 2, "offset": 5}
 STEPS = np.arange(64)
@@ -11,7 +12,11 @@ CHANNELS = "Ch1,Ch2,Ch3,Ch4,Ch5,Ch6"
 
 
 def text(header, *columns):
-    return header + "\n" + "".join(",".join(f"{x:g}" for x in row) + "\n" for row in np.vstack(columns).T)
+    return (
+        header
+        + "\n"
+        + "".join(",".join(f"{x:g}" for x in row) + "\n" for row in np.vstack(columns).T)
+    )
 
 
 @pytest.mark.parametrize(
@@ -44,7 +49,9 @@ def test_columns_go_by_their_numbers_not_their_order(saved, samples):
 
 
 def test_components_in_headings(saved, samples):
-    (record,), _ = read_records([saved(text("t,Z1,Z2,Z3,R1,R2,R3", STEPS / 500, samples))], Layout(**LINE))
+    (record,), _ = read_records(
+        [saved(text("t,Z1,Z2,Z3,R1,R2,R3", STEPS / 500, samples))], Layout(**LINE)
+    )
     assert_array_equal(record.traces[record.components == "R"], samples[3:])
     assert_allclose(record.offsets[record.components == "R"], [5, 7, 9])
 

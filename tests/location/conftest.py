@@ -22,14 +22,24 @@ def blow(receivers, source, *, time=0.25, contrast=0.5, scatterer=None, noise=0.
     wavenumber = 2 * np.pi * frequency / velocity(frequency, contrast)
 
     def wave(start, ends):
-        return hankel2(0, np.outer(np.linalg.norm(np.atleast_2d(ends) - start, axis=1), wavenumber * (1 - 0.01j)))
+        return hankel2(
+            0,
+            np.outer(np.linalg.norm(np.atleast_2d(ends) - start, axis=1), wavenumber * (1 - 0.01j)),
+        )
 
     field = wave(source, receivers)
     if scatterer is not None:
-        field += 0.2 * wave(source, scatterer) * wave(scatterer, receivers) * np.sqrt(5 * np.pi * wavenumber)
+        field += (
+            0.2
+            * wave(source, scatterer)
+            * wave(scatterer, receivers)
+            * np.sqrt(5 * np.pi * wavenumber)
+        )
     pulse = frequency**2 * np.exp(-((frequency / 28) ** 2) - 2j * np.pi * frequency * time)
     traces = np.fft.irfft(np.pad(field * pulse, ((0, 0), (1, 0))))
-    traces += np.random.default_rng(seed).normal(0, noise * np.abs(traces).max(axis=1).min(), traces.shape)
+    traces += np.random.default_rng(seed).normal(
+        0, noise * np.abs(traces).max(axis=1).min(), traces.shape
+    )
     return Record(traces, RATE, receivers)
 
 
@@ -41,7 +51,7 @@ def made():
 @pytest.fixture(scope="session")
 def pose():
     """The measured problems of some records, without sampling."""
-    from bayesinv.location.inputs import read_inputs
+    from bayesinv.location.inversion.inputs import read_inputs
 
     def problems(records, curve=None, ground=None, **layout):
         return read_inputs(records, curve, ground, None, None, None, None, layout).problems
@@ -52,6 +62,6 @@ def pose():
 @pytest.fixture(scope="session")
 def draws(pose):
     """Quick draws of the main source."""
-    from bayesinv.location.solution import quick_draws
+    from bayesinv.location.inversion.solution import quick_draws
 
     return lambda records, **given: quick_draws(pose(records, **given)[0].model, 0)

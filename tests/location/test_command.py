@@ -11,10 +11,10 @@ import bayesinv
 from bayesinv import InputError, Record
 from bayesinv.cli import main
 from bayesinv.inference.target import Target
-from bayesinv.io.su_writer import write_su
-from bayesinv.location.joint import joint_models
-from bayesinv.location.solution import BRIEF, solve
-from bayesinv.survey.forward import shot
+from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.location.inversion.solution import BRIEF, solve
+from bayesinv.location.model.joint import joint_models
+from bayesinv.waves.seismograms import shot
 
 
 def test_the_demo_finds_its_truth(tmp_path, capsys):
@@ -23,7 +23,12 @@ def test_the_demo_finds_its_truth(tmp_path, capsys):
     x, others = summary["source"]["x"], summary["phase_prior"]["position"]
     assert x["q05"] < -22 < x["q95"] < x["q05"] + 20 and "y" not in summary["source"]
     assert others["stated"]["x"]["sd"] < others["loose"]["x"]["sd"] < others["free"]["x"]["sd"]
-    assert 0 < summary["parameters"]["x"]["conditional_sd"] < summary["parameters"]["x"]["laplace_sd"] < 2 * x["sd"]
+    assert (
+        0
+        < summary["parameters"]["x"]["conditional_sd"]
+        < summary["parameters"]["x"]["laplace_sd"]
+        < 2 * x["sd"]
+    )
     assert summary["scatterers"] == [] and not summary["warnings"]
     with xarray.open_datatree(tmp_path / "posterior.nc") as tree:
         assert float(tree["posterior"]["x"].median()) == pytest.approx(x["q50"])
@@ -33,7 +38,11 @@ def test_the_demo_finds_its_truth(tmp_path, capsys):
 
 def test_the_notebook_finds_the_papers_500_metres(notebook):
     summary = notebook("lebedev-manakov-dubovoy-2025")["found"].summary
-    ranges = [summary["source"]["x"]["q50"], summary["shortest_envelope"]["x"], summary["matched_filter"]["x"]]
+    ranges = [
+        summary["source"]["x"]["q50"],
+        summary["shortest_envelope"]["x"],
+        summary["matched_filter"]["x"],
+    ]
     assert ranges == pytest.approx([-500] * 3, abs=1)
     assert summary["source"]["x"]["q05"] < -500 < summary["source"]["x"]["q95"]
     assert 0.012 < summary["shortest_envelope"]["duration"] < 0.019
@@ -41,7 +50,10 @@ def test_the_notebook_finds_the_papers_500_metres(notebook):
 
 def test_blows_in_a_continuous_record_are_found_and_sorted_by_place(made, pose):
     blows = [(-10, 0.31), (30.5, 0.4), (-10, 0.777), (-25, 0.3), (-10, 0.5)]
-    traces = [made.blow(made.line, [x, 0], time=time, seed=seed).traces for seed, (x, time) in enumerate(blows)]
+    traces = [
+        made.blow(made.line, [x, 0], time=time, seed=seed).traces
+        for seed, (x, time) in enumerate(blows)
+    ]
     problems = pose(Record(np.hstack(traces), made.rate, made.line))
     assert [len(problem.stack.lags) for problem in problems] == [3, 1, 1]
     np.testing.assert_allclose(problems[0].stack.lags, [0, 4.467, 8.19], atol=3e-4)
@@ -90,11 +102,15 @@ def test_the_joint_model_ties_the_range_to_the_ground(pose):
     ground = bayesinv.Ground([2.8], [150, 205], [300, 410], 1500)
     alone = solve(pose(shot(ground, 2.0 * np.arange(24), -22, noise=0.02))[0], effort=BRIEF)
     layers = [{"vs": 150, "vp": 300, "thickness": (1.4, 5.6)}, {"vs": 205, "vp": 410}]
-    (model,) = joint_models(alone, bayesinv.Prior(layer=layers, density=1500, errors="as-given"), None)
+    (model,) = joint_models(
+        alone, bayesinv.Prior(layer=layers, density=1500, errors="as-given"), None
+    )
     target = Target(model)
     points = np.zeros((41 * 41, target.size))
     grid = np.meshgrid(np.linspace(-1, 1, 41), np.linspace(-0.9, -0.5, 41))
-    points[:, target.names == "thickness_z"], points[:, target.names == "position_z"] = np.reshape(grid, (2, -1, 1))
+    points[:, target.names == "thickness_z"], points[:, target.names == "position_z"] = np.reshape(
+        grid, (2, -1, 1)
+    )
     best = target.values(points[[target.log_posterior(points).argmax()]])
     assert best["thickness"].item() == pytest.approx(2.8, rel=0.06)
     assert best["x"].item() == pytest.approx(-22, abs=5)

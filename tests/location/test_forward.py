@@ -7,8 +7,8 @@ from scipy import signal
 
 import bayesinv
 from bayesinv.location import forward
-from bayesinv.location.regions import Region, split_peaks
-from bayesinv.location.response import geophone_phase
+from bayesinv.location.inversion.regions import Region, split_peaks
+from bayesinv.location.model.response import geophone_phase
 
 FREQUENCY = np.arange(1, 400) * 0.25
 
@@ -19,16 +19,24 @@ def test_a_gaussian_pulse_spreads_as_the_closed_form_says():
     spectrum, wavenumber = np.exp(-((omega / width) ** 2) / 2), omega / 200 + bend * omega**2 / 2
     far = forward.propagate(spectrum, wavenumber, distance)
     shortest = np.sqrt(2 * np.pi) / width
-    assert forward.duration(far, 0.25) == pytest.approx(shortest * np.hypot(1, bend * distance * width**2), rel=1e-6)
-    assert forward.duration(forward.compensate(far, wavenumber, distance), 0.25) == pytest.approx(shortest, rel=1e-6)
-    assert forward.envelope_times(FREQUENCY)[forward.envelope(far).argmax()] == pytest.approx(1.5, abs=0.003)
+    assert forward.duration(far, 0.25) == pytest.approx(
+        shortest * np.hypot(1, bend * distance * width**2), rel=1e-6
+    )
+    assert forward.duration(forward.compensate(far, wavenumber, distance), 0.25) == pytest.approx(
+        shortest, rel=1e-6
+    )
+    assert forward.envelope_times(FREQUENCY)[forward.envelope(far).argmax()] == pytest.approx(
+        1.5, abs=0.003
+    )
 
 
 def test_the_duration_has_the_right_slope_in_distance_and_in_the_ground():
     frequency = FREQUENCY[20::8]
 
     def wavenumber(thickness):
-        return forward.wavenumber(bayesinv.Ground([thickness], [150, 205], [300, 410], 1500), frequency)
+        return forward.wavenumber(
+            bayesinv.Ground([thickness], [150, 205], [300, 410], 1500), frequency
+        )
 
     heard = forward.propagate(np.ones(len(frequency)), wavenumber(2.8), 40.0)
 
@@ -61,4 +69,6 @@ def test_peaks_and_regions_of_known_distributions():
     assert [len(each) for each in split_peaks(two)] == pytest.approx([3600, 400], abs=25)
     region = Region.of(rng.normal(size=(4096, 2)) @ [[3, 3], [-0.1, 0.1]])
     cell = abs(np.linalg.det(region.points[[1, 0], [0, 1]] - region.points[0, 0]))
-    assert cell * np.sum(region.probability < 0.9) == pytest.approx(-2 * np.pi * np.log(0.1) * 0.6, rel=0.15)
+    assert cell * np.sum(region.probability < 0.9) == pytest.approx(
+        -2 * np.pi * np.log(0.1) * 0.6, rel=0.15
+    )

@@ -10,9 +10,9 @@ import pytest
 from numpyro.infer.util import log_density
 
 import bayesinv
-from bayesinv.location.cautions import cautions
-from bayesinv.location.scatterers import map_scatterers
-from bayesinv.location.solution import BRIEF, solve
+from bayesinv.location.inversion.scatterers import map_scatterers
+from bayesinv.location.inversion.solution import BRIEF, solve
+from bayesinv.location.inversion.warnings import cautions
 
 AREA = np.random.default_rng(3).uniform(-20, 20, (12, 2))
 
@@ -37,7 +37,10 @@ def test_a_source_off_either_end_or_inside_a_line(made, draws, x, width):
 def test_an_areal_array_in_map_coordinates(made, draws):
     origin = np.array([685000, 5257000])
     found = draws(made.blow(AREA + origin, origin + np.array([6, -11])))
-    assert np.hypot(np.median(found["x"]) - origin[0] - 6, np.median(found["y"]) - origin[1] + 11) < 0.2
+    assert (
+        np.hypot(np.median(found["x"]) - origin[0] - 6, np.median(found["y"]) - origin[1] + 11)
+        < 0.2
+    )
 
 
 def test_turning_and_shuffling_the_line_turns_the_answer(made, draws):
@@ -67,13 +70,18 @@ def test_without_dispersion_the_range_is_wide_and_a_warning_says_why(made, pose)
 
 def test_a_source_beside_a_line_has_a_mirror_image(made, pose):
     solution = solve(pose(made.blow(made.line, [20, 9]))[0], effort=BRIEF)
-    assert sorted(solution.source(each)["y"]["q50"] for each in solution.peaks) == pytest.approx([-9, 9], abs=0.3)
+    assert sorted(solution.source(each)["y"]["q50"] for each in solution.peaks) == pytest.approx(
+        [-9, 9], abs=0.3
+    )
     assert len(solution.peaks[1]) > 0.35 * len(solution.points)
     assert "mirror-image" in warned(solution)
 
 
 def test_a_curve_tells_a_source_between_two_receivers_from_one_beyond(made, draws):
-    record, frequency = made.blow(np.array([[0, 0], [60, 0]]), [15, 0], noise=0.002), np.geomspace(4, 90, 40)
+    record, frequency = (
+        made.blow(np.array([[0, 0], [60, 0]]), [15, 0], noise=0.002),
+        np.geomspace(4, 90, 40),
+    )
     alone = draws(record)["x"]
     assert np.mean(alone < 0) > 0.05 and np.mean(alone > 0) > 0.05
     curve = bayesinv.Curve(frequency, made.velocity(frequency), 0.01 * made.velocity(frequency))
@@ -83,7 +91,9 @@ def test_a_curve_tells_a_source_between_two_receivers_from_one_beyond(made, draw
 def test_a_wrong_curve_is_named(made, pose):
     frequency = np.geomspace(4, 90, 40)
     curve = bayesinv.Curve(frequency, 1.25 * made.velocity(frequency), 2.0)
-    assert "curve-disagrees" in warned(solve(pose(made.blow(made.line, [-25, 0]), curve=curve)[0], effort=BRIEF))
+    assert "curve-disagrees" in warned(
+        solve(pose(made.blow(made.line, [-25, 0]), curve=curve)[0], effort=BRIEF)
+    )
 
 
 def test_the_model_can_be_extended(made):
@@ -92,16 +102,30 @@ def test_the_model_can_be_extended(made):
     def with_known_time(time):
         numpyro.sample("trigger", dist.Normal(source()[2], 0.01), obs=time)
 
-    latents = {f"{name}_z": 0.0 for name in ("ground_change", "unevenness", "statics", "ripple", "reach", "time")}
-    latents |= {"geophone_z": np.zeros(2), "position_z": np.array([np.arcsinh(-48 / 23) / 2])}  # x = −25 m
-    right, wrong = map(jax.jit(lambda time: log_density(with_known_time, (time,), {}, latents)[0]), (0.25, 0.35))
+    latents = {
+        f"{name}_z": 0.0
+        for name in ("ground_change", "unevenness", "statics", "ripple", "reach", "time")
+    }
+    latents |= {
+        "geophone_z": np.zeros(2),
+        "position_z": np.array([np.arcsinh(-48 / 23) / 2]),
+    }  # x = −25 m
+    right, wrong = map(
+        jax.jit(lambda time: log_density(with_known_time, (time,), {}, latents)[0]), (0.25, 0.35)
+    )
     assert right > wrong + 20
 
 
-@pytest.mark.parametrize(("receivers", "source", "void"), [(None, [-12, 0], [33, 0]), (AREA, [-14, 9], [8, -6])])
-def test_a_scatterer_is_found_within_half_a_wavelength_and_only_if_it_is_there(made, pose, receivers, source, void):
+@pytest.mark.parametrize(
+    ("receivers", "source", "void"), [(None, [-12, 0], [33, 0]), (AREA, [-14, 9], [8, -6])]
+)
+def test_a_scatterer_is_found_within_half_a_wavelength_and_only_if_it_is_there(
+    made, pose, receivers, source, void
+):
     def echoes(scatterer):
-        wave = pose(made.blow(made.line if receivers is None else receivers, source, scatterer=scatterer))[0].wave
+        wave = pose(
+            made.blow(made.line if receivers is None else receivers, source, scatterer=scatterer)
+        )[0].wave
         found = map_scatterers(wave, wave.wavenumber, wave.frame.to_local(np.array(source)))
         return [wave.frame.to_survey(echo.point) for echo in found.echoes]
 
@@ -112,10 +136,14 @@ def test_a_scatterer_is_found_within_half_a_wavelength_and_only_if_it_is_there(m
 
 def test_the_field_array_at_zurich(shared, pose, draws):
     folder = shared / "field/zurich/shot01"
-    windows = np.array([2.2, 5.0, 18.1, 25.6, 32.3, 39.9, 46.9, 54.3, 60.3, 65.0, 69.3, 73.9])  # the authors'
+    windows = np.array(
+        [2.2, 5.0, 18.1, 25.6, 32.3, 39.9, 46.9, 54.3, 60.3, 65.0, 69.3, 73.9]
+    )  # the authors'
     (problem,), found = pose(folder), draws(folder)
     assert holds(found["x"], 685128.025, 4) and holds(found["y"], 257495.474, 4)
-    np.testing.assert_allclose(np.median(found["time"]) + problem.stack.lags, windows + 0.1, atol=0.15)
+    np.testing.assert_allclose(
+        np.median(found["time"]) + problem.stack.lags, windows + 0.1, atol=0.15
+    )
 
 
 def test_a_field_line_at_oysand(shared, draws):

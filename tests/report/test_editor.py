@@ -88,7 +88,19 @@ def test_an_edited_curve_is_inverted(picks, tmp_path, browse):
     assert edited.sigma[0] == pytest.approx(0.12 * edited.value[0])
 
     (model := tmp_path / "model.toml").write_text("layers = 3")
-    assert main(["invert", str(tmp_path / "edited/curve.csv"), "--model", str(model), "-o", str(tmp_path / "out")]) == 0
+    assert (
+        main(
+            [
+                "invert",
+                str(tmp_path / "edited/curve.csv"),
+                "--model",
+                str(model),
+                "-o",
+                str(tmp_path / "out"),
+            ]
+        )
+        == 0
+    )
     fit = bayesinv.load(tmp_path / "out").tables["fit"]
     assert fit["measured"] == pytest.approx(edited.value)
     assert fit["predicted q50"] == pytest.approx(true(edited.frequency), rel=0.02)

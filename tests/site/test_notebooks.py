@@ -35,7 +35,11 @@ def test_ellipticity_tells_wet_from_dry(paper):
 
 def test_dispersion_alone_cannot_and_says_so(paper):
     for twin in ("wet", "dry"):
-        assert paper["saturated"]["dispersion alone", twin] == pytest.approx(0.2, abs=0.06)  # the prior's
+        assert paper["saturated"]["dispersion alone", twin] == pytest.approx(
+            0.2, abs=0.06
+        )  # the prior's
         assert paper["results"]["dispersion alone", twin].summary["poisson_resolved"] == []
         assert paper["results"]["known interfaces", twin].summary["poisson_resolved"]
-        assert "poisson-unresolved" in [notice.code for notice in paper["results"]["dispersion alone", twin].warnings]
+        assert "poisson-unresolved" in [
+            notice.code for notice in paper["results"]["dispersion alone", twin].warnings
+        ]

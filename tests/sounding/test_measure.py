@@ -5,11 +5,11 @@ import pytest
 
 import bayesinv
 from bayesinv import InputError, sounding
-from bayesinv.io import streams
-from bayesinv.io.miniseed import write_miniseed
 from bayesinv.io.notes import Notes
-from bayesinv.io.shot import Trace
-from bayesinv.sounding.measure import measure
+from bayesinv.io.records import streams
+from bayesinv.io.records.formats.miniseed import write_miniseed
+from bayesinv.io.records.shot import Trace
+from bayesinv.sounding.measure.intensities import measure
 
 RATE, BAND = 25.0, (1.0, 6.0)
 
@@ -23,12 +23,16 @@ def trace(station, samples, start=1e9, component="Z", rate=RATE):
 
 
 def against_base(*traces, base=None):
-    found = measure([trace("B", noise(0) if base is None else base), *traces], "B", BAND, None, Notes())[0]
+    found = measure(
+        [trace("B", noise(0) if base is None else base), *traces], "B", BAND, None, Notes()
+    )[0]
     return found.value[:, 1:], found.error[:, 1:]
 
 
 def test_errors_match_the_scatter_between_stations():
-    value, error = against_base(*(trace(f"S{n}", 2 * noise(n)) for n in range(1, 41)), base=noise(0))
+    value, error = against_base(
+        *(trace(f"S{n}", 2 * noise(n)) for n in range(1, 41)), base=noise(0)
+    )
     # All share the reference's error, which is half of the variance.
     assert np.log(value).std(axis=1).mean() * np.sqrt(2) == pytest.approx(error.mean(), rel=0.15)
     assert value.mean() == pytest.approx(4, rel=0.05)
@@ -36,7 +40,9 @@ def test_errors_match_the_scatter_between_stations():
 
 def test_only_shared_windows_count():
     loudness = np.repeat([1.0, 10.0], 15_000)
-    value, _ = against_base(trace("S", 10 * noise(1, 600), start=1e9 + 600), base=noise(0) * loudness)
+    value, _ = against_base(
+        trace("S", 10 * noise(1, 600), start=1e9 + 600), base=noise(0) * loudness
+    )
     assert value.mean() == pytest.approx(1, abs=0.08)
 
 
@@ -64,16 +70,21 @@ def test_sample_rates_may_differ():
 def test_hv_is_the_geometric_mean_of_the_horizontals():
     vertical = trace("B", noise(0))
     level = [
-        replace(vertical, component=letter, samples=gain * noise(n)) for n, letter, gain in ((1, "N", 2), (2, "E", 8))
+        replace(vertical, component=letter, samples=gain * noise(n))
+        for n, letter, gain in ((1, "N", 2), (2, "E", 8))
     ]
     curve = measure([vertical, *level], None, BAND, None, Notes())[1]["B"]
     assert curve.value == pytest.approx(4, rel=0.15) and set(curve.kind) == {"noise"}
 
 
-def test_a_file_read_in_pieces_gives_the_same_and_its_name_can_be_the_station(tmp_path, monkeypatch):
+def test_a_file_read_in_pieces_gives_the_same_and_its_name_can_be_the_station(
+    tmp_path, monkeypatch
+):
     (tmp_path / "base.mseed").write_bytes(write_miniseed("FIX", noise(0), RATE, 1e9))
     for n in (1, 2):
-        (tmp_path / f"point{n}.mseed").write_bytes(write_miniseed("ROVE", n * noise(n, 600), RATE, 1e9 + 600 * (n - 1)))
+        (tmp_path / f"point{n}.mseed").write_bytes(
+            write_miniseed("ROVE", n * noise(n, 600), RATE, 1e9 + 600 * (n - 1))
+        )
     (tmp_path / "g.csv").write_text("station,x,z\nFIX,0,1\npoint1,10,1\npoint2,20,1\n")
     options = {"geometry": tmp_path / "g.csv", "reference": "fix", "band": BAND}
     whole = sounding.invert(tmp_path, **options)
@@ -86,16 +97,24 @@ def test_a_file_read_in_pieces_gives_the_same_and_its_name_can_be_the_station(tm
 
 def test_a_station_that_never_met_the_reference_is_named():
     notes = Notes()
-    found = measure([trace("B", noise(0)), trace("LATE", noise(1), start=2e9)], "B", BAND, None, notes)[0]
-    assert found.stations == ["B"] and any("LATE: left out" in notice.message for notice in notes.notices())
+    found = measure(
+        [trace("B", noise(0)), trace("LATE", noise(1), start=2e9)], "B", BAND, None, notes
+    )[0]
+    assert found.stations == ["B"] and any(
+        "LATE: left out" in notice.message for notice in notes.notices()
+    )
     with pytest.raises(InputError, match="one of B, C"):
         measure([trace("B", noise(0)), trace("C", noise(1))], "D", BAND, None, notes)
 
 
 def test_the_real_flat_site(shared, tmp_path):
     geometry = shared / "field/noise/nz_wghs_c50.txt"
-    found = sounding.invert(shared / "field/noise", geometry=geometry, reference="STN19", velocity=250)
-    assert not found.summary["body"]["found"] and "off-the-line" in [notice.code for notice in found.warnings]
+    found = sounding.invert(
+        shared / "field/noise", geometry=geometry, reference="STN19", velocity=250
+    )
+    assert not found.summary["body"]["found"] and "off-the-line" in [
+        notice.code for notice in found.warnings
+    ]
     table = found.intensities
     assert len(found.hv) == len(set(table["station"])) == 9
     for name, peak in found.summary["hv"].items():
@@ -108,9 +127,16 @@ def test_the_real_flat_site(shared, tmp_path):
 
 
 def test_a_misspelt_or_missing_name_in_a_table_is_noticed(tmp_path):
-    rows = "".join(f"S{n},{10 * n},{frequency},1.2,0.1\n" for n in range(4) for frequency in (1, 2, 3))
-    (path := tmp_path / "table.csv").write_text("station,x,frequency,intensity,sigma\n" + rows.replace("S2", "s2", 1))
-    assert any(one.code == "sparse-station" and "s2" in one.message for one in sounding.invert(path).warnings)
+    rows = "".join(
+        f"S{n},{10 * n},{frequency},1.2,0.1\n" for n in range(4) for frequency in (1, 2, 3)
+    )
+    (path := tmp_path / "table.csv").write_text(
+        "station,x,frequency,intensity,sigma\n" + rows.replace("S2", "s2", 1)
+    )
+    assert any(
+        one.code == "sparse-station" and "s2" in one.message
+        for one in sounding.invert(path).warnings
+    )
     path.write_text(path.read_text().replace("s2", ""))
     with pytest.raises(InputError, match="line 8: the station has no name"):
         sounding.invert(path)

@@ -40,7 +40,11 @@ def test_a_saved_task_cannot_run_code(tmp_path):
 
 def test_a_fault_of_ours_is_reported_and_not_remembered(tmp_path):
     (outcome,) = Workers(resume=tmp_path).run([partial(attempt, int, "x")], 1)
-    assert isinstance(outcome, Failure) and "ValueError" in outcome.message and not list(tmp_path.iterdir())
+    assert (
+        isinstance(outcome, Failure)
+        and "ValueError" in outcome.message
+        and not list(tmp_path.iterdir())
+    )
 
 
 def test_a_worker_with_other_code_is_refused():

@@ -10,7 +10,7 @@ from scipy.special import k0e, k1e
 
 import bayesinv
 from bayesinv import Ground, InputError, tunnel
-from bayesinv.tunnel.forward import mode_of
+from bayesinv.tunnel.forward.modes import mode_of
 from bayesinv.waves.cavity import bessel_ratio
 from bayesinv.waves.roots import EXACT
 
@@ -30,8 +30,13 @@ def test_reference_values(case):
             np.testing.assert_allclose(
                 found, np.array(wanted[f"{kind}_m_s"], float), rtol=TOLERANCE[f"{kind}_relative"]
             )
-        around = np.resize(case["cutoffs_hz"][mode] + TOLERANCE["cutoff_hz"] * np.array([-1, 1]), len(FREQUENCY))
-        assert np.isnan(tunnel.phase_velocity(ground, around, 2.5, mode)[:2]).tolist() == [True, False]
+        around = np.resize(
+            case["cutoffs_hz"][mode] + TOLERANCE["cutoff_hz"] * np.array([-1, 1]), len(FREQUENCY)
+        )
+        assert np.isnan(tunnel.phase_velocity(ground, around, 2.5, mode)[:2]).tolist() == [
+            True,
+            False,
+        ]
     assert np.isnan(tunnel.phase_velocity(ground, FREQUENCY, 2.5, len(case["modes"]))).all()
 
 
@@ -43,10 +48,14 @@ def test_a_huge_radius_gives_every_mode_of_flat_ground():
     rng = np.random.default_rng(0)
     for _ in range(10):
         vs = rng.uniform([300, 300, 1300], [2000, 2000, 2500])
-        ground = Ground(rng.uniform(0.1, 6, 2), vs, vs * rng.uniform(1.5, 4, 3), rng.uniform(1800, 2700, 3))
+        ground = Ground(
+            rng.uniform(0.1, 6, 2), vs, vs * rng.uniform(1.5, 4, 3), rng.uniform(1800, 2700, 3)
+        )
         for mode in (0, 1, 4):
             flat = bayesinv.phase_velocity(ground, FREQUENCY, mode=mode)
-            np.testing.assert_allclose(tunnel.phase_velocity(ground, FREQUENCY, 1e8, mode), flat, rtol=1e-6)
+            np.testing.assert_allclose(
+                tunnel.phase_velocity(ground, FREQUENCY, 1e8, mode), flat, rtol=1e-6
+            )
 
 
 @pytest.mark.parametrize("function", [tunnel.phase_velocity, tunnel.group_velocity])
@@ -57,15 +66,21 @@ def test_gradients_match_finite_differences(function):
         return weights @ function(Ground(x[:1], x[1:3], x[3:5], x[5:7]), FREQUENCY + x[8], x[7])
 
     x = np.array([1.0, 1400, 1700, 2400, 2900, 2300, 2500, 2.5, 50])
-    differences = [(loss(x + step) - loss(x - step)) / (2 * step.sum()) for step in np.diag(1e-5 * x)]
+    differences = [
+        (loss(x + step) - loss(x - step)) / (2 * step.sum()) for step in np.diag(1e-5 * x)
+    ]
     np.testing.assert_allclose(jax.grad(loss)(x), differences, rtol=1e-4)
 
 
 def test_the_quick_solver_agrees_and_a_flat_wall_has_lambs_excitation():
     frequency = FREQUENCY + 50
     batch = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), DAMAGED)
-    found = jax.jit(jax.vmap(lambda ground: mode_of(ground, frequency, 2.5, 1500 + 0 * frequency, EXACT)))(batch)
-    np.testing.assert_allclose(found.group[1], tunnel.group_velocity(DAMAGED, frequency, 2.5), rtol=1e-5)
+    found = jax.jit(
+        jax.vmap(lambda ground: mode_of(ground, frequency, 2.5, 1500 + 0 * frequency, EXACT))
+    )(batch)
+    np.testing.assert_allclose(
+        found.group[1], tunnel.group_velocity(DAMAGED, frequency, 2.5), rtol=1e-5
+    )
     # Lamb's line load on a solid of Poisson's ratio 1/4 raises a Rayleigh wave of 0.1835 over the modulus.
     rock = Ground([], [1000], [1000 * np.sqrt(3)], 2000)
     flat = jax.jit(lambda: mode_of(rock, frequency, 1e8, 900 + 0 * frequency, EXACT).excitation)()

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import bayesinv
 from bayesinv import Ground, InputError
-from bayesinv.ground import vp_from_poisson
+from bayesinv.core.ground import vp_from_poisson
 from bayesinv.waves import motion, rayleigh
 from bayesinv.waves.column import as_column, passage
 
@@ -25,9 +25,9 @@ def test_half_space_figures_of_lebedev_and_manakov():
     c = bayesinv.phase_velocity(ground, 10.0)
     assert c == pytest.approx(93.25, abs=0.005)
     assert bayesinv.ellipticity(ground, 10.0) == pytest.approx(0.639, abs=5e-4)
-    assert motion.excitation(rayleigh.sweep, as_column(ground), 20 * np.pi, c).vertical == pytest.approx(
-        0.135, abs=5e-4
-    )
+    assert motion.excitation(
+        rayleigh.sweep, as_column(ground), 20 * np.pi, c
+    ).vertical == pytest.approx(0.135, abs=5e-4)
     assert np.isnan(bayesinv.phase_velocity(ground, 10.0, "love"))
     slope = jax.jit(jax.jacfwd(lambda poisson: bayesinv.ellipticity(half_space(poisson), 10.0)))
     assert [slope(0.0), slope(0.4999)] == pytest.approx([-0.35, -0.61], abs=0.01)
@@ -48,7 +48,9 @@ def test_passage_matches_the_hyperbolic_functions():
     scale = np.where(r2 > 0, np.cosh(r * kh).real, 1)
     found = passage(jnp.asarray(r2), jnp.asarray(kh))
     np.testing.assert_allclose(found.cosh / found.size, np.cosh(r * kh).real / scale, atol=1e-12)
-    np.testing.assert_allclose(found.sinh / found.size, (np.sinh(r * kh) / r).real / scale, rtol=1e-11, atol=1e-12)
+    np.testing.assert_allclose(
+        found.sinh / found.size, (np.sinh(r * kh) / r).real / scale, rtol=1e-11, atol=1e-12
+    )
 
 
 def surface_stress(layers, omega, c, wave):
@@ -61,7 +63,14 @@ def surface_stress(layers, omega, c, wave):
         if wave == "love":
             return np.array([[0, 1 / mu], [mu - inertia, 0]])
         stiff = 4 * mu * (1 - mu / modulus) - inertia
-        return np.array([[0, 1, 1 / mu, 0], [-ratio, 0, 0, 1 / modulus], [stiff, 0, 0, ratio], [0, -inertia, -1, 0]])
+        return np.array(
+            [
+                [0, 1, 1 / mu, 0],
+                [-ratio, 0, 0, 1 / modulus],
+                [stiff, 0, 0, ratio],
+                [0, -inertia, -1, 0],
+            ]
+        )
 
     rates, shapes = np.linalg.eig(system(*layers[-1, 1:]))
     basis = shapes[:, np.argsort(rates.real)[:size]].real
@@ -97,7 +106,13 @@ def test_no_mode_is_skipped_or_repeated(seed, wave):
 
     # Every root found is one, and a fine search finds no other.
     trials = np.sort(
-        np.concatenate([np.geomspace(0.5 * vs.min(), vs[-1] * (1 - 1e-9), 250), roots * (1 - 1e-8), roots * (1 + 1e-8)])
+        np.concatenate(
+            [
+                np.geomspace(0.5 * vs.min(), vs[-1] * (1 - 1e-9), 250),
+                roots * (1 - 1e-8),
+                roots * (1 + 1e-8),
+            ]
+        )
     )
     signs = np.sign([surface_stress(layers, 2 * np.pi * frequency, c, wave) for c in trials])
     np.testing.assert_allclose(trials[:-1][np.diff(signs) != 0], roots, rtol=1e-7)
@@ -115,19 +130,28 @@ def test_no_mode_is_skipped_or_repeated(seed, wave):
 )
 @pytest.mark.parametrize("water", [False, True])
 def test_derivatives_match_finite_differences(solve, water):
-    ground = Ground([3, 4], [0, 180, 360], [1500, 1550, 1600], [1000, 1900, 2000]) if water else GROUND
+    ground = (
+        Ground([3, 4], [0, 180, 360], [1500, 1550, 1600], [1000, 1900, 2000]) if water else GROUND
+    )
     rng = np.random.default_rng(0)
     change = jax.tree.map(lambda leaf: leaf * rng.normal(size=leaf.shape), ground)
     slope = jax.jvp(lambda g: solve(g, FREQUENCY), (ground,), (change,))[1]
-    ahead, behind = (solve(jax.tree.map(lambda a, b, h=h: a + h * b, ground, change), FREQUENCY) for h in (1e-5, -1e-5))
+    ahead, behind = (
+        solve(jax.tree.map(lambda a, b, h=h: a + h * b, ground, change), FREQUENCY)
+        for h in (1e-5, -1e-5)
+    )
     np.testing.assert_allclose(slope, (ahead - behind) / 2e-5, rtol=1e-5)
 
 
 def test_reverse_gradient_is_right_at_the_removable_singularities():
     total = jax.jit(jax.value_and_grad(lambda g, f: jnp.nansum(bayesinv.phase_velocity(g, f))))
-    at_vs = brentq(lambda f: float(bayesinv.phase_velocity(GROUND, np.full(3, f))[0]) - 180, 5, 40, xtol=1e-13)
+    at_vs = brentq(
+        lambda f: float(bayesinv.phase_velocity(GROUND, np.full(3, f))[0]) - 180, 5, 40, xtol=1e-13
+    )
     slow_p = Ground([2, 4], [120, 180, 360], [250, 1500, 1600], 1900)
-    at_vp = brentq(lambda f: float(bayesinv.phase_velocity(slow_p, np.full(3, f))[0]) - 250, 3, 40, xtol=1e-13)
+    at_vp = brentq(
+        lambda f: float(bayesinv.phase_velocity(slow_p, np.full(3, f))[0]) - 250, 3, 40, xtol=1e-13
+    )
     flat = Ground([0, 4], GROUND.vs, GROUND.vp, GROUND.density)
     partly_guided = Ground([2, 4], [400, 450, 200], [900, 900, 500], 1900)
     for ground, frequency in ((GROUND, at_vs), (slow_p, at_vp), (flat, 20.0), (partly_guided, 1.0)):
@@ -135,7 +159,9 @@ def test_reverse_gradient_is_right_at_the_removable_singularities():
         value, gradient = total(ground, frequency)
         change = jax.tree.map(lambda leaf: 1e-7 * (leaf + 1), ground)
         expected = total(jax.tree.map(jnp.add, ground, change), frequency)[0] - value
-        np.testing.assert_allclose(sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, change))), expected, rtol=1e-3)
+        np.testing.assert_allclose(
+            sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, change))), expected, rtol=1e-3
+        )
 
 
 def test_scaling_and_batches():
@@ -145,7 +171,9 @@ def test_scaling_and_batches():
         *(np.tile(v, (3, 1)) for v in (GROUND.vs, GROUND.vp, GROUND.density)),
     )
     found = jax.vmap(bayesinv.phase_velocity)(batch, FREQUENCY[::-1] / factors[:, None])
-    np.testing.assert_allclose(found, np.tile(bayesinv.phase_velocity(GROUND, FREQUENCY)[::-1], (3, 1)), rtol=1e-11)
+    np.testing.assert_allclose(
+        found, np.tile(bayesinv.phase_velocity(GROUND, FREQUENCY)[::-1], (3, 1)), rtol=1e-11
+    )
     assert found.dtype == np.float64
 
 
@@ -155,7 +183,9 @@ def test_a_thousand_layers_do_not_overflow():
         Ground(np.full(1000, 4.0), vs, 2 * vs, 1900),
         Ground(np.full(10, 4.0), vs[-11:], 2 * vs[-11:], 1900),
     )
-    np.testing.assert_allclose(bayesinv.phase_velocity(ground, [60.0]), bayesinv.phase_velocity(top, [60.0]), rtol=1e-9)
+    np.testing.assert_allclose(
+        bayesinv.phase_velocity(ground, [60.0]), bayesinv.phase_velocity(top, [60.0]), rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize(

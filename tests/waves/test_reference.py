@@ -12,7 +12,9 @@ from bayesinv.waves import motion, rayleigh
 from bayesinv.waves.column import as_column
 
 MODELS = json.loads((Path(__file__).parents[1] / "data" / "layered.json").read_text())["models"]
-excitation = jax.jit(lambda ground, f, c: motion.excitation(rayleigh.sweep, as_column(ground), 2 * np.pi * f, c))
+excitation = jax.jit(
+    lambda ground, f, c: motion.excitation(rayleigh.sweep, as_column(ground), 2 * np.pi * f, c)
+)
 
 
 def ground_of(model):
@@ -30,7 +32,9 @@ def ground_of(model):
 )
 def test_velocities_and_nulls(model, wave, kind, solve, tolerance):
     found = [solve(ground_of(model), model["frequency_hz"], wave, mode) for mode in range(3)]
-    np.testing.assert_allclose(found, np.array(model[wave][kind], float), rtol=tolerance, equal_nan=True)
+    np.testing.assert_allclose(
+        found, np.array(model[wave][kind], float), rtol=tolerance, equal_nan=True
+    )
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model["id"])

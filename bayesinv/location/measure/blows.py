@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from bayesinv.messages import InputError, Notice
-from bayesinv.pilot import correlated
-from bayesinv.record import Record
-from bayesinv.site.measure import channels
-from bayesinv.site.measure.envelope import loudness, quiet_level, scaled
-from bayesinv.site.measure.gathers import FEWEST_SAMPLES
-from bayesinv.site.measure.hum import without_hum
+from bayesinv.core.messages import InputError, Notice
+from bayesinv.core.record import Record
+from bayesinv.processing.cleaning import channels
+from bayesinv.processing.cleaning.gathers import FEWEST_SAMPLES
+from bayesinv.processing.cleaning.hum import without_hum
+from bayesinv.processing.cleaning.pilot import correlated
+from bayesinv.processing.envelope import loudness, quiet_level, scaled
 
 # No surface wave is slower, m/s.
 SLOWEST = 40.0
@@ -27,17 +27,23 @@ _MARGIN = 2.0, 0.5
 _PIECE, _FAINT = 0.2, 1e-3
 
 
-def find_blows(records: Sequence[Record], sweep: np.ndarray | None) -> tuple[list[Record], list[Notice]]:
+def find_blows(
+    records: Sequence[Record], sweep: np.ndarray | None
+) -> tuple[list[Record], list[Notice]]:
     """The vertical channels round each blow, on their record's own clock. Bad channels hold zeros."""
     blows, faults, notices, hum = [], [], [], set()
     for raw in records:
         record = _vertical(raw)
         if len(record.traces) < len(raw.traces):
-            notices.append(Notice("vertical-only", "Only the vertical channels were used.", warning=False))
+            notices.append(
+                Notice("vertical-only", "Only the vertical channels were used.", warning=False)
+            )
         masks = channels.broken(record)
         faults += channels.faults_of(record, masks)
         good = ~np.any([mask for code, mask in masks.items() if code != "clipped-record"], axis=0)
-        record, lines = without_hum(replace(record, traces=signal.detrend(np.where(good[:, None], record.traces, 0))))
+        record, lines = without_hum(
+            replace(record, traces=signal.detrend(np.where(good[:, None], record.traces, 0)))
+        )
         hum |= lines
         if len(np.unique(record.receivers[good, :2].round(2), axis=0)) < 2:
             raise InputError(
@@ -48,16 +54,26 @@ def find_blows(records: Sequence[Record], sweep: np.ndarray | None) -> tuple[lis
             # Silence after the pilot is listening time, which the correlation must keep.
             record = correlated(record, np.trim_zeros(np.atleast_1d(np.squeeze(sweep)), "b"))
         for start, stop in _windows(record.select(good)):
-            blows.append(replace(record, traces=record.traces[:, start:stop], delay=record.time[start]))
+            blows.append(
+                replace(record, traces=record.traces[:, start:stop], delay=record.time[start])
+            )
     if hum:
-        notices.append(Notice("mains-hum", f"Mains hum at {', '.join(map(str, sorted(hum)))} Hz was taken out.", False))
+        notices.append(
+            Notice(
+                "mains-hum",
+                f"Mains hum at {', '.join(map(str, sorted(hum)))} Hz was taken out.",
+                False,
+            )
+        )
     return blows, [*channels.describe(faults), *dict.fromkeys(notices)]
 
 
 def whitened(record: Record) -> np.ndarray:
     """The traces, filtered so that their noise is flat. Traffic then no longer hides a blow, or passes for one."""
     traces, rate, samples = scaled(record.traces), record.sample_rate, record.traces.shape[1]
-    frequency, _, power = signal.spectrogram(traces, rate, "hann", int(np.clip(_PIECE * rate, 8, samples // 4)))
+    frequency, _, power = signal.spectrogram(
+        traces, rate, "hann", int(np.clip(_PIECE * rate, 8, samples // 4))
+    )
     power = power.mean(axis=0)
     noise = quiet_level(power) + _FAINT * power.mean(axis=1).max()
     length = fft.next_fast_len(samples + round(2 * _PIECE * rate), real=True)
@@ -67,7 +83,9 @@ def whitened(record: Record) -> np.ndarray:
 
 def _vertical(record: Record) -> Record:
     if record.traces.shape[1] < FEWEST_SAMPLES:
-        raise InputError(f"{record.name}: {record.traces.shape[1]} samples are too few. Record the whole blow.")
+        raise InputError(
+            f"{record.name}: {record.traces.shape[1]} samples are too few. Record the whole blow."
+        )
     if "Z" not in record.components:
         raise InputError(
             f"{record.name}: no vertical channel, and only those are used to locate. If the channels are "
@@ -86,8 +104,15 @@ def _windows(record: Record) -> list[tuple[int, int]]:
     margin = np.maximum(_MARGIN[0] * (stops - starts), _MARGIN[1] * record.sample_rate).astype(int)
     # A blow begins abruptly and dies away slowly, so most of a gap belongs to the blow before it.
     borders = (stops[:-1] + 3 * starts[1:]) // 4
-    firsts, lasts = np.maximum(starts - margin, np.r_[0, borders]), np.minimum(stops + margin, np.r_[borders, samples])
-    return [(first, last) for first, last in zip(firsts, lasts, strict=True) if last - first >= FEWEST_SAMPLES]
+    firsts, lasts = (
+        np.maximum(starts - margin, np.r_[0, borders]),
+        np.minimum(stops + margin, np.r_[borders, samples]),
+    )
+    return [
+        (first, last)
+        for first, last in zip(firsts, lasts, strict=True)
+        if last - first >= FEWEST_SAMPLES
+    ]
 
 
 def _spans(record: Record) -> list[tuple[int, int]]:

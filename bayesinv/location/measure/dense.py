@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import UnivariateSpline
 
-from bayesinv.location.frame import Frame
+from bayesinv.location.measure.frame import Frame
 from bayesinv.location.measure.search import rough_position
 from bayesinv.location.measure.wave import Wave, band_spectra, unwrapped
-from bayesinv.site.measure import channels
-from bayesinv.site.measure.peaks import find_peaks
-from bayesinv.site.measure.polarity import reversed_channels
-from bayesinv.site.measure.ridges import column, find_ridges
-from bayesinv.site.measure.spectra import POINTS_PER_OCTAVE, Spectra
-from bayesinv.site.measure.spread import unit
-from bayesinv.site.measure.vetting import surface_waves
+from bayesinv.processing.cleaning import channels
+from bayesinv.processing.cleaning.polarity import reversed_channels
+from bayesinv.processing.dispersion.peaks import find_peaks
+from bayesinv.processing.dispersion.ridges import column, find_ridges
+from bayesinv.processing.dispersion.vetting import surface_waves
+from bayesinv.processing.spectra import POINTS_PER_OCTAVE, Spectra
+from bayesinv.processing.spread import unit
 
 # Paths that differ by less than this share of the array's radius, as at the centre of a ring, show no velocity.
 _LEAST_PATH = 0.05
@@ -22,7 +22,9 @@ _LEAST_PATH = 0.05
 _GUIDE_MISFIT = 0.05
 
 
-def follow_ridge(spectra: Spectra, band: tuple[float, float]) -> tuple[Wave | None, list[channels.Fault]]:
+def follow_ridge(
+    spectra: Spectra, band: tuple[float, float]
+) -> tuple[Wave | None, list[channels.Fault]]:
     """The strongest surface wave within `band`, Hz, if there is one, and the faults that its direction reveals."""
     frame = Frame.of(spectra.record.receivers)
     source = frame.to_survey(rough_position(spectra, frame))
@@ -43,9 +45,15 @@ def follow_ridge(spectra: Spectra, band: tuple[float, float]) -> tuple[Wave | No
     if len(ridge) < POINTS_PER_OCTAVE // 2:
         return None, faults
     path = record.offsets - record.offsets.mean()
-    error = np.hypot(column(ridge, "error") * column(ridge, "wavenumber"), _GUIDE_MISFIT / path.std())
-    guide = UnivariateSpline(column(ridge, "frequency"), column(ridge, "wavenumber"), 1 / error, s=len(ridge) / 2)
+    error = np.hypot(
+        column(ridge, "error") * column(ridge, "wavenumber"), _GUIDE_MISFIT / path.std()
+    )
+    guide = UnivariateSpline(
+        column(ridge, "frequency"), column(ridge, "wavenumber"), 1 / error, s=len(ridge) / 2
+    )
     frequency, values = band_spectra(record, ridge[0].frequency, ridge[-1].frequency)
     wavenumber = guide(frequency)
     phase = unwrapped(np.mean(unit(values) * np.exp(1j * np.outer(path, wavenumber)), axis=0))
-    return Wave(record, Frame.of(record.receivers), frequency, values, path, wavenumber, phase), faults
+    return Wave(
+        record, Frame.of(record.receivers), frequency, values, path, wavenumber, phase
+    ), faults

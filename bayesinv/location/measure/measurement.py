@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesinv.core.messages import InputError, Notice
+from bayesinv.core.record import Record
 from bayesinv.location.measure.dense import follow_ridge
 from bayesinv.location.measure.phases import FEWEST_FOR_SCATTER
 from bayesinv.location.measure.sparse import Dispersion, follow_phases
 from bayesinv.location.measure.wave import Wave
-from bayesinv.messages import InputError, Notice
-from bayesinv.record import Record
-from bayesinv.site.measure import channels
-from bayesinv.site.measure.sasw import FEWEST_POINTS
-from bayesinv.site.measure.spectra import grid, spectra_of
+from bayesinv.processing.cleaning import channels
+from bayesinv.processing.dispersion.sasw import FEWEST_POINTS
+from bayesinv.processing.spectra import grid, spectra_of
 
 
-def measure(record: Record, band: tuple[float, float], known: Dispersion | None) -> tuple[Wave, list[Notice]]:
+def measure(
+    record: Record, band: tuple[float, float], known: Dispersion | None
+) -> tuple[Wave, list[Notice]]:
     """The surface wave of one blow within `band`, Hz. Raises InputError if there is none."""
     spectra = spectra_of(record, grid([record]))
     if spectra.audible.sum() < FEWEST_POINTS:
@@ -23,7 +25,9 @@ def measure(record: Record, band: tuple[float, float], known: Dispersion | None)
             f"{record.name}: no event stands above the noise, so there is nothing to locate. Give a record that "
             "holds a blow and some quiet time, or --sweep if the source is a vibrator."
         )
-    wave, faults = follow_ridge(spectra, band) if len(record.traces) >= FEWEST_FOR_SCATTER else (None, [])
+    wave, faults = (
+        follow_ridge(spectra, band) if len(record.traces) >= FEWEST_FOR_SCATTER else (None, [])
+    )
     notices = []
     if wave is None:
         wave, faults = follow_phases(spectra, band, known), []
@@ -39,4 +43,6 @@ def measure(record: Record, band: tuple[float, float], known: Dispersion | None)
             "Check that the record holds a blow, the channels' order and positions, and any --band or --sweep."
         )
     faults += channels.faults_of(record, {"short-record": channels.cut_short(record)})
-    return replace(wave, record=replace(wave.record, source=None)), channels.describe(faults) + notices
+    return replace(wave, record=replace(wave.record, source=None)), channels.describe(
+        faults
+    ) + notices

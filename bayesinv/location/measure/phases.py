@@ -7,9 +7,9 @@ from scipy import ndimage
 from scipy.linalg import toeplitz
 
 from bayesinv.location.measure.wave import Wave
-from bayesinv.site.measure.errors import UNRESOLVED_CELLS
-from bayesinv.site.measure.peaks import independent_count
-from bayesinv.site.measure.spread import unit
+from bayesinv.processing.dispersion.errors import UNRESOLVED_CELLS
+from bayesinv.processing.dispersion.peaks import independent_count
+from bayesinv.processing.spread import unit
 
 BANDS = 16
 # With fewer receivers, their scatter says too little of the errors.
@@ -42,7 +42,9 @@ class Phases:
 
 def reduce(wave: Wave) -> Phases:
     bands = _bands(wave.frequency)
-    frequency, wavenumber, phase = (bands @ each for each in (wave.frequency, wave.wavenumber, wave.phase))
+    frequency, wavenumber, phase = (
+        bands @ each for each in (wave.frequency, wave.wavenumber, wave.phase)
+    )
     left = wave.spectra * np.exp(-1j * (wave.phase - np.outer(wave.path, wave.wavenumber)))
     averages = left @ bands.T
     residual = np.angle(averages)
@@ -64,7 +66,14 @@ def reduce(wave: Wave) -> Phases:
             scatter = _scatter(misfit, path, wavenumber)
             shares[order] = ndimage.gaussian_filter(misfit**2, (len(path) / 6, 1)) + _LEAST_ERROR**2
     return Phases(
-        bands, frequency, path, wavenumber, phase, scatter, shares / shares.mean(axis=0), _broken(left, bands)
+        bands,
+        frequency,
+        path,
+        wavenumber,
+        phase,
+        scatter,
+        shares / shares.mean(axis=0),
+        _broken(left, bands),
     )
 
 
@@ -102,7 +111,10 @@ def _interference(averages: np.ndarray) -> np.ndarray:
 
 def _scatter(residual: np.ndarray, path: np.ndarray, wavenumber: np.ndarray) -> np.ndarray:
     """From residuals in order of path. Other modes make neighbours alike, both in path and in frequency."""
-    count, worth = len(residual), ndimage.uniform_filter1d([independent_count(each) for each in residual.T], 3)
+    count, worth = (
+        len(residual),
+        ndimage.uniform_filter1d([independent_count(each) for each in residual.T], 3),
+    )
     variance = np.sum(residual**2, axis=0) / (count - 2) * count / worth
     # A wave too close in wavenumber to be resolved tilts the phase along the array, and leaves no residual.
     cell = 2 * np.pi / np.ptp(path)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from bayesinv.record import Record
-from bayesinv.site.measure.envelope import quiet_level, scaled
-from bayesinv.site.measure.peaks import vertex
+from bayesinv.core.record import Record
+from bayesinv.processing.envelope import quiet_level, scaled
+from bayesinv.processing.spectra import vertex
 
 # Blows at one place correlate better than this. Blows a wavelength apart do not.
 LEAST_LIKENESS = 0.85
@@ -47,7 +47,10 @@ def stack_repeats(blows: list[Record]) -> list[Stack]:
             groups[index].append((blow, pattern * _advance(lag, length), lag))
         else:
             groups.append([(blow, pattern, 0.0)])
-    stacks = [_added([blow for blow, _, _ in group], np.array([lag for *_, lag in group]), length) for group in groups]
+    stacks = [
+        _added([blow for blow, _, _ in group], np.array([lag for *_, lag in group]), length)
+        for group in groups
+    ]
     return sorted(stacks, key=lambda stack: -len(stack.names))
 
 
@@ -60,7 +63,9 @@ def _pattern(blow: Record, length: int) -> np.ndarray:
     """Spectra of what stands above the noise in time and frequency, levelled so that no loud band decides alone."""
     samples = blow.traces.shape[1]
     size = int(np.clip(_PIECE * blow.sample_rate, 8, samples // 4))
-    transform = signal.ShortTimeFFT(signal.windows.hann(size, sym=False), size // 4, blow.sample_rate)
+    transform = signal.ShortTimeFFT(
+        signal.windows.hann(size, sym=False), size // 4, blow.sample_rate
+    )
     cells = transform.stft(scaled(blow.traces))
     power = ndimage.uniform_filter1d(np.abs(cells) ** 2, 3, axis=0)
     gain = np.clip(power / (_ABOVE_QUIET * quiet_level(power)[..., None] + 1e-300) - 1, 0, 1)
@@ -74,7 +79,13 @@ def _match(pattern: np.ndarray, reference: np.ndarray, length: int) -> tuple[flo
     cross = np.sum(pattern * reference.conj(), axis=0)
     most = np.linalg.norm(pattern, axis=0) * np.linalg.norm(reference, axis=0) + 1e-300
     weight = (np.abs(cross) / most) ** 4
-    correlation = fft.irfft(weight * cross, _UPSAMPLING * length) * _UPSAMPLING * length / 2 / (weight @ most + 1e-300)
+    correlation = (
+        fft.irfft(weight * cross, _UPSAMPLING * length)
+        * _UPSAMPLING
+        * length
+        / 2
+        / (weight @ most + 1e-300)
+    )
     best = int(correlation.argmax())
     lag = (best + vertex(*correlation.take([best - 1, best, best + 1], mode="wrap"))) / _UPSAMPLING
     return float(correlation[best]), lag - length * (lag > length / 2)
@@ -86,8 +97,13 @@ def _advance(lag: float, length: int) -> np.ndarray:
 
 def _added(blows: list[Record], lags: np.ndarray, length: int) -> Stack:
     first = blows[0]
-    total = sum(fft.rfft(blow.traces, length) * _advance(lag, length) for blow, lag in zip(blows, lags, strict=True))
+    total = sum(
+        fft.rfft(blow.traces, length) * _advance(lag, length)
+        for blow, lag in zip(blows, lags, strict=True)
+    )
     count = np.sum([blow.traces.any(axis=1) for blow in blows], axis=0)
     traces = fft.irfft(total, length)[:, : first.traces.shape[1]] / np.maximum(count, 1)[:, None]
     later = np.array([blow.delay - first.delay for blow in blows]) + lags / first.sample_rate
-    return Stack(replace(first, traces=traces).select(count > 0), tuple(blow.name for blow in blows), later)
+    return Stack(
+        replace(first, traces=traces).select(count > 0), tuple(blow.name for blow in blows), later
+    )

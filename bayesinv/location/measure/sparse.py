@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from bayesinv.location.frame import Frame
+from bayesinv.location.measure.frame import Frame
 from bayesinv.location.measure.wave import Wave, band_spectra, smoothed, unwrapped
-from bayesinv.site.measure.sasw import LEAST_CONTRAST
-from bayesinv.site.measure.spectra import Spectra
-from bayesinv.site.measure.spread import unit
+from bayesinv.processing.dispersion.sasw import LEAST_CONTRAST
+from bayesinv.processing.spectra import Spectra
+from bayesinv.processing.spread import unit
 
 # Unless the phase between some channels changes by this much over the band, rad, no wave is seen to travel.
 _LEAST_LAG = 0.5
@@ -28,7 +28,9 @@ _EDGE = 0.06
 Dispersion = Callable[[np.ndarray], np.ndarray]
 
 
-def follow_phases(spectra: Spectra, band: tuple[float, float], known: Dispersion | None) -> Wave | None:
+def follow_phases(
+    spectra: Spectra, band: tuple[float, float], known: Dispersion | None
+) -> Wave | None:
     """The wave within `band`, Hz, if the channels share one. `known` gives wavenumbers, to count whole cycles by."""
     limits = _clear_band(spectra, band)
     if limits is None:
@@ -40,7 +42,10 @@ def follow_phases(spectra: Spectra, band: tuple[float, float], known: Dispersion
     lags -= lags.mean(axis=1, keepdims=True)
     left, size, right = np.linalg.svd(lags, full_matrices=False)
     rising = np.sign(right[0] @ frequency)
-    share, shape = rising * left[:, 0] / np.ptp(left[:, 0]), rising * right[0] * size[0] * np.ptp(left[:, 0])
+    share, shape = (
+        rising * left[:, 0] / np.ptp(left[:, 0]),
+        rising * right[0] * size[0] * np.ptp(left[:, 0]),
+    )
     if np.ptp(shape) < _LEAST_LAG or np.std(lags - np.outer(share, shape)) > _MOST_MISFIT:
         return None
 
@@ -50,7 +55,9 @@ def follow_phases(spectra: Spectra, band: tuple[float, float], known: Dispersion
     frame = Frame.of(spectra.record.receivers)
     path, wavenumber = share * 2 * frame.radius, lag / (2 * frame.radius)
     phase = phases.mean(axis=0)
-    constants = np.angle(np.sum(values * np.exp(-1j * (phase - np.outer(path, wavenumber))), axis=1))
+    constants = np.angle(
+        np.sum(values * np.exp(-1j * (phase - np.outer(path, wavenumber))), axis=1)
+    )
     values = values * np.exp(-1j * constants[:, None])
     return Wave(spectra.record, frame, frequency, values, path, wavenumber, phase)
 
@@ -65,11 +72,17 @@ def _clear_band(spectra: Spectra, band: tuple[float, float]) -> np.ndarray | Non
     coherence = np.abs(smoothed(unit(values) * np.exp(-1j * unwrapped(values)))).min(axis=0)
     level = ndimage.median_filter(np.abs(values).min(axis=0), 9)
     # Noise passes for a smooth phase close to where it sets in.
-    clear = ndimage.binary_erosion(coherence >= _LEAST_COHERENCE, iterations=int(_EDGE * len(level)), border_value=1)
+    clear = ndimage.binary_erosion(
+        coherence >= _LEAST_COHERENCE, iterations=int(_EDGE * len(level)), border_value=1
+    )
     clear &= level >= _FAINTEST * level.max()
-    ends = [frequency[stretch][[0, -1]] for (stretch,) in ndimage.find_objects(ndimage.label(clear)[0])]
+    ends = [
+        frequency[stretch][[0, -1]] for (stretch,) in ndimage.find_objects(ndimage.label(clear)[0])
+    ]
     return max(
-        (each for each in ends if each[1] >= _NARROWEST * each[0]), key=lambda each: np.ptp(each**0.5), default=None
+        (each for each in ends if each[1] >= _NARROWEST * each[0]),
+        key=lambda each: np.ptp(each**0.5),
+        default=None,
     )
 
 
@@ -80,4 +93,6 @@ def _whole_cycles(frequency: np.ndarray, lag: np.ndarray, known: Dispersion | No
     """
     low = frequency <= 2 * frequency[0]
     against, lags = (frequency[low], lag[low]) if known is None else (known(frequency), lag)
-    return max(np.round(-np.polyfit(against, lags, 1)[1] / (2 * np.pi)), np.ceil(-lag.min() / (2 * np.pi)))
+    return max(
+        np.round(-np.polyfit(against, lags, 1)[1] / (2 * np.pi)), np.ceil(-lag.min() / (2 * np.pi))
+    )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from bayesinv.location.frame import Frame
-from bayesinv.record import Record
+from bayesinv.core.record import Record
+from bayesinv.location.measure.frame import Frame
 
 # Frequencies are this much closer than the record resolves, so that the phase can be followed between them.
 _PADDING = 2
@@ -51,7 +51,9 @@ class Wave:
 
 def band_spectra(record: Record, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies from `low` to `high`, Hz, and the spectra there."""
-    least = max(_PADDING * record.traces.shape[1], _FEWEST_FREQUENCIES * record.sample_rate / (high - low))
+    least = max(
+        _PADDING * record.traces.shape[1], _FEWEST_FREQUENCIES * record.sample_rate / (high - low)
+    )
     length = fft.next_fast_len(int(least), real=True)
     frequency = fft.rfftfreq(length, 1 / record.sample_rate)
     inside = (frequency >= low) & (frequency <= high)
@@ -68,7 +70,9 @@ def unwrapped(values: np.ndarray) -> np.ndarray:
     phase = np.zeros(values.shape)
     for _ in range(3):
         left = values * np.exp(-1j * phase)
-        phase[..., 1:] += np.cumsum(np.angle(smoothed(left[..., 1:] * left[..., :-1].conj())), axis=-1)
+        phase[..., 1:] += np.cumsum(
+            np.angle(smoothed(left[..., 1:] * left[..., :-1].conj())), axis=-1
+        )
     # Smoothing flattens the phase's bends, and each round gives some of them back.
     for _ in range(8):
         phase += np.unwrap(np.angle(smoothed(values * np.exp(-1j * phase))))

@@ -13,13 +13,17 @@ _REWEIGHINGS = 8
 _ORDINARY = 2.0
 
 
-def wiggles(frequency: np.ndarray, wavenumber: np.ndarray, error: np.ndarray, *, may_rise: bool) -> np.ndarray:
+def wiggles(
+    frequency: np.ndarray, wavenumber: np.ndarray, error: np.ndarray, *, may_rise: bool
+) -> np.ndarray:
     """The wavenumbers less the plain curve that fits most of them, where that exceeds their error; rad/m.
 
     `may_rise` lets the velocity rise with frequency. With few receivers that is more likely a change of mode.
     """
     corners = np.geomspace(frequency[0] / 1.5, frequency[-1], _CORNERS)
-    step = np.tanh(np.log(frequency / corners[:, None]) / np.array(_SPANS)[:, None, None] / 2).reshape(-1, len(error))
+    step = np.tanh(
+        np.log(frequency / corners[:, None]) / np.array(_SPANS)[:, None, None] / 2
+    ).reshape(-1, len(error))
     basis = np.stack(np.broadcast_arrays(1, frequency, frequency * step), axis=-1)
     left, sizes = _robust_fit(basis, wavenumber, error)
     straight = _robust_fit(basis[:1, :, :2], wavenumber, error)[0]
@@ -28,7 +32,9 @@ def wiggles(frequency: np.ndarray, wavenumber: np.ndarray, error: np.ndarray, *,
     return best**3 / (best**2 + (_ORDINARY * error) ** 2)
 
 
-def _robust_fit(basis: np.ndarray, values: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _robust_fit(
+    basis: np.ndarray, values: np.ndarray, error: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Residuals and coefficients for each basis along the first axis, under Cauchy errors."""
     left = np.zeros(basis.shape[:2])
     for _ in range(_REWEIGHINGS):

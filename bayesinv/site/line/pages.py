@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesinv.io.notes import counted
+from bayesinv.core.messages import counted
+from bayesinv.core.units import Units, number, table_cell
+from bayesinv.layered.profile import likeliest
 from bayesinv.report.page import Plot, Section, Table, Widget
-from bayesinv.report.units import Units, number, table_cell
 from bayesinv.site.line import plots
-from bayesinv.site.line.findings import Findings
 from bayesinv.site.line.position import Position
-from bayesinv.site.profile import likeliest
+from bayesinv.site.line.summary import Findings
 from bayesinv.tasks.run import Failure
 
 _FIT_DEPTHS = slice(None, None, 2)
@@ -20,9 +20,7 @@ def answer(found: Findings, units: Units) -> list[tuple[str, str]]:
     grid, solved = found.grid, found.solved.values()
 
     def span(values: Any, unit: str) -> str:
-        return (
-            f"{' to '.join(dict.fromkeys(number(units(end)) for end in (np.nanmin(values), np.nanmax(values))))} {unit}"
-        )
+        return f"{' to '.join(dict.fromkeys(number(units(end)) for end in (np.nanmin(values), np.nanmax(values))))} {unit}"
 
     half = units(np.nanmedian(grid.vs30_q95 - grid.vs30_q05)) / 2
     flag = "; partly from the prior" * bool(grid.depth_resolved.min() < 30)
@@ -30,17 +28,25 @@ def answer(found: Findings, units: Units) -> list[tuple[str, str]]:
     soft = ((grid.probability_soft > 0.5) & (grid.depth <= grid.depth_resolved)).values
     deepest = units.depth(grid.depth.values[soft.any(axis=0)].max(initial=0))
     where = (
-        f"likely at {counted(int(soft.any(axis=1).sum()), 'position')}, down to {deepest}" if soft.any() else "unlikely"
+        f"likely at {counted(int(soft.any(axis=1).sum()), 'position')}, down to {deepest}"
+        if soft.any()
+        else "unlikely"
     )
     sampled = all(one.diagnostics["r_hat"] for one in solved)
     state = f"converged at {sum(one.diagnostics['converged'] for one in solved)} of {len(solved)} positions"
     return [
-        ("Positions", f"{len(solved)} of {len(found.position)}, at {span(found.position, units.length)}"),
+        (
+            "Positions",
+            f"{len(solved)} of {len(found.position)}, at {span(found.position, units.length)}",
+        ),
         (
             "Resolved",
             f"down to {span(grid.depth_resolved.values, units.length)}, in windows of {units.depth(found.length)}",
         ),
-        ("Vs30", f"{span(grid.vs30_q50.values, units.speed)}, each typically ± {number(half, 2)} (90 %){flag}"),
+        (
+            "Vs30",
+            f"{span(grid.vs30_q50.values, units.speed)}, each typically ± {number(half, 2)} (90 %){flag}",
+        ),
         ("Site class", f"Eurocode 8 {classes}{flag}"),
         ("Soft ground", f"under {number(units(found.soft))} {units.speed} is {where}"),
         ("Sampler", state if sampled else "none; Laplace approximations"),
@@ -92,5 +98,7 @@ def _fit(one: Position, units: Units) -> dict[str, Any]:
         ],
         "vs": units(one.vs[[5, 50, 95], _FIT_DEPTHS].astype(float)).round(),
         "resolved": units(one.depth_resolved),
-        "warnings": [notice.message for notice in one.warnings if notice.code != "poisson-unresolved"],
+        "warnings": [
+            notice.message for notice in one.warnings if notice.code != "poisson-unresolved"
+        ],
     }

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesinv.curve import UNKNOWN_MODE, Curve, join
-from bayesinv.messages import InputError, Notice
-from bayesinv.prior import Prior
-from bayesinv.record import Record
-from bayesinv.site.cautions import cautions
-from bayesinv.site.draws import profiles
-from bayesinv.site.infer import infer
-from bayesinv.site.measure import measure
+from bayesinv.core.curve import UNKNOWN_MODE, Curve, join
+from bayesinv.core.messages import InputError, Notice
+from bayesinv.core.prior import Prior
+from bayesinv.core.record import Record
+from bayesinv.layered.quantities import profiles
+from bayesinv.site.inversion.infer import infer
+from bayesinv.site.inversion.warnings import cautions
+from bayesinv.site.measure.measurement import measure
 
 LAYERS = 4  # unless the model says; weighing several counts would take five times as long
 SHARES = np.linspace(0, 1, 101)
@@ -37,11 +37,17 @@ class Position:
     warnings: tuple[Notice, ...]
 
 
-def solve(records: list[Record], depth: np.ndarray, prior: Prior, picking: dict, settings: dict) -> Position:
+def solve(
+    records: list[Record], depth: np.ndarray, prior: Prior, picking: dict, settings: dict
+) -> Position:
     if not records:
-        raise InputError("no shot crosses this window from one side. Shorten --window, or add shots beyond it.")
+        raise InputError(
+            "no shot crosses this window from one side. Shorten --window, or add shots beyond it."
+        )
     measured = measure(records, **picking)
-    curve, notices = _chosen(join([measured.curve, measured.ellipticity] if measured.ellipticity else [measured.curve]))
+    curve, notices = _chosen(
+        join([measured.curve, measured.ellipticity] if measured.ellipticity else [measured.curve])
+    )
     found = infer(
         curve,
         prior,
@@ -53,13 +59,17 @@ def solve(records: list[Record], depth: np.ndarray, prior: Prior, picking: dict,
     return Position(
         curve=curve,
         predicted=np.quantile(found.fit.predicted, [0.05, 0.5, 0.95], axis=0),
-        vs=np.quantile(profiles(pooled).at(pooled["vs"], depth), SHARES, axis=(0, 1)).astype(np.float32),
+        vs=np.quantile(profiles(pooled).at(pooled["vs"], depth), SHARES, axis=(0, 1)).astype(
+            np.float32
+        ),
         vs30=found.vs_average(30),
         site_class=found.site_classes(),
         depth_resolved=found.depth_resolved,
         shots=len(records),
         diagnostics=found.diagnostics.summary(),
-        warnings=tuple(notice for notice in (*measured.notices, *notices, *cautions(found)) if notice.warning),
+        warnings=tuple(
+            notice for notice in (*measured.notices, *notices, *cautions(found)) if notice.warning
+        ),
     )
 
 
@@ -68,8 +78,17 @@ def _chosen(curve: Curve) -> tuple[Curve, list[Notice]]:
     known, notices = curve.mode != UNKNOWN_MODE, []
     if not known.all() and known.sum() >= max(_ENOUGH_KNOWN * len(curve), _FEWEST_POINTS):
         curve = curve.select(known)
-        notices = [Notice("modes-left-out", "Picks of unknown mode were left out. masw on these shots would use them.")]
+        notices = [
+            Notice(
+                "modes-left-out",
+                "Picks of unknown mode were left out. masw on these shots would use them.",
+            )
+        ]
     if len(curve) < _FEWEST_POINTS:
-        raise InputError(f"only {len(curve)} velocities could be picked. Lengthen --window, or widen --band.")
+        raise InputError(
+            f"only {len(curve)} velocities could be picked. Lengthen --window, or widen --band."
+        )
     order = np.lexsort((curve.frequency, curve.wave, curve.kind))
-    return curve.select(order[np.unique(np.linspace(0, len(curve) - 1, _POINTS).round().astype(int))]), notices
+    return curve.select(
+        order[np.unique(np.linspace(0, len(curve) - 1, _POINTS).round().astype(int))]
+    ), notices

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bayesinv.ground import Ground
-from bayesinv.record import Record
+from bayesinv.core.ground import Ground
+from bayesinv.core.record import Record
 from bayesinv.waves.curves import phase_velocity
 
 _RATE, _SAMPLES, _PEAK, _DELAY, _DAMPING = 500.0, 512, 22.0, 0.06, 0.02
@@ -26,18 +26,30 @@ def shots(
     """A vertical record for each source and its receivers, in m. `noise` is a share of the weakest trace's peak."""
     ends = np.concatenate([np.r_[source, receivers] for source, receivers in spreads])
     x, frequency = np.arange(ends.min(), ends.max() + 1), np.fft.rfftfreq(_SAMPLES, 1 / _RATE)[1:96]
-    speed = np.array([[phase_velocity(ground(at), frequency, mode=mode) for mode in range(len(_MODES))] for at in x])
+    speed = np.array(
+        [
+            [phase_velocity(ground(at), frequency, mode=mode) for mode in range(len(_MODES))]
+            for at in x
+        ]
+    )
     wavenumber = 2 * np.pi * frequency / speed
     sums = np.cumsum(np.nan_to_num(wavenumber), axis=0) - np.nan_to_num(wavenumber) / 2
     lost = np.cumsum(np.isnan(wavenumber), axis=0)
-    wavelet = (frequency / _PEAK) ** 2 * np.exp(-((frequency / _PEAK) ** 2) - 2j * np.pi * frequency * _DELAY)
+    wavelet = (frequency / _PEAK) ** 2 * np.exp(
+        -((frequency / _PEAK) ** 2) - 2j * np.pi * frequency * _DELAY
+    )
     rng = np.random.default_rng(seed)
     for number, (source, receivers) in enumerate(spreads, 1):
         start, stops = round(source - x[0]), np.round(receivers - x[0]).astype(int)
         source, receivers = x[start], x[stops]
-        phase, guided = np.abs(sums[stops] - sums[start]), (lost[stops] == lost[start]) & (wavenumber[stops] > 0)
+        phase, guided = (
+            np.abs(sums[stops] - sums[start]),
+            (lost[stops] == lost[start]) & (wavenumber[stops] > 0),
+        )
         waves = guided * np.exp(-(1j + _DAMPING) * phase) / np.sqrt(1 + phase)
-        traces = np.fft.irfft(np.pad(wavelet * np.einsum("m,rmf->rf", _MODES, waves), ((0, 0), (1, 0))), _SAMPLES)
+        traces = np.fft.irfft(
+            np.pad(wavelet * np.einsum("m,rmf->rf", _MODES, waves), ((0, 0), (1, 0))), _SAMPLES
+        )
         traces += noise * np.abs(traces).max(axis=1).min() * rng.standard_normal(traces.shape)
         places = np.column_stack([along := np.r_[source, receivers], 0 * along, elevation(along)])
         yield Record(traces, _RATE, places[1:], places[0], name=f"shot {number}")

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.curve import Curve
+from bayesinv.core.curve import Curve
+from bayesinv.processing.dispersion.stransform.ridge import FEWEST_TRACES, follow
+from bayesinv.processing.dispersion.stransform.spectra import Slants, SlantSpectra
+from bayesinv.processing.dispersion.stransform.transform import STransform
 from bayesinv.site.measure.measurement import Measurement
 from bayesinv.site.measure.picking import CARRIERS
-from bayesinv.stransform.ridge import FEWEST_TRACES, follow
-from bayesinv.stransform.spectra import Slants, Spectra
-from bayesinv.stransform.transform import STransform
 
 _FLOOR, _WORST = 0.03, 0.25  # of a group velocity's relative error
 _SLOWEST = 3.0  # group slowness over phase slowness
@@ -18,7 +18,7 @@ _SLOWEST = 3.0  # group slowness over phase slowness
 class Grouped(NamedTuple):
     """spectra: of the first gather that gave a velocity, with time from its trigger."""
 
-    spectra: Spectra
+    spectra: SlantSpectra
     curve: Curve
 
 
@@ -29,7 +29,8 @@ def group_velocities(measured: Measurement, cycles: float) -> Grouped | None:
     found, spectra = [], None
     for gather in measured.gathers:
         record = gather.select(
-            gather.components == next((c for c in CARRIERS[wave] if c in gather.components), gather.components[0])
+            gather.components
+            == next((c for c in CARRIERS[wave] if c in gather.components), gather.components[0])
         )
         if (
             not len(picks)
@@ -38,17 +39,27 @@ def group_velocities(measured: Measurement, cycles: float) -> Grouped | None:
         ):
             continue
         levelled = record.traces / np.maximum(record.traces.std(axis=1, keepdims=True), 1e-300)
-        transform, offsets = STransform(levelled, record.sample_rate, record.delay, cycles), record.offsets
+        transform, offsets = (
+            STransform(levelled, record.sample_rate, record.delay, cycles),
+            record.offsets,
+        )
         rows, along = np.arange(len(offsets)), offsets - (offsets.min() + offsets.max()) / 2
         found.append(np.full((2, len(picks)), np.nan))
-        for index, (frequency, velocity) in enumerate(zip(picks.frequency, picks.value, strict=True)):
+        for index, (frequency, velocity) in enumerate(
+            zip(picks.frequency, picks.value, strict=True)
+        ):
             wavenumber = 2 * np.pi * frequency / velocity
             ridge = follow(transform.voice(frequency), rows, along, _SLOWEST / velocity, wavenumber)
             if ridge and abs(ridge.wavenumber / wavenumber - 1) < 0.1:
-                found[-1][:, index] = ridge.slowness, np.mean(ridge.roughness[1] ** 2) + (_FLOOR * ridge.slowness) ** 2
+                found[-1][:, index] = (
+                    ridge.slowness,
+                    np.mean(ridge.roughness[1] ** 2) + (_FLOOR * ridge.slowness) ** 2,
+                )
         if spectra is None and np.isfinite(found[-1]).any():
             low, high = picks.value.min(), picks.value.max()
-            slants = Slants.of(transform, offsets, np.unique(picks.frequency), 0.0, (low / _SLOWEST, 1.3 * high))
+            slants = Slants.of(
+                transform, offsets, np.unique(picks.frequency), 0.0, (low / _SLOWEST, 1.3 * high)
+            )
             spectra = slants.spectra(rows, np.geomspace(low / 1.5, 1.5 * high, 150))
     if spectra is None:
         return None
@@ -60,5 +71,7 @@ def group_velocities(measured: Measurement, cycles: float) -> Grouped | None:
     good = error < _WORST
     if not good.any():
         return None
-    curve = Curve(picks.frequency[heard][good], 1 / mean[good], (error / mean)[good], wave=wave, kind="group")
+    curve = Curve(
+        picks.frequency[heard][good], 1 / mean[good], (error / mean)[good], wave=wave, kind="group"
+    )
     return Grouped(spectra, curve)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayesinv.curve import Curve
-from bayesinv.messages import Notice
-from bayesinv.site.measure.spectra import STEP, Spectra
-from bayesinv.site.measure.spread import LONGEST_IN_MEAN_OFFSETS
+from bayesinv.core.curve import Curve
+from bayesinv.core.messages import Notice
+from bayesinv.processing.spectra import STEP, Spectra
+from bayesinv.processing.spread import LONGEST_IN_MEAN_OFFSETS
 
 # An end this close to a limit of the spread, in steps of the grid, is put down to that limit.
 NEAR_STEPS = 3
@@ -21,7 +21,9 @@ def band_notice(picks: Curve, gathers: list[Spectra], band: tuple[float, float])
     if low / STEP < band[0]:
         below = "the band asked for (--band)"
     elif wavelength.max() * STEP**NEAR_STEPS < widest.longest:
-        below = _lost(gathers, low / STEP, "the record's length; record for longer", "a heavier source")
+        below = _lost(
+            gathers, low / STEP, "the record's length; record for longer", "a heavier source"
+        )
     elif widest.longest < LONGEST_IN_MEAN_OFFSETS * widest.offsets.mean():
         below = "the spread's length; a longer spread would see deeper"
     else:
@@ -31,7 +33,9 @@ def band_notice(picks: Curve, gathers: list[Spectra], band: tuple[float, float])
     elif wavelength.min() / STEP**NEAR_STEPS < shortest:
         above = "aliasing; closer geophones would see shallower"
     else:
-        above = _lost(gathers, high * STEP, "the sample rate; sample faster", "a nearer or lighter source")
+        above = _lost(
+            gathers, high * STEP, "the sample rate; sample faster", "a nearer or lighter source"
+        )
     message = (
         f"{str(picks.wave[0]).capitalize()} waves were picked from {low:.3g} to {high:.3g} Hz, at "
         f"wavelengths of {wavelength.min():.3g} to {wavelength.max():.3g} m. The low end is set by {below}. "

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesinv.curve import UNKNOWN_MODE, WAVES, Curve, join
-from bayesinv.messages import InputError, Notice
-from bayesinv.record import Record
-from bayesinv.site.measure.channels import listed
-from bayesinv.site.measure.ellipticity import ellipticity_along
-from bayesinv.site.measure.gathers import Gather, prepare
-from bayesinv.site.measure.image import Image, image_of
+from bayesinv.core.curve import UNKNOWN_MODE, WAVES, Curve, join
+from bayesinv.core.messages import InputError, Notice
+from bayesinv.core.record import Record
+from bayesinv.processing.cleaning.channels import listed
+from bayesinv.processing.cleaning.gathers import Gather, prepare
+from bayesinv.processing.dispersion.ellipticity import ellipticity_along
+from bayesinv.processing.dispersion.image import Image, image_of
+from bayesinv.processing.spectra import POINTS_PER_OCTAVE
 from bayesinv.site.measure.limits import band_notice
 from bayesinv.site.measure.picking import CARRIERS, carriers, pick
-from bayesinv.site.measure.spectra import POINTS_PER_OCTAVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ class Measurement:
 
 
 def measure(
-    records: Sequence[Record], band: tuple[float, float] | None = None, sweep: np.ndarray | None = None
+    records: Sequence[Record],
+    band: tuple[float, float] | None = None,
+    sweep: np.ndarray | None = None,
 ) -> Measurement:
     """Pick dispersion and ellipticity curves from shot records whose sources are known.
 
@@ -46,7 +48,9 @@ def measure(
     """
     band = (0.0, np.inf) if band is None else band
     if len(band) != 2 or not 0 <= band[0] < band[1]:
-        raise InputError(f"The band {band} is not usable. Give a lower, then a higher frequency in Hz (--band).")
+        raise InputError(
+            f"The band {band} is not usable. Give a lower, then a higher frequency in Hz (--band)."
+        )
     if not len(records):
         raise InputError("There are no records. Give at least one.")
     gathers, notices = prepare(records, sweep)
@@ -58,7 +62,9 @@ def measure(
         picks, said = pick(spectra, wave)
         notices += said
         if picks is None:
-            if any(np.isin(gather.record.components, list(CARRIERS[wave])).any() for gather in gathers):
+            if any(
+                np.isin(gather.record.components, list(CARRIERS[wave])).any() for gather in gathers
+            ):
                 message = f"No {wave.capitalize()} wave was picked: its components are too weak or incoherent."
                 notices.append(Notice("wave-not-found", message, warning=False))
             continue
@@ -104,7 +110,9 @@ def _refusal(gathers: list[Gather], notices: list[Notice], outside: list[Curve])
             "Bury the geophones, or use a heavier source and a longer spread."
         )
     elif all(each.audible.sum() < POINTS_PER_OCTAVE for each in spectra):
-        cause = "No blow stands above the noise. Check the trigger, stack more blows, or give --sweep."
+        cause = (
+            "No blow stands above the noise. Check the trigger, stack more blows, or give --sweep."
+        )
     elif all(len(each.spread.offsets) == 2 for each in spectra):
         cause = (
             "The two channels are unrelated, or their phase fits no single count of cycles. "
@@ -115,4 +123,6 @@ def _refusal(gathers: list[Gather], notices: list[Notice], outside: list[Curve])
             "Nothing travels away from the source at a wavelength that the spread can measure. Check the "
             "channels' order, the source's position and the spacing (--offset, --spacing), and for crosstalk."
         )
-    return f"{listed([gather.record.name for gather in gathers])}: no coherent surface wave. {cause}"
+    return (
+        f"{listed([gather.record.name for gather in gathers])}: no coherent surface wave. {cause}"
+    )

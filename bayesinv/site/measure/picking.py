@@ -1,16 +1,16 @@
 """The picks of one wave type, from the spectra of all gathers."""
 
-from bayesinv.curve import Curve
-from bayesinv.messages import Notice
-from bayesinv.site.measure.channels import listed
-from bayesinv.site.measure.gathers import Gather
-from bayesinv.site.measure.modes import label
-from bayesinv.site.measure.peaks import CHANNELS_PER_WAVE, find_peaks
-from bayesinv.site.measure.pool import disagreement, pool
-from bayesinv.site.measure.ridges import Ridge, find_ridges
-from bayesinv.site.measure.sasw import pair_ridge
-from bayesinv.site.measure.spectra import Spectra
-from bayesinv.site.measure.vetting import surface_waves
+from bayesinv.core.curve import Curve
+from bayesinv.core.messages import Notice
+from bayesinv.processing.cleaning.channels import listed
+from bayesinv.processing.cleaning.gathers import Gather
+from bayesinv.processing.dispersion.modes import label
+from bayesinv.processing.dispersion.peaks import CHANNELS_PER_WAVE, find_peaks
+from bayesinv.processing.dispersion.pool import disagreement, pool
+from bayesinv.processing.dispersion.ridges import Ridge, find_ridges
+from bayesinv.processing.dispersion.sasw import pair_ridge
+from bayesinv.processing.dispersion.vetting import surface_waves
+from bayesinv.processing.spectra import Spectra
 
 # The components in which each wave type is picked, in order of preference.
 CARRIERS = {"rayleigh": "ZR", "love": "T"}
@@ -18,7 +18,10 @@ CARRIERS = {"rayleigh": "ZR", "love": "T"}
 
 def carriers(gathers: list[Gather], wave: str) -> list[Spectra]:
     """One component of each gather that can show this wave type."""
-    choices = [[each.spectra[letter] for letter in CARRIERS[wave] if letter in each.spectra] for each in gathers]
+    choices = [
+        [each.spectra[letter] for letter in CARRIERS[wave] if letter in each.spectra]
+        for each in gathers
+    ]
     return [own[0] for own in choices if own]
 
 
@@ -28,20 +31,26 @@ def pick(gathers: list[Spectra], wave: str) -> tuple[Curve | None, list[Notice]]
     silent, sounding = [], []
     for spectra in gathers:
         pair = len(spectra.spread.offsets) == 2
-        ridges, heard_sound = surface_waves([pair_ridge(spectra)] if pair else find_ridges(find_peaks(spectra)))
+        ridges, heard_sound = surface_waves(
+            [pair_ridge(spectra)] if pair else find_ridges(find_peaks(spectra))
+        )
         positions += [ridges] * bool(ridges)
         silent += [spectra.record.name] * (not ridges)
         sounding += [spectra.record.name] * heard_sound
 
     notices = []
     if sounding:
-        message = f"{listed(sounding)}: a wave with the speed of sound at every frequency was not picked."
+        message = (
+            f"{listed(sounding)}: a wave with the speed of sound at every frequency was not picked."
+        )
         notices.append(Notice("air-wave", message, warning=False))
     ridges = find_ridges(pool(positions))
     if not ridges:
         return None, notices
     if silent:
-        message = f"{listed(silent)}: no coherent {wave.capitalize()} wave; left out. Check the geometry."
+        message = (
+            f"{listed(silent)}: no coherent {wave.capitalize()} wave; left out. Check the geometry."
+        )
         notices.append(Notice("incoherent-shot", message))
     if (most := max(len(spectra.spread.offsets) for spectra in gathers)) < 2 * CHANNELS_PER_WAVE:
         message = f"{most} geophones cannot tell modes apart, so the picks may mix them. More geophones can."

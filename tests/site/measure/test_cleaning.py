@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bayesinv.messages import InputError
-from bayesinv.site.measure import measure
+from bayesinv.core.messages import InputError
+from bayesinv.site.measure.measurement import measure
 
 
 def spoil(traces, fault, rows):
@@ -60,14 +60,21 @@ def test_coarse_rounding_and_equalised_traces_are_not_taken_for_clipping(site, w
 def test_blows_with_jitter_and_other_lengths_and_rates_stack_in_phase(site, warnings):
     setups = [(500, 1.5, 0.15), (500, 1.2, 0.1713), (1000, 2, 0.43), (500, 1.5, 0.139)]
     blows = [
-        site.record(site.traces(site.line, rate=rate, seconds=seconds, at=at), rate=rate, noise=0.05, seed=seed)
+        site.record(
+            site.traces(site.line, rate=rate, seconds=seconds, at=at),
+            rate=rate,
+            noise=0.05,
+            seed=seed,
+        )
         for seed, (rate, seconds, at) in enumerate(setups)
     ]
     measured = measure(blows)
     (gather,) = measured.gathers
     site.check(measured.curve)
     assert not warnings(measured)
-    assert np.abs(gather.traces[0]).max() == pytest.approx(np.abs(site.traces(site.line)[0]).max(), rel=0.06)
+    assert np.abs(gather.traces[0]).max() == pytest.approx(
+        np.abs(site.traces(site.line)[0]).max(), rel=0.06
+    )
     assert gather.traces[:, :25].std() < 0.6 * blows[0].traces[:, :25].std()
 
 
@@ -86,17 +93,26 @@ def test_a_false_trigger_is_left_out_of_the_stack(site, warnings):
 
 @pytest.mark.parametrize("times", [(0.1, 1.1, 2.1, 3.1, 4.1), (0.5, 2.013, 6.7)])
 def test_several_blows_in_one_record_are_split_and_stacked(site, warnings, times):
-    traces = sum((1 + 0.2 * n) * site.traces(site.line, seconds=times[-1] + 0.9, at=at) for n, at in enumerate(times))
+    traces = sum(
+        (1 + 0.2 * n) * site.traces(site.line, seconds=times[-1] + 0.9, at=at)
+        for n, at in enumerate(times)
+    )
     measured = measure([site.record(traces)])
     site.check(measured.curve)
-    assert f"record holds {len(times)} blows; stacked." in [notice.message for notice in measured.notices]
+    assert f"record holds {len(times)} blows; stacked." in [
+        notice.message for notice in measured.notices
+    ]
     assert not warnings(measured)
 
 
 @pytest.mark.parametrize("mains", [49.9, 60.1])
 def test_hum_is_subtracted_and_its_frequency_is_not_picked(site, mains):
     traces = site.traces(site.line)
-    hum = 0.5 * np.abs(traces[-1]).max() * np.sin(2 * np.pi * mains * np.arange(750) / 500 + site.line[:, None])
+    hum = (
+        0.5
+        * np.abs(traces[-1]).max()
+        * np.sin(2 * np.pi * mains * np.arange(750) / 500 + site.line[:, None])
+    )
     measured = measure([site.record(traces + hum)])
     site.check(measured.curve, high=65)
     assert np.abs(measured.curve.frequency - mains).min() > 2

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesinv.site.measure import measure
+from bayesinv.site.measure.measurement import measure
 
 
 def ellipticity(frequency):
@@ -20,9 +20,13 @@ def motion(site):
 
 def three_components(site, vertical, radial, transverse, azimuth=0.6, signs=1):
     cosine, sine = np.cos(azimuth), np.sin(azimuth)
-    traces = np.r_[cosine * radial - sine * transverse, sine * radial + cosine * transverse, vertical]
+    traces = np.r_[
+        cosine * radial - sine * transverse, sine * radial + cosine * transverse, vertical
+    ]
     receivers = np.tile(np.outer(site.line, [cosine, sine]), (3, 1))
-    return site.record(traces * np.reshape(signs, (-1, 1)), receivers, components=np.repeat(list("ENZ"), 24))
+    return site.record(
+        traces * np.reshape(signs, (-1, 1)), receivers, components=np.repeat(list("ENZ"), 24)
+    )
 
 
 def check_ellipticity(curve):
@@ -43,7 +47,10 @@ def test_ellipticity_survives_rotation_and_reversals(site, motion, turned):
 
 
 def test_components_may_come_in_separate_records_and_one_horizontal_in_line_is_enough(site, motion):
-    records = [site.record(motion[0], components="Z"), site.record(motion[1], components="E", seed=1)]
+    records = [
+        site.record(motion[0], components="Z"),
+        site.record(motion[1], components="E", seed=1),
+    ]
     check_ellipticity(measure(records).ellipticity)
 
 
@@ -66,11 +73,15 @@ def test_love_waves_are_picked_from_transverse_motion(site, motion):
 
 def test_shear_blows_from_opposite_sides_add_up(site, motion):
     blows = [site.record(sign * motion[2], components="T", seed=sign + 1) for sign in (1, -1)]
-    assert np.abs(measure(blows).gathers[0].traces).max() == pytest.approx(np.abs(motion[2]).max(), rel=0.02)
+    assert np.abs(measure(blows).gathers[0].traces).max() == pytest.approx(
+        np.abs(motion[2]).max(), rel=0.02
+    )
 
 
 def test_leakage_is_not_passed_off_as_the_other_wave(site, motion):
     vertical, radial, transverse = motion
-    assert set(measure([three_components(site, vertical, radial, 0.35 * radial)]).curve.wave) == {"rayleigh"}
+    assert set(measure([three_components(site, vertical, radial, 0.35 * radial)]).curve.wave) == {
+        "rayleigh"
+    }
     tilted = three_components(site, 0.15 * transverse, 0.2 * transverse, transverse)
     assert set(measure([tilted]).curve.wave) == {"love"}

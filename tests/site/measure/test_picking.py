@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from bayesinv.messages import InputError
-from bayesinv.record import Record
-from bayesinv.site.measure import measure
+from bayesinv.core.messages import InputError
+from bayesinv.core.record import Record
+from bayesinv.site.measure.measurement import measure
 
 AREAL = np.random.default_rng(1).uniform([5, -15], [40, 15], (16, 2))
 LAYOUTS = {
@@ -36,7 +36,9 @@ def test_the_grid_does_not_depend_on_noise(site):
 
 def test_errors_cover_the_truth_in_heavy_noise(site):
     curves = [measure([site.record(noise=0.4, seed=seed)]).curve for seed in range(12)]
-    scores = np.concatenate([(each.value - site.velocity(each.frequency)) / each.sigma for each in curves])
+    scores = np.concatenate(
+        [(each.value - site.velocity(each.frequency)) / each.sigma for each in curves]
+    )
     assert len(scores) > 200
     assert 0.2 < scores.std() < 1
 
@@ -44,12 +46,17 @@ def test_errors_cover_the_truth_in_heavy_noise(site):
 def test_scatter_between_positions_enters_the_error_and_is_not_averaged_away(site, warnings):
     def shots(factors):
         return [
-            site.record(site.traces(site.line + back, lambda f, k=factor: k * site.velocity(f)), source=-back)
+            site.record(
+                site.traces(site.line + back, lambda f, k=factor: k * site.velocity(f)),
+                source=-back,
+            )
             for back, factor in enumerate(factors)
         ]
 
     curve = measure(shots([0.96, 1.04] * 3)).curve
-    assert np.interp(40, curve.frequency, curve.sigma / curve.value) == pytest.approx(0.045, abs=0.007)
+    assert np.interp(40, curve.frequency, curve.sigma / curve.value) == pytest.approx(
+        0.045, abs=0.007
+    )
     assert "positions-disagree" in warnings(measure(shots([0.9, 1.1])))
 
 
@@ -67,7 +74,9 @@ def test_a_stronger_faster_branch_is_kept_as_unknown_and_not_jumped_to(site):
 
 def test_a_ridge_after_a_jump_upwards_is_not_called_fundamental(site):
     below = site.traces(site.line, gain=lambda f: 1 / (1 + (f / 20) ** 20))
-    above = site.traces(site.line, lambda f: 1.6 * site.velocity(f), gain=lambda f: 1 / (1 + (20 / f) ** 20))
+    above = site.traces(
+        site.line, lambda f: 1.6 * site.velocity(f), gain=lambda f: 1 / (1 + (20 / f) ** 20)
+    )
     curve = measure([site.record(below + above)]).curve
     upper = curve.value > 1.3 * site.velocity(curve.frequency)
     assert upper.sum() > 12
@@ -77,7 +86,9 @@ def test_a_ridge_after_a_jump_upwards_is_not_called_fundamental(site):
 def test_aliases_are_not_picked(site):
     offsets = 10 + 5.0 * np.arange(24)
     measured = measure([site.record(None, offsets)])
-    np.testing.assert_allclose(measured.curve.value, site.velocity(measured.curve.frequency), rtol=0.04)
+    np.testing.assert_allclose(
+        measured.curve.value, site.velocity(measured.curve.frequency), rtol=0.04
+    )
     assert (measured.curve.value / measured.curve.frequency).min() > 5
     assert "aliasing" in band_message(measured)
 
@@ -112,7 +123,9 @@ def test_the_image_peaks_on_the_true_curve(site):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("kind", ["noise", "burst", "constant", "shuffled", "crosstalk", "wrong end"])
+@pytest.mark.parametrize(
+    "kind", ["noise", "burst", "constant", "shuffled", "crosstalk", "wrong end"]
+)
 def test_records_with_no_surface_wave_are_refused(site, kind, seed):
     rng, wave = np.random.default_rng(seed), site.record(seed=seed).traces
     traces = {
@@ -123,7 +136,9 @@ def test_records_with_no_surface_wave_are_refused(site, kind, seed):
         "crosstalk": np.tile(wave[seed], (len(wave), 1)),
         "wrong end": wave[::-1],
     }[kind]
-    with pytest.raises(InputError, match=r"shot\.dat: no (coherent surface wave|two working channels).*Check"):
+    with pytest.raises(
+        InputError, match=r"shot\.dat: no (coherent surface wave|two working channels).*Check"
+    ):
         measure([Record(traces, 500, site.line, 0, name="shot.dat")])
 
 
@@ -142,5 +157,7 @@ def test_a_record_needs_a_source_and_two_distances(site):
 
 
 def test_a_record_that_ends_while_the_wave_passes_is_named(site, warnings):
-    assert "short-record" in warnings(measure([site.record(site.traces(site.line)[:, :220], noise=0.01)]))
+    assert "short-record" in warnings(
+        measure([site.record(site.traces(site.line)[:, :220], noise=0.01)])
+    )
     assert not warnings(measure([site.record(site.traces(site.line)[:, :330], noise=0.01)]))

@@ -2,9 +2,9 @@ import io
 
 from matplotlib.figure import Figure
 
-from bayesinv.curve import Curve, join
-from bayesinv.site.measure import measure
-from bayesinv.site.measure.plots import plot_gather, plot_image
+from bayesinv.core.curve import Curve, join
+from bayesinv.report.records import plot_gather, plot_image
+from bayesinv.site.measure.measurement import measure
 
 
 def test_a_gather_has_time_downwards_and_its_name_as_plain_text(site):
@@ -26,4 +26,6 @@ def test_an_image_shows_its_own_picks_by_mode_and_the_limits(site):
     assert len(drawn["fundamental mode"].get_xdata()) == len(measured.curve)
     assert list(drawn["mode unknown"].get_xdata()) == [30, 40]
     assert drawn["mode unknown"].get_marker() != drawn["fundamental mode"].get_marker()
-    assert sum(text.get_text().startswith("wavelength") for text in ax.get_legend().get_texts()) == 2
+    assert (
+        sum(text.get_text().startswith("wavelength") for text in ax.get_legend().get_texts()) == 2
+    )

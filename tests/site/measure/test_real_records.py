@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from bayesinv.io.records import Layout, read_records
-from bayesinv.site.measure import measure
+from bayesinv.io.records.layout import Layout
+from bayesinv.io.records.reading import read_records
+from bayesinv.site.measure.measurement import measure
 
 AWKWARD = Path(__file__).parents[2] / "data" / "awkward"
 
@@ -39,7 +40,12 @@ def test_wghs_agrees_with_its_authors_together_and_from_each_position(shared, wa
 
 
 def test_oysand_agrees_with_its_authors_together_and_from_each_file(shared, warnings):
-    records = read((shared / "field/oysand").glob("*.dat"), spacing=2, offset=[10, 15, 20, 30], sample_rate=1000)
+    records = read(
+        (shared / "field/oysand").glob("*.dat"),
+        spacing=2,
+        offset=[10, 15, 20, 30],
+        sample_rate=1000,
+    )
     for some in [records, *([record] for record in records)]:
         measured = measure(some)
         picked = fundamental_at(measured.curve, [10, 15, 20, 25, 30, 35])
@@ -49,7 +55,9 @@ def test_oysand_agrees_with_its_authors_together_and_from_each_file(shared, warn
 
 def test_pac_agrees_with_its_readings_and_its_clipping_and_hum_are_named(shared):
     measured = measure(read((shared / "field/pac").glob("*.dat")))
-    np.testing.assert_allclose(fundamental_at(measured.curve, [20, 25, 30, 40]), [202, 195, 189, 188], rtol=0.03)
+    np.testing.assert_allclose(
+        fundamental_at(measured.curve, [20, 25, 30, 40]), [202, 195, 189, 188], rtol=0.03
+    )
     said = " ".join(notice.message for notice in measured.notices)
     assert "channels 1, 2, 3, 4, 5, 6, 7: clipped" in said
     assert "hum at 50" in said
@@ -82,7 +90,9 @@ def test_a_dominant_higher_mode_is_kept_but_never_called_fundamental(shared):
     ("name", "source", "blows", "authors"),
     [("line02", (35, 1), 10, np.tan(0.75)), ("shot01", (685128.025, 257495.474), 12, np.tan(0.84))],
 )
-def test_zurich_is_split_into_blows_and_gives_ellipticity_but_no_love_wave(shared, name, source, blows, authors):
+def test_zurich_is_split_into_blows_and_gives_ellipticity_but_no_love_wave(
+    shared, name, source, blows, authors
+):
     measured = measure(read((shared / "field/zurich" / name).glob("*.sac"), source=source))
     assert any(f"holds {blows} blows" in notice.message for notice in measured.notices)
     np.testing.assert_allclose(fundamental_at(measured.curve, [26, 30, 40]), 281, rtol=0.04)
@@ -95,8 +105,12 @@ def test_zurich_is_split_into_blows_and_gives_ellipticity_but_no_love_wave(share
 @pytest.mark.parametrize("path", sorted(AWKWARD.glob("shot-*")), ids=lambda path: path.name)
 def test_each_awkward_shot_gives_the_clean_curve(path, warnings):
     clean, measured = measure(read([AWKWARD / "shot-clean.sg2"])).curve, measure(read([path]))
-    inside = (measured.curve.frequency >= clean.frequency[0]) & (measured.curve.frequency <= clean.frequency[-1])
+    inside = (measured.curve.frequency >= clean.frequency[0]) & (
+        measured.curve.frequency <= clean.frequency[-1]
+    )
     assert inside.sum() >= len(clean) - 2
     expected = fundamental_at(clean, measured.curve.frequency[inside])
     np.testing.assert_allclose(measured.curve.value[inside], expected, rtol=0.01)
-    assert set(warnings(measured)) == ({"dead-channel", "reversed-channel"} if "dead" in path.name else set())
+    assert set(warnings(measured)) == (
+        {"dead-channel", "reversed-channel"} if "dead" in path.name else set()
+    )

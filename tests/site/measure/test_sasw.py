@@ -3,8 +3,8 @@ import pytest
 from scipy import signal
 from scipy.special import hankel2
 
-from bayesinv.messages import InputError
-from bayesinv.site.measure import measure
+from bayesinv.core.messages import InputError
+from bayesinv.site.measure.measurement import measure
 
 PAIR = np.array([15.0, 16.0])
 
@@ -16,11 +16,15 @@ def test_a_noise_free_chirp_gives_velocity_and_ellipticity_to_a_thousandth(site,
 
     frequency = np.fft.rfftfreq(5000, 1 / 500).clip(0.1)
     phase = np.outer(PAIR, 2 * np.pi * frequency / site.velocity(frequency))
-    traces = np.fft.irfft(np.fft.rfft(sweep, 5000) * np.r_[0.7 * hankel2(1, phase), hankel2(0, phase)])
+    traces = np.fft.irfft(
+        np.fft.rfft(sweep, 5000) * np.r_[0.7 * hankel2(1, phase), hankel2(0, phase)]
+    )
     record = site.record(traces, np.tile(PAIR, 2), noise=0, components=list("RRZZ"))
     measured = measure([record], band=(19, 91), sweep=sweep if correlate else None)
     assert len(measured.curve) == len(measured.ellipticity) == 27
-    np.testing.assert_allclose(measured.curve.value, site.velocity(measured.curve.frequency), rtol=1e-3)
+    np.testing.assert_allclose(
+        measured.curve.value, site.velocity(measured.curve.frequency), rtol=1e-3
+    )
     np.testing.assert_allclose(measured.ellipticity.value, 0.7, rtol=1e-3)
 
 

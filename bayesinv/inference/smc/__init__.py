@@ -1,0 +1,1 @@
+"""The default sampler: sequential Monte Carlo, continued as Markov chains."""

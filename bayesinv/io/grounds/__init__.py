@@ -1,0 +1,1 @@
+"""Layered grounds and borehole logs."""

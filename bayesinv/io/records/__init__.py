@@ -1,0 +1,1 @@
+"""Seismic and acoustic records, with their geometry."""

@@ -1,0 +1,1 @@
+"""Dispersion images, their ridges and mode labels, SASW and ellipticity."""

@@ -1,0 +1,1 @@
+"""Many sites, each inverted by itself."""

@@ -1,0 +1,1 @@
+"""From a known ground to what would be recorded."""

@@ -1,0 +1,1 @@
+"""The search for the cheapest survey that meets a target."""

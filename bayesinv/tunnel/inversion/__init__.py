@@ -1,0 +1,1 @@
+"""From measurements to the posterior and its summary."""
