@@ -1,33 +1,39 @@
 """From raw records to one clean gather for each position of source and spread."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
 
 from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.record import Record
 from bayesinv.processing.cleaning import channels
 from bayesinv.processing.cleaning.blows import split
 from bayesinv.processing.cleaning.components import merged, place, rotated
-from bayesinv.processing.cleaning.hum import without_hum
+from bayesinv.processing.cleaning.hum import hum_notices
 from bayesinv.processing.cleaning.leakage import without_leakage
-from bayesinv.processing.cleaning.pilot import correlated
 from bayesinv.processing.cleaning.polarity import reversed_channels
+from bayesinv.processing.cleaning.screening import screen
 from bayesinv.processing.cleaning.stack import stack
 from bayesinv.processing.spectra import STEP, Spectra, grid, spectra_of
 
-# Fewer samples hold no octave of frequencies.
-FEWEST_SAMPLES = 32
-# Receivers whose distances from the source differ by less, m, measure no velocity.
-LEAST_APERTURE = 0.01
+# Receivers whose distances from the source differ by less than this, m, measure no velocity.
+MIN_APERTURE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Gather:
-    """A stacked record, and the spectra of those of its components ("Z", "R", "T") that span a distance."""
+    """The stacked blows at one position of source and spread.
+
+    Attributes
+    ----------
+    record
+        The stack, with its horizontals rotated and its reversed channels turned over.
+    spectra
+        By component ("Z", "R" or "T"). It lacks the components whose receivers span no distance,
+        and those that hold only leakage from the other wave type.
+    """
 
     record: Record
     spectra: dict[str, Spectra]
@@ -36,94 +42,99 @@ class Gather:
 def prepare(
     records: Sequence[Record], sweep: np.ndarray | None
 ) -> tuple[list[Gather], list[Notice]]:
-    """Screen, split, stack and rotate the records, and take their spectra on one grid."""
-    notices: list[Notice] = []
-    faults: list[channels.Fault] = []
-    hum: set[int] = set()
-    positions: dict[tuple, list[Record]] = defaultdict(list)
-    for raw in merged(list(records)):
-        record, found, lines = _screened(raw, sweep)
-        faults += found
-        hum |= lines
+    """Screen, split, stack and rotate the records, and take their spectra on one grid.
+
+    Parameters
+    ----------
+    records
+        Raw records whose sources are known.
+    sweep
+        A vibrator's pilot signal at the records' sample rate; None for blows.
+
+    Raises
+    ------
+    InputError
+        If no gather has two working channels of one component at different offsets.
+    """
+    screened = [screen(_in_order(raw), sweep) for raw in merged(list(records))]
+    faults = [fault for each in screened for fault in each.faults]
+    hum_lines = {line for each in screened for line in each.hum_lines}
+    stacks, stack_notices = _stacks([each.record for each in screened])
+
+    gathers = []
+    frequency = grid(stacks) if stacks else np.zeros(0)
+    for record in stacks:
+        gather, turned_over = _gather(record, frequency, hum_lines)
+        gathers.append(gather)
+        masks = {"reversed-channel": turned_over, "short-record": channels.cut_short(record)}
+        faults += channels.faults_of(record, masks)
+
+    notices = channels.describe(faults) + stack_notices
+    if not any(gather.spectra for gather in gathers):
+        names = channels.listed([record.name for record in records])
+        likely_cause = f" {notices[0].message}" if notices else ""
+        raise InputError(
+            f"{names}: no two working channels of one component lie at different distances from "
+            "the source. Check that the channels hold a signal, and the geometry (--spacing, "
+            f"--offset, --geometry).{likely_cause}"
+        )
+    return gathers, notices + hum_notices(hum_lines, "subtracted, and not picked")
+
+
+def _in_order(record: Record) -> Record:
+    """The channels by component, then offset, then position, so that repeat blows line up."""
+    order = np.lexsort((*record.receivers.T, record.offsets, record.components))
+    return record.select(order)
+
+
+def _stacks(records: list[Record]) -> tuple[list[Record], list[Notice]]:
+    """One stacked and rotated record for each position of source and spread."""
+    notices = []
+    blows_by_position: dict[tuple[bytes, bytes, bytes], list[Record]] = defaultdict(list)
+    for record in records:
         if not record.traces.any():
             continue
         blows = split(record)
         if len(blows) > 1:
-            notices.append(
-                Notice("several-blows", f"{raw.name} holds {len(blows)} blows; stacked.", False)
-            )
-        positions[place(record.source), place(record.receivers), record.components.tobytes()] += (
-            blows
-        )
+            message = f"{record.name} holds {len(blows)} blows; stacked."
+            notices.append(Notice("several-blows", message, warning=False))
+        position = (place(record.source), place(record.receivers), record.components.tobytes())
+        blows_by_position[position] += blows
 
     stacks = []
-    for blows in positions.values():
-        stacked, unlike = stack(blows)
-        turned, odd = rotated(stacked)
-        stacks.append(turned)
-        notices += unlike + odd
-    gathers = []
-    frequency = grid(stacks) if stacks else np.zeros(0)
-    for record in stacks:
-        gather, turned_over = _transformed(record, frequency, hum)
-        masks = {"reversed-channel": turned_over, "short-record": channels.cut_short(record)}
-        faults += channels.faults_of(record, masks)
-        gathers.append(gather)
-    notices = channels.describe(faults) + notices
-    if not any(gather.spectra for gather in gathers):
-        raise InputError(
-            f"{channels.listed([record.name for record in records])}: no two working channels of one "
-            "component lie at different distances from the source. Check that the channels hold a signal, "
-            "and the geometry (--spacing, --offset, --geometry)."
-            + "".join(f" {each.message}" for each in notices[:1])
-        )
-    if hum:
-        lines_named = ", ".join(map(str, sorted(hum)))
-        notices.append(
-            Notice(
-                "mains-hum", f"Mains hum at {lines_named} Hz was subtracted, and not picked.", False
-            )
-        )
-    return gathers, notices
+    for blows in blows_by_position.values():
+        stacked, stacking_notices = stack(blows)
+        stacked, rotation_notices = rotated(stacked)
+        stacks.append(stacked)
+        notices += stacking_notices + rotation_notices
+    return stacks, notices
 
 
-def _screened(
-    raw: Record, sweep: np.ndarray | None
-) -> tuple[Record, list[channels.Fault], set[int]]:
-    """The record in order of component and offset, with no drift or hum and its bad channels set to zero."""
-    if raw.traces.shape[1] < FEWEST_SAMPLES:
-        raise InputError(
-            f"{raw.name}: {raw.traces.shape[1]} samples are too few. Record the whole blow."
-        )
-    record = raw.select(np.lexsort((*raw.receivers.T, raw.offsets, raw.components)))
-    masks = channels.broken(record)
-    faults = channels.faults_of(record, masks)
-    good = ~np.any([mask for code, mask in masks.items() if code != "clipped-record"], axis=0)
-    record = replace(record, traces=signal.detrend(np.where(good[:, None], record.traces, 0)))
-    record, lines = without_hum(record)
-    if sweep is not None:
-        record = correlated(record, sweep)
-    masks = channels.unlike_neighbours(record, good)
-    good &= ~np.any(list(masks.values()), axis=0)
-    return (
-        replace(record, traces=record.traces * good[:, None]),
-        faults + channels.faults_of(record, masks),
-        lines,
-    )
+def _gather(
+    record: Record, frequency: np.ndarray, hum_lines: Set[int]
+) -> tuple[Gather, np.ndarray]:
+    """A stack's gather with its reversed channels turned over, and a mask of those channels."""
+    by_component = without_leakage(_component_spectra(record, frequency, hum_lines))
+    sign = np.ones(len(record.traces))
+    for component, spectra in by_component.items():
+        rows = record.components == component
+        sign[rows] = np.where(reversed_channels(spectra), -1, 1)
+        by_component[component] = replace(spectra, values=spectra.values * sign[rows])
+    corrected = replace(record, traces=record.traces * sign[:, None])
+    return Gather(corrected, by_component), sign < 0
 
 
-def _transformed(record: Record, frequency: np.ndarray, hum: set[int]) -> tuple[Gather, np.ndarray]:
-    """The gather with its reversed channels turned over, and a mask of them."""
-    humming = np.any(np.abs(np.log(frequency[:, None] / sorted(hum))) < np.log(STEP) / 2, axis=1)
-    sign, spectra = np.ones(len(record.traces)), {}
-    for letter in "ZRT":
-        own = record.components == letter
-        if own.any() and np.ptp(record.offsets[own]) >= LEAST_APERTURE:
-            found = spectra_of(record.select(own), frequency)
-            spectra[letter] = replace(found, contrast=np.where(humming, 0, found.contrast))
-    spectra = without_leakage(spectra)
-    for letter, found in spectra.items():
-        own = record.components == letter
-        sign[own] = np.where(reversed_channels(found), -1, 1)
-        spectra[letter] = replace(found, values=found.values * sign[own])
-    return Gather(replace(record, traces=record.traces * sign[:, None]), spectra), sign < 0
+def _component_spectra(
+    record: Record, frequency: np.ndarray, hum_lines: Set[int]
+) -> dict[str, Spectra]:
+    """The spectra of each component, unusable within half a step of the grid from a hum line."""
+    log_distance = np.abs(np.log(frequency[:, None] / sorted(hum_lines)))
+    near_hum = np.any(log_distance < np.log(STEP) / 2, axis=1)
+    by_component = {}
+    for component in "ZRT":
+        rows = record.components == component
+        if rows.any() and np.ptp(record.offsets[rows]) >= MIN_APERTURE:
+            spectra = spectra_of(record.select(rows), frequency)
+            contrast = np.where(near_hum, 0, spectra.contrast)
+            by_component[component] = replace(spectra, contrast=contrast)
+    return by_component

@@ -24,7 +24,7 @@ from bayesinv.tunnel.inversion.solution import (
     solve_in_full,
 )
 from bayesinv.tunnel.inversion.survey import Survey
-from bayesinv.tunnel.measure.wall import Shot
+from bayesinv.tunnel.measure.wall import WallShot
 from bayesinv.tunnel.measure.windows import Window
 from bayesinv.tunnel.model.window import WindowModel
 
@@ -47,7 +47,7 @@ class Findings:
     rows: list[dict[str, Any]]
     shown: Solution
     spectra: SlantSpectra
-    time_zero: dict[Shot, np.ndarray]
+    time_zero: dict[WallShot, np.ndarray]
 
     @classmethod
     def of(

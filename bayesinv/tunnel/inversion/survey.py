@@ -13,7 +13,7 @@ from bayesinv.io.records.given import as_records
 from bayesinv.io.records.layout import Layout
 from bayesinv.processing.dispersion.stransform.transform import checked_cycles
 from bayesinv.tunnel.forward.modes import CUT_OFF, checked_radius
-from bayesinv.tunnel.measure.wall import Shot, as_shots, beyond_near_field, loud_band, windows
+from bayesinv.tunnel.measure.wall import WallShot, as_shots, beyond_near_field, loud_band, windows
 from bayesinv.tunnel.measure.windows import Window, measure
 from bayesinv.tunnel.model.space import Space, make_space, rival_counts
 from bayesinv.tunnel.model.window import WindowModel
@@ -26,7 +26,7 @@ _EDGE = 1.1  # keeps the transform's windows clear of the edges of the records' 
 class Survey:
     """length: of a window, m. band, carrier: Hz."""
 
-    shots: list[Shot]
+    shots: list[WallShot]
     windows: list[Window]
     length: float
     band: tuple[float, float]

@@ -7,7 +7,7 @@ import numpy as np
 from bayesinv.core.curve import Curve
 from bayesinv.processing.dispersion.stransform.ridge import Ridge, follow
 from bayesinv.processing.dispersion.stransform.transform import Voice
-from bayesinv.tunnel.measure.wall import Shot
+from bayesinv.tunnel.measure.wall import WallShot
 
 FREQUENCIES, FEWEST_POINTS = 12, 4
 _SLOWEST = 3.0  # of a group slowness, over the strongest arrival's
@@ -29,7 +29,7 @@ class Window:
     heard: np.ndarray
     logs: np.ndarray
     covariance: np.ndarray
-    shot: Shot
+    shot: WallShot
     rows: np.ndarray
     arrival: np.ndarray
 
@@ -50,7 +50,7 @@ class Window:
 
 
 def measure(
-    shots: list[Shot], band: tuple[float, float], middles: np.ndarray, length: float
+    shots: list[WallShot], band: tuple[float, float], middles: np.ndarray, length: float
 ) -> list[Window | None]:
     """None where no wave is followed over enough frequencies."""
     frequency = np.geomspace(*band, FREQUENCIES)
@@ -64,7 +64,9 @@ def measure(
     return [_combined(own) if own else None for own in found]
 
 
-def _of_one_shot(shot: Shot, voices: list[Voice], rows: np.ndarray, middle: float) -> Window | None:
+def _of_one_shot(
+    shot: WallShot, voices: list[Voice], rows: np.ndarray, middle: float
+) -> Window | None:
     frequency, along = (
         np.array([voice.frequency for voice in voices]),
         shot.offsets[rows] - abs(middle - shot.source),
