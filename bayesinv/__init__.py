@@ -9,6 +9,10 @@ from bayesinv.core.version import __version__ as __version__
 
 # Each name is imported when first used, so that `bayesinv --help` need not wait for JAX.
 _HOMES = {
+    "Analysis": "inference.analysis",
+    "Description": "inference.description",
+    "SamplerSettings": "inference.settings",
+    "analyse": "inference.analysis",
     "Curve": "core.curve",
     "Ground": "core.ground",
     "InputError": "core.messages",

@@ -1,1 +1,4 @@
-"""Samplers, Laplace errors, evidence and diagnostics for any NumPyro model. See docs/inference.md."""
+"""Samplers, model comparison, Laplace errors and diagnostics, for any NumPyro model.
+
+Nothing here knows any geophysics. Start at `analysis.analyse`; docs/inference.md has the methods.
+"""

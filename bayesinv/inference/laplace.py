@@ -1,132 +1,183 @@
-"""The Gaussian that matches the posterior's height and curvature at its peak.
+"""The Laplace approximation: the Gaussian with a posterior's height and curvature at its peak.
 
-Derivatives are central differences of the compiled density, taken in coordinates that make the peak round.
-They are as exact as the errors need, and compiling a layered model's Hessian would take a minute.
+With the peak at m and H = −∇∇ ln p(m), the posterior is taken as N(m, H⁻¹), and its integral as
+
+    ln Z = ln p(m) + (d/2) ln 2π − (1/2) ln det H,
+
+for d coordinates. Derivatives are central differences of the compiled density, taken in coordinates
+that make the peak round. They are as exact as the errors need, and compiling a layered model's
+Hessian would take a minute.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from bayesinv.inference.posterior import DRAWS, RUNS, Posterior
-from bayesinv.inference.smc.kernels import BURST
-from bayesinv.inference.smc.tempering import temper
-from bayesinv.inference.target import BATCH, Target
-from bayesinv.inference.weights import effective_sample_size
+from bayesinv.inference.target import Target
 
+# The climb starts from the best draw of each of this many parts of the sample.
 _STARTS = 2
-_SLOPE_STEP, _CURVATURE_STEP = 1e-5, 3e-3  # in standard deviations
-_BROAD_STEP = 0.3  # for a peak with a kink, as where a mode is cut off
+# Steps of the differences, in posterior standard deviations.
+_GRADIENT_STEP = 1e-5
+_CURVATURE_STEP = 3e-3
+# Tried if the fine step fails. It spans a kink in the peak, as where a mode is cut off.
+_BROAD_CURVATURE_STEP = 0.3
+# The climb's unit is a standard deviation over this: a whole one often leaves a thin ridge.
+_CLIMB_SHRINKAGE = 3
+_CLIMB_OPTIONS = {"gtol": 3e-4, "maxiter": 300}
+# What the climb is told of a point beside one that is impossible, so that it turns back.
+_BARRIER = 1e12
+# A direction is flat if its curvature is under this, in coordinates where it should be 1.
+_MIN_CURVATURE = 1e-3
+# Added to the draws' covariance, so that a coordinate that never moved still has a scale.
+_JITTER = 1e-18
 
 
 @dataclass(frozen=True, eq=False)
 class Laplace:
-    """In the unconstrained coordinates; `root @ root.T` is the inverse of the Hessian."""
+    """A Gaussian in a target's unconstrained coordinates.
+
+    Attributes
+    ----------
+    mode
+        The peak, shape (coordinate,).
+    scale
+        A square root of the covariance: `scale @ scale.T` is H⁻¹. It need not be triangular.
+    log_peak
+        The unnormalised log posterior at the peak.
+    """
 
     mode: np.ndarray
-    root: np.ndarray
+    scale: np.ndarray
     log_peak: float
 
     @property
+    def root(self) -> np.ndarray:
+        """The same as `scale`."""
+        return self.scale
+
+    @property
     def log_integral(self) -> float:
-        return float(
-            self.log_peak + np.linalg.slogdet(self.root)[1] + len(self.mode) / 2 * np.log(2 * np.pi)
-        )
+        """The Laplace estimate of the log of the posterior's integral."""
+        log_volume = np.linalg.slogdet(self.scale).logabsdet
+        return float(self.log_peak + log_volume + len(self.mode) / 2 * np.log(2 * np.pi))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return self.mode + rng.standard_normal((count, len(self.mode))) @ self.root.T
+        """Rows from the Gaussian."""
+        return self.mode + rng.standard_normal((count, len(self.mode))) @ self.scale.T
 
     def conditional_sd(self, parameters: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Each parameter's error with all the others known: one over the root of the Hessian's diagonal.
+        """Each parameter's standard deviation if all the others were known.
 
-        `parameters` maps rows of coordinates to rows of as many parameters.
+        That is 1/√Hᵢᵢ, with H the Hessian in the parameters θ. If J is ∂θ/∂w for whitened
+        coordinates w, then H = J⁻ᵀ J⁻¹, so √Hᵢᵢ is the length of column i of J⁻¹.
+
+        Parameters
+        ----------
+        parameters
+            Maps rows of coordinates to rows of parameters.
         """
-        steps = _CURVATURE_STEP * self.root.T
-        slopes = (parameters(self.mode + steps) - parameters(self.mode - steps)).T / (
-            2 * _CURVATURE_STEP
-        )
-        size = np.linalg.norm(slopes, axis=1)
-        return size / np.linalg.norm(
-            np.linalg.pinv(slopes / np.maximum(size, 1e-300)[:, None]), axis=0
-        )
+        steps = _CURVATURE_STEP * self.scale.T
+        differences = parameters(self.mode + steps) - parameters(self.mode - steps)
+        jacobian = differences.T / (2 * _CURVATURE_STEP)
+        # Rows of one length, so that the inverse does not depend on the parameters' units.
+        marginal_sd = np.linalg.norm(jacobian, axis=1)
+        inverse = np.linalg.pinv(jacobian / np.maximum(marginal_sd, 1e-300)[:, None])
+        lengths = np.linalg.norm(inverse, axis=0)
+        return marginal_sd / np.where(marginal_sd > 0, lengths, 1.0)
+
+
+class _Summit(NamedTuple):
+    mode: np.ndarray
+    log_posterior: float
 
 
 def fit_laplace(target: Target, x: np.ndarray, log_posterior: np.ndarray) -> Laplace | None:
-    """Climb from the best of some draws. None if the peak is on an edge, or is not curved in every direction."""
-    root = np.linalg.cholesky(np.atleast_2d(np.cov(x.T)) + 1e-18 * np.eye(target.size))
-    parts = np.array_split(np.arange(len(x)), _STARTS)
-    peaks = [_climb(target, x[part[np.argmax(log_posterior[part])]], root) for part in parts]
-    for step, (mode, log_peak) in product(
-        (_CURVATURE_STEP, _BROAD_STEP), sorted(peaks, key=lambda peak: -peak[1])
-    ):
-        if (curved := _curvature_root(target, mode, root, step)) is not None:
-            return Laplace(mode, curved, log_peak)
+    """Climb from the best of some draws, and measure the curvature there.
+
+    Parameters
+    ----------
+    x, log_posterior
+        Draws from near the posterior, shape (draw, coordinate), and the log posterior of each.
+
+    Returns
+    -------
+    The Gaussian, or None if the peak lies on an edge or is not curved in every direction.
+    """
+    scale = covariance_factor(x, _JITTER)
+    summits = []
+    for part in np.array_split(np.arange(len(x)), _STARTS):
+        best = part[np.argmax(log_posterior[part])]
+        summits.append(_climb(target, x[best], scale))
+    summits.sort(key=lambda summit: -summit.log_posterior)
+
+    for step in (_CURVATURE_STEP, _BROAD_CURVATURE_STEP):
+        for summit in summits:
+            scale_at_peak = _scale_from_curvature(target, summit.mode, scale, step)
+            if scale_at_peak is not None:
+                return Laplace(summit.mode, scale_at_peak, summit.log_posterior)
     return None
 
 
-def sample_laplace(target: Target, rng: np.random.Generator) -> Posterior:
-    """Draws from the Gaussian, about a peak found by a brief tempering."""
-    search = temper(target, rng, 2 * BATCH, BURST)
-    pool = search.history.flat()
-    laplace = fit_laplace(target, pool.x, pool.log_prior + pool.log_likelihood)
-    doubt = ""
-    if laplace is None:
-        doubt = (
-            "the posterior has no smooth peak, so a Gaussian was fitted to a brief search instead"
-        )
-        root = np.linalg.cholesky(np.atleast_2d(np.cov(pool.x.T)))
-        laplace = Laplace(pool.x.mean(axis=0), root, np.nan)
-    x = laplace.draw(rng, RUNS * DRAWS)
-    log_posterior = target.log_posterior(x)
-    white = np.linalg.solve(laplace.root, (x - laplace.mode).T)
-    ess = effective_sample_size(log_posterior + np.sum(white**2, axis=0) / 2)
-    # Draws that the prior or the data rule out altogether are replaced by others.
-    allowed = np.resize(np.flatnonzero(log_posterior > -np.inf), (RUNS, DRAWS))
-    log_evidence = search.log_evidence if doubt else laplace.log_integral - search.log_prior_mass
-    stats = {"lp": log_posterior[allowed]}
-    return Posterior(
-        target, x[allowed], float(log_evidence), ess, None, stats, doubt, None if doubt else laplace
-    )
+def covariance_factor(x: np.ndarray, jitter: float = 0.0) -> np.ndarray:
+    """The lower Cholesky factor of the rows' covariance, with `jitter` added to its diagonal."""
+    covariance = np.atleast_2d(np.cov(x.T))
+    return np.linalg.cholesky(covariance + jitter * np.eye(len(covariance)))
 
 
-def slope(target: Target, centre: np.ndarray, root: np.ndarray) -> tuple[float, np.ndarray]:
-    """Minus the log posterior, and its gradient along the columns of `root`."""
-    steps = _SLOPE_STEP * root.T
-    values = -target.log_posterior(np.vstack([centre, centre + steps, centre - steps]))
-    if not np.isfinite(values).all():
-        return 1e12, np.zeros(target.size)
-    ahead, behind = values[1:].reshape(2, -1)
-    return float(values[0]), (ahead - behind) / (2 * _SLOPE_STEP)
+def potential_and_gradient(
+    target: Target, centre: np.ndarray, scale: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Minus the log posterior at `centre`, and its derivatives along the columns of `scale`."""
+    steps = _GRADIENT_STEP * scale.T
+    potential = -target.log_posterior(np.vstack([centre, centre + steps, centre - steps]))
+    if not np.isfinite(potential).all():
+        return _BARRIER, np.zeros(target.size)
+    ahead, behind = potential[1:].reshape(2, -1)
+    return float(potential[0]), (ahead - behind) / (2 * _GRADIENT_STEP)
 
 
-def _climb(target: Target, start: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, float]:
-    root = root / 3  # a first step of a whole standard deviation often leaves a thin ridge
-    found = minimize(
-        lambda y: slope(target, start + root @ y, root),
+def _climb(target: Target, start: np.ndarray, scale: np.ndarray) -> _Summit:
+    """Maximise the log posterior by BFGS, in the coordinates that `scale` whitens."""
+    scale = scale / _CLIMB_SHRINKAGE
+    optimum = minimize(
+        lambda white: potential_and_gradient(target, start + scale @ white, scale),
         np.zeros(target.size),
         jac=True,
         method="BFGS",
-        options={"gtol": 3e-4, "maxiter": 300},
+        options=_CLIMB_OPTIONS,
     )
-    return start + root @ found.x, -float(found.fun)
+    return _Summit(start + scale @ optimum.x, -float(optimum.fun))
 
 
-def _curvature_root(
-    target: Target, mode: np.ndarray, root: np.ndarray, step: float
+def _scale_from_curvature(
+    target: Target, mode: np.ndarray, scale: np.ndarray, step: float
 ) -> np.ndarray | None:
-    """Two passes: the first makes the peak round, so that the second's steps suit every direction."""
-    first, second = np.triu_indices(target.size)
+    """A square root of H⁻¹, from a first guess at it. None unless H is positive definite."""
+    # The first pass makes the peak round, so that the second's steps suit every direction.
     for _ in range(2):
-        steps = step / 2 * root.T
-        plus, minus = steps[first] + steps[second], steps[first] - steps[second]
-        values = target.log_posterior(mode + np.vstack([plus, -plus, minus, -minus])).reshape(4, -1)
-        if not np.isfinite(values).all():
+        hessian = _hessian(target, mode, scale, step)
+        if hessian is None:
             return None
-        hessian = np.zeros((target.size, target.size))
-        hessian[second, first] = (values[2] + values[3] - values[0] - values[1]) / step**2
         curvatures, directions = np.linalg.eigh(hessian, UPLO="L")
-        root = root @ directions / np.sqrt(np.maximum(np.abs(curvatures), 1e-3))
-    return root if curvatures.min() > 1e-3 else None
+        scale = scale @ directions / np.sqrt(np.maximum(np.abs(curvatures), _MIN_CURVATURE))
+    return scale if curvatures.min() > _MIN_CURVATURE else None
+
+
+def _hessian(target: Target, mode: np.ndarray, scale: np.ndarray, step: float) -> np.ndarray | None:
+    """The lower triangle of −∇∇ ln p along the columns of `scale`. None beside an edge."""
+    first, second = np.triu_indices(target.size)
+    half_steps = step / 2 * scale.T
+    sums = half_steps[first] + half_steps[second]
+    differences = half_steps[first] - half_steps[second]
+    corners = mode + np.vstack([sums, -sums, differences, -differences])
+    log_posterior = target.log_posterior(corners).reshape(4, -1)
+    if not np.isfinite(log_posterior).all():
+        return None
+    both_up, both_down, up_down, down_up = log_posterior
+    hessian = np.zeros((target.size, target.size))
+    hessian[second, first] = (up_down + down_up - both_up - both_down) / step**2
+    return hessian

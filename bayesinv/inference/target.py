@@ -1,13 +1,14 @@
-"""A NumPyro model seen as a density over one unconstrained vector.
+"""A NumPyro model as a density over one unconstrained vector: what every sampler here targets.
 
-Compiling costs seconds, so one function gives all that the samplers and Laplace errors need.
+Compiling costs seconds, so one compiled function gives all that the samplers and the Laplace errors
+need: the densities and the sites' values, for a batch of points.
 """
 
-import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,233 +16,307 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
-from numpyro.distributions import biject_to
+from numpyro.distributions import ImproperUniform, biject_to
 
 import bayesinv.core.jax_setup  # noqa: F401
 from bayesinv.core.messages import InputError
 from bayesinv.core.parallel import run_all
-from bayesinv.inference.sites import ACTIVE, RESTRICTS_PRIOR
+from bayesinv.inference.sites import (
+    ACTIVE,
+    COORDINATES_SITE,
+    LOG_JACOBIAN,
+    LogDensities,
+    Model,
+    Reparametrised,
+    Site,
+    Trace,
+    is_data,
+    is_latent,
+    log_densities,
+    recorded_values,
+    trace_of,
+)
 
-Model = Callable[[], Any]
-Trace = dict[str, dict[str, Any]]
+__all__ = ["BATCH", "Target", "Trace", "Values"]  # SHIM
+# Arrays by the name of their site or quantity. They share their leading axes, which count draws.
 Values = dict[str, np.ndarray]
+# Each latent site's name, and its shape in unconstrained coordinates.
 _Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
-# Points go to the model this many at a time: one shape to compile, and arrays that stay in the cache.
+# Points go to the model this many at a time: one shape to compile, and arrays that stay in the
+# processor's cache.
 BATCH = 64
-# NumPyro keeps one stack of handlers for all threads.
-_TRACING = threading.RLock()
+# Seeds for JAX are drawn from below this.
+_SEED_RANGE = 2**31
 
 
-class Densities(NamedTuple):
-    """Logarithms, one a point. `prior` includes `restriction`, the sum of the `restrict_prior` sites."""
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class ModelStructure:
+    """The names of a model's sites, which do not depend on their values.
 
-    prior: Any
-    likelihood: Any
-    restriction: Any
+    Attributes
+    ----------
+    latent, observed
+        Names of the latent sites, and of those that hold data.
+    plates
+        For each axis of a site that lies in a plate: the site, the axis, and the plate's name.
+    """
+
+    latent: tuple[str, ...]
+    observed: tuple[str, ...]
+    plates: tuple[tuple[str, int, str], ...]
 
 
 class Target:
-    """`model` takes no arguments. If it is a pytree, as `jax.tree_util.Partial(function, *arrays)` is,
-    models that differ only in their arrays' values share compiled code.
+    """A model's prior and likelihood as functions of unconstrained coordinates.
 
-    A model with a true `wide_vectors` attribute is compiled for AVX-512, which is about a third faster. That
-    is for tested models only: JAX 0.10 then returns zeros from `arctan`.
+    Parameters
+    ----------
+    model
+        A NumPyro model that takes no arguments. If it is a pytree, as
+        `jax.tree_util.Partial(function, *arrays)` is, models that differ only in the values of
+        their arrays share compiled code.
+
+        If it has a true attribute `wide_vectors`, it is compiled for AVX-512, which is about a
+        third faster. That is for tested models only: JAX 0.10 then returns zeros from `arctan`.
+    reparametrise
+        Whether to use the `sampler_coordinates` that the model may offer.
+
+    Attributes
+    ----------
+    source
+        The model as it was given.
+    structure
+        The names of that model's sites.
+    names
+        The latent site that each coordinate belongs to.
+    size
+        The number of coordinates.
     """
 
-    def __init__(self, model: Model) -> None:
-        is_leaf = jax.tree_util.all_leaves([model])
-        self.model = jax.device_put(jax.tree_util.Partial(model) if is_leaf else model)
-        self._compiled = (
-            _evaluate_wide if getattr(model, "wide_vectors", False) else _evaluate_plain
-        )
-        latents, active = _draw_latents(self.model, 0)
-        self._shapes = tuple((name, latents[name].shape[1:]) for name in latents)
-        self._active = _joined(active)[0] if active else np.zeros(0, bool)
-        every = [name for name, shape in self._shapes for _ in range(int(np.prod(shape)))]
-        self.names = np.array(every, str)[self._active]  # the site of each coordinate
+    def __init__(self, model: Model, *, reparametrise: bool = True) -> None:
+        self.source = model
+        self._wide_vectors = getattr(model, "wide_vectors", False)
+        self.model = self._unchanged_model = jax.device_put(_as_pytree(model))
+        coordinates = getattr(model, "sampler_coordinates", None) if reparametrise else None
+        if coordinates is not None:
+            self.model = Reparametrised(self.model, jax.device_put(coordinates))
+
+        latents, active, self.structure = _draw_latents(self.model, 0)
+        if coordinates is not None:
+            _, _, self.structure = _draw_latents.eval_shape(self._unchanged_model, 0)
+        self._shapes = tuple((name, value.shape[1:]) for name, value in latents.items())
+        self._active = _as_rows(active)[0] if active else np.zeros(0, bool)
+        owners = [name for name, shape in self._shapes for _ in range(int(np.prod(shape)))]
+        self.names = np.array(owners, str)[self._active]
         self.size = len(self.names)
         if not self.size:
             raise InputError(
                 "The model fixes every value, so there is nothing to infer. Bound one by a pair."
             )
-        self.densities(
-            np.zeros((1, self.size))
-        )  # compiles now, so that sampling can be timed apart
+        # Compile now, so that sampling can be timed apart.
+        self.densities(np.zeros((1, self.size)))
 
-    def densities(self, x: np.ndarray) -> Densities:
-        """For each row. The likelihood is −inf wherever anything is undefined."""
-        table = np.vstack(
-            [np.asarray(self._evaluate(rows)[0]) for rows in self._full(x)[_batches(len(x))]]
-        )
+    def in_own_coordinates(self) -> "Target":
+        """The target whose latents are the model's own, so that `draw` draws from its prior."""
+        if isinstance(self.model, Reparametrised):
+            return Target(self.source, reparametrise=False)
+        return self
+
+    def densities(self, x: np.ndarray) -> LogDensities:
+        """The log densities at each row. The likelihood is −inf wherever anything is undefined."""
+        batches = self._padded(x)[_batch_indices(len(x))]
+        table = np.vstack([np.asarray(self._evaluate(rows)[0]) for rows in batches])
         prior, likelihood, restriction = table[: len(x)].T
         allowed = np.isfinite(prior)
-        return Densities(
-            np.where(allowed, prior, 0.0),
-            np.where(allowed & np.isfinite(likelihood), likelihood, -np.inf),
-            np.where(allowed, restriction, -np.inf),
+        return LogDensities(
+            prior=np.where(allowed, prior, 0.0),
+            likelihood=np.where(allowed & np.isfinite(likelihood), likelihood, -np.inf),
+            restriction=np.where(allowed, restriction, -np.inf),
         )
 
     def log_posterior(self, x: np.ndarray) -> np.ndarray:
-        """Unnormalised, for each row."""
+        """The unnormalised log posterior at each row."""
         densities = self.densities(x)
         return densities.prior + densities.likelihood
 
     def values(self, x: np.ndarray) -> Values:
         """Every latent and deterministic site, for points along any leading axes."""
-        flat = self._in_batches(
-            lambda rows: self._evaluate(rows)[1], self._full(x.reshape(-1, self.size))
-        )
-        return {
-            name: value.reshape(*x.shape[:-1], *value.shape[1:]) for name, value in flat.items()
-        }
+        rows = self._padded(x.reshape(-1, self.size))
+        flat = _map_batches(lambda batch: self._evaluate(batch)[1], rows)
+        flat.pop(COORDINATES_SITE, None)
+        leading = x.shape[:-1]
+        return {name: value.reshape(*leading, *value.shape[1:]) for name, value in flat.items()}
 
     def replay(self, read: Callable[[Trace, Array], Any], values: Values, seed: int) -> Any:
-        """`read(trace, key)` for the model run with each row of `values`.
+        """Run the model with each row of `values`, and stack what `read(trace, key)` returns.
 
         Deterministic sites take their stored values, so what led to them is not computed again.
+        `read` is compiled with the model, so it should be a module's function and not a lambda.
         """
         count = len(next(iter(values.values())))
-        seeds = np.random.default_rng(seed).integers(2**31, size=count)
-        return self._in_batches(lambda rows: _replay(read, self.model, *rows), (values, seeds))
+        seeds = np.random.default_rng(seed).integers(_SEED_RANGE, size=count)
+        model = self._unchanged_model
+        return _map_batches(lambda batch: _replay(read, model, *batch), (values, seeds))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Rows drawn from the latents' own distributions, before any `restrict_prior`."""
-        seeds = rng.integers(2**31, size=-(-count // BATCH))
-        return np.vstack([_joined(_draw_latents(self.model, int(seed))[0]) for seed in seeds])[
-            :count, self._active
-        ]
+        seeds = rng.integers(_SEED_RANGE, size=int(np.ceil(count / BATCH)))
+        batches = [_as_rows(_draw_latents(self.model, int(seed))[0]) for seed in seeds]
+        return np.vstack(batches)[:count, self._active]
 
     def potential(self, x: Array) -> Array:
         """Minus the log posterior of one point, in a form that JAX can differentiate."""
-        full = jnp.zeros(len(self._active)).at[np.flatnonzero(self._active)].set(x)
-        densities = _densities(_run(self.model, self._shapes, full))
+        padded = jnp.zeros(len(self._active)).at[np.flatnonzero(self._active)].set(x)
+        densities = log_densities(_trace_at(self.model, self._shapes, padded))
         return -densities.prior - densities.likelihood
 
     def _evaluate(self, rows: np.ndarray) -> tuple[Array, dict[str, Array]]:
-        return self._compiled(self._shapes, self.model, rows)
+        compiled = _evaluate_wide if self._wide_vectors else _evaluate_plain
+        return compiled(self._shapes, self.model, rows)
 
-    def _full(self, x: np.ndarray) -> np.ndarray:
-        full = np.zeros((len(x), len(self._active)))
-        full[:, self._active] = x
-        return full
-
-    @staticmethod
-    def _in_batches(function: Callable[[Any], Any], rows: Any) -> Any:
-        count = len(jax.tree.leaves(rows)[0])
-
-        def one(batch: np.ndarray) -> Any:
-            return jax.device_get(function(jax.tree.map(lambda array: array[batch], rows)))
-
-        first, *rest = _batches(count)
-        results = [
-            one(first),
-            *run_all([partial(one, batch) for batch in rest]),
-        ]  # the first compiles
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+    def _padded(self, x: np.ndarray) -> np.ndarray:
+        """The rows with zeros for the latents' inactive entries."""
+        padded = np.zeros((len(x), len(self._active)))
+        padded[:, self._active] = x
+        return padded
 
 
-def _batches(count: int) -> np.ndarray:
-    return (np.arange(count + -count % BATCH) % count).reshape(-1, BATCH)
+def _as_pytree(model: Model) -> Model:
+    """A model that can be an argument of a compiled function."""
+    if not jax.tree_util.all_leaves([model]):
+        return model
+    # JAX keeps compiled code by a function's identity, with whatever data the function closed over
+    # then. A new identity for each use means that data changed since, as in a notebook, are seen.
+    return jax.tree_util.Partial(partial(model))
 
 
-def _joined(latents: dict[str, Array]) -> np.ndarray:
-    return np.hstack([np.asarray(latents[name]).reshape(BATCH, -1) for name in latents])
+def _batch_indices(count: int) -> np.ndarray:
+    """Indices of `count` rows, shape (batch, BATCH). The last batch is filled with repeats."""
+    padded_count = count + -count % BATCH
+    return (np.arange(padded_count) % count).reshape(-1, BATCH)
 
 
-def _trace(model: Model) -> Trace:
-    with _TRACING:
-        return handlers.trace(model).get_trace()
+def _map_batches(function: Callable[[Any], Any], rows: Any) -> Any:
+    """Apply a function of one batch to all the rows of a pytree, on all cores."""
+    count = len(jax.tree.leaves(rows)[0])
+
+    def apply(indices: np.ndarray) -> Any:
+        batch = jax.tree.map(lambda array: array[indices], rows)
+        return jax.device_get(function(batch))
+
+    first, *rest = _batch_indices(count)
+    results = [apply(first)]  # alone, since it compiles
+    results += run_all([partial(apply, indices) for indices in rest])
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
-def _is_latent(site: dict[str, Any]) -> bool:
-    return site["type"] == "sample" and not site["is_observed"]
-
-
-def _key(seed: Array) -> Array:
-    # This generator compiles in a fraction of the default's time.
-    return jax.random.key(seed, impl="unsafe_rbg")
+def _as_rows(latents: dict[str, Array]) -> np.ndarray:
+    """One batch of latents, side by side, with the shape (BATCH, coordinate)."""
+    return np.hstack([np.asarray(value).reshape(BATCH, -1) for value in latents.values()])
 
 
 @jax.jit
-def _draw_latents(model: Model, seed: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    def draw(key: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        latents, active = OrderedDict(), OrderedDict()  # JAX would sort a plain dictionary
-        for name, site in _trace(handlers.seed(model, key)).items():
-            if _is_latent(site):
-                if site["fn"].support.is_discrete:
-                    raise InputError(
-                        f"The latent {name!r} is discrete. Sum over it, or weigh one model a value."
-                    )
+def _draw_latents(
+    model: Model, seed: Array
+) -> tuple[dict[str, Array], dict[str, Array], ModelStructure]:
+    """A batch of unconstrained prior draws by site, the masks of active entries, and the names."""
+    checked_model = handlers.substitute(model, substitute_fn=_refuse_unsuitable_latent)
+
+    def draw(key: Array) -> tuple[dict[str, Array], dict[str, Array], ModelStructure]:
+        trace = trace_of(handlers.seed(checked_model, key))
+        # JAX would sort a plain dictionary, and the sampler needs the model's own order.
+        latents, active = OrderedDict(), OrderedDict()
+        for name, site in trace.items():
+            if is_latent(site):
                 latents[name] = biject_to(site["fn"].support).inv(site["value"])
-                active[name] = jnp.broadcast_to(
-                    site["infer"].get(ACTIVE, True), latents[name].shape
-                )
-        return latents, active
+                mask = site["infer"].get(ACTIVE, True)
+                active[name] = jnp.broadcast_to(mask, latents[name].shape)
+        return latents, active, _structure_of(trace)
 
-    return jax.vmap(draw)(jax.random.split(_key(seed), BATCH))
-
-
-def _run(model: Model, shapes: _Shapes, x: Array) -> Trace:
-    unconstrained = ravel_pytree(OrderedDict((name, np.zeros(shape)) for name, shape in shapes))[1](
-        x
-    )
-
-    def constrain(site: dict[str, Any]) -> Array | None:
-        if not _is_latent(site):
-            return None
-        transform, free = biject_to(site["fn"].support), unconstrained[site["name"]]
-        value = transform(free)
-        site["log_jacobian"] = jnp.sum(transform.log_abs_det_jacobian(free, value))
-        return value
-
-    return _trace(handlers.substitute(model, substitute_fn=constrain))
+    # This generator compiles in a fraction of the default's time.
+    key = jax.random.key(seed, impl="unsafe_rbg")
+    return jax.vmap(draw)(jax.random.split(key, BATCH))
 
 
-def _densities(trace: Trace) -> Densities:
-    prior = likelihood = restriction = jnp.zeros(())
-    for site in trace.values():
+def _refuse_unsuitable_latent(site: Site) -> None:
+    """Tempering starts from draws of the prior, and moves them continuously."""
+    if not is_latent(site):
+        return
+    name, distribution = site["name"], site["fn"]
+    if distribution.support.is_discrete:
+        raise InputError(
+            f"The latent {name!r} is discrete. Sum over it, or give one rival model for each "
+            "value. If it holds data, pass them to the model."
+        )
+    while hasattr(distribution, "base_dist"):
+        distribution = distribution.base_dist
+    if isinstance(distribution, ImproperUniform):
+        raise InputError(
+            f"The latent {name!r} has an improper prior, which cannot be drawn from and has no "
+            "evidence. Give it a wide proper prior."
+        )
+
+
+def _structure_of(trace: Trace) -> ModelStructure:
+    plates = []
+    for name, site in trace.items():
         if site["type"] != "sample":
             continue
-        if ACTIVE in site["infer"]:
-            terms = jnp.where(
-                site["infer"][ACTIVE], site["fn"].base_dist.log_prob(site["value"]), 0.0
-            )
-        else:
-            terms = site["fn"].log_prob(site["value"])
-        term = jnp.sum(terms if site["scale"] is None else terms * site["scale"])
-        if _is_latent(site):
-            prior += term + site["log_jacobian"]
-        elif RESTRICTS_PRIOR in site["infer"]:
-            restriction += term
-        else:
-            likelihood += term
-    return Densities(prior + restriction, likelihood, restriction)
+        batch_axes = np.ndim(site["value"]) - site["fn"].event_dim
+        for plate in site["cond_indep_stack"]:
+            axis = batch_axes + plate.dim
+            if axis >= 0 and np.shape(site["value"])[axis] == plate.size:
+                plates.append((name, axis, plate.name))
+    return ModelStructure(
+        latent=tuple(name for name, site in trace.items() if is_latent(site)),
+        observed=tuple(name for name, site in trace.items() if is_data(site)),
+        plates=tuple(plates),
+    )
+
+
+def _trace_at(model: Model, shapes: _Shapes, x: Array) -> Trace:
+    """The model's trace, with its latents set from one unconstrained vector."""
+    template = OrderedDict((name, np.zeros(shape)) for name, shape in shapes)
+    _, unravel = ravel_pytree(template)
+    unconstrained = unravel(x)
+
+    def constrain(site: Site) -> Array | None:
+        if not is_latent(site):
+            return None
+        transform = biject_to(site["fn"].support)
+        free = unconstrained[site["name"]]
+        value = transform(free)
+        site[LOG_JACOBIAN] = jnp.sum(transform.log_abs_det_jacobian(free, value))
+        return value
+
+    return trace_of(handlers.substitute(model, substitute_fn=constrain))
 
 
 def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[str, Array]]:
+    """For each row, its three log densities and the values of its sites."""
+
     def evaluate(x: Array) -> tuple[Array, dict[str, Array]]:
-        trace = _run(model, shapes, x)
-        kept = [
-            name
-            for name, site in trace.items()
-            if _is_latent(site) or site["type"] == "deterministic"
-        ]
-        return jnp.stack(_densities(trace)), {name: trace[name]["value"] for name in kept}
+        trace = _trace_at(model, shapes, x)
+        return jnp.stack(log_densities(trace)), recorded_values(trace)
 
     return jax.vmap(evaluate)(rows)
 
 
-# Each loop takes microseconds. Sharing it between cores gains nothing, and takes them from the other chains.
+# Each loop takes microseconds. Sharing it between cores gains nothing, and takes them from the
+# other chains.
 _ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+_AVX_512 = {"xla_cpu_prefer_vector_width": 512}
 _evaluate_plain = jax.jit(_evaluate, static_argnums=0, compiler_options=_ONE_CORE)
-_evaluate_wide = jax.jit(
-    _evaluate, static_argnums=0, compiler_options=_ONE_CORE | {"xla_cpu_prefer_vector_width": 512}
-)
+_evaluate_wide = jax.jit(_evaluate, static_argnums=0, compiler_options=_ONE_CORE | _AVX_512)
 
 
 @partial(jax.jit, static_argnums=0)
 def _replay(read: Callable[[Trace, Array], Any], model: Model, values: Values, seeds: Array) -> Any:
-    return jax.vmap(lambda row, seed: read(_trace(handlers.substitute(model, row)), _key(seed)))(
-        values, seeds
-    )
+    def replay(row: Values, seed: Array) -> Any:
+        trace = trace_of(handlers.substitute(model, row))
+        # The default generator, since JAX draws Poisson variates with no other.
+        return read(trace, jax.random.key(seed, impl="threefry2x32"))
+
+    return jax.vmap(replay)(values, seeds)

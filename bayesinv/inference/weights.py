@@ -2,48 +2,64 @@
 
 import numpy as np
 
+# Bisections of the log of a tempering exponent. Over its 30 decades, they fix it to half a percent.
+_BISECTIONS = 14
+_SMALLEST_EXPONENT = 1e-30
 
-def resample(rng: np.random.Generator, log_weight: np.ndarray, count: int) -> np.ndarray:
+
+def resample(rng: np.random.Generator, log_weights: np.ndarray, count: int) -> np.ndarray:
     """Indices in proportion to the weights, by systematic resampling. Copies stay side by side."""
-    total = np.cumsum(np.exp(log_weight - log_weight.max()))
-    return np.searchsorted(
-        total, (np.arange(count) + 1 - rng.random()) * (total[-1] / count) * (1 - 1e-12)
-    )
+    cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
+    positions = (np.arange(count) + 1 - rng.random()) * (cumulative[-1] / count)
+    # Rounding must not carry the last position past the total.
+    return np.searchsorted(cumulative, positions * (1 - 1e-12))
 
 
-def effective_sample_size(log_weight: np.ndarray) -> float:
-    """How many equal weights these are worth."""
-    if log_weight.max(initial=-np.inf) == -np.inf:
+def resample_shuffled(rng: np.random.Generator, log_weights: np.ndarray, count: int) -> np.ndarray:
+    """As `resample`, in random order, so that any part of the result is a fair sample."""
+    return rng.permutation(resample(rng, log_weights, count))
+
+
+def effective_sample_size(log_weights: np.ndarray) -> float:
+    """The number of equal weights that would give the same variance: (Σw)² / Σw²."""
+    if log_weights.max(initial=-np.inf) == -np.inf:
         return 0.0
-    weight = np.exp(log_weight - log_weight.max())
-    return float(weight.sum() ** 2 / (weight**2).sum())
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def largest_exponent(
-    log_weight: np.ndarray, log_factor: np.ndarray, most: float, kept: float
+    log_weights: np.ndarray, log_factors: np.ndarray, limit: float, ess_share: float
 ) -> float:
-    """The largest power of the factor, up to `most`, that leaves the weights `kept` of their effective count."""
-    wanted = kept * effective_sample_size(log_weight[log_factor > -np.inf])
+    """The largest β ≤ `limit` at which weights × factors^β keep a share of their effective size.
 
-    def keeps(exponent: float) -> bool:
-        return effective_sample_size(log_weight + exponent * log_factor) >= wanted
+    Points whose factor is zero are lost at any β, so they do not count in the size to be kept.
+    """
+    wanted = ess_share * effective_sample_size(log_weights[log_factors > -np.inf])
 
-    if keeps(most):
-        return most
-    low, high = 1e-30 * most, most
-    for _ in range(14):
+    def keeps_enough(exponent: float) -> bool:
+        return effective_sample_size(log_weights + exponent * log_factors) >= wanted
+
+    if keeps_enough(limit):
+        return limit
+    low, high = _SMALLEST_EXPONENT * limit, limit
+    for _ in range(_BISECTIONS):
         middle = float(np.sqrt(low * high))
-        low, high = (middle, high) if keeps(middle) else (low, middle)
+        if keeps_enough(middle):
+            low = middle
+        else:
+            high = middle
     return low
 
 
-def log_total(log_parts: np.ndarray) -> np.ndarray:
-    """Of finite parts along the first axis. SciPy's `logsumexp` costs ten times as much on small arrays."""
-    top = log_parts.max(axis=0)
-    return top + np.log(np.exp(log_parts - top).sum(axis=0))
+def log_sum_exp(log_terms: np.ndarray) -> np.ndarray:
+    """ln Σ exp of finite terms along the first axis. On small arrays SciPy's is far slower."""
+    largest = log_terms.max(axis=0)
+    return largest + np.log(np.exp(log_terms - largest).sum(axis=0))
 
 
-def pick(rng: np.random.Generator, shares: np.ndarray) -> np.ndarray:
-    """For each column, a row in proportion to its share."""
-    totals = shares.cumsum(axis=0)
-    return (totals[:-1] < totals[-1] * rng.random(shares.shape[1])).sum(axis=0)
+def draw_categorical(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
+    """For each column, the index of a row, drawn in proportion to its weight."""
+    cumulative = weights.cumsum(axis=0)
+    thresholds = cumulative[-1] * rng.random(weights.shape[1])
+    return (cumulative[:-1] < thresholds).sum(axis=0)

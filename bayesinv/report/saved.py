@@ -68,7 +68,7 @@ class SavedResult(Shown):
         return [(label, text) for label, text in self._view["answer"][units.length]]
 
     def _sketch(self) -> Sketch:
-        return Sketch.from_dict(**self._view["sketch"])
+        return Sketch.from_dict(self._view["sketch"])
 
 
 def load(folder: str | Path) -> SavedResult:

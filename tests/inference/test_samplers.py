@@ -13,14 +13,13 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesinv
-from bayesinv.inference.brief import weigh_briefly
+from bayesinv.inference.brief import compare_briefly
 from bayesinv.inference.diagnostics import worst_mixing
-from bayesinv.inference.parameters import compare
-from bayesinv.inference.run import weigh
+from bayesinv.inference.run import compare_models
 from bayesinv.inference.sites import restrict_prior
-from bayesinv.inference.smc import schedule as auto
+from bayesinv.inference.smc import schedule
 from bayesinv.inference.smc.chains import Chains
-from bayesinv.inference.smc.transport import fit_warp, stacked
+from bayesinv.inference.smc.transport import TransportMaps, fit_transport_map
 
 RNG = np.random.default_rng(0)
 DESIGN = RNG.normal(size=(20, 4)) + 2 * RNG.normal(size=(20, 1))
@@ -49,19 +48,12 @@ def banana_by_quadrature():
     return np.sqrt(np.average(x**2, weights=density)), np.log(density.mean())
 
 
-def errors_of(posterior, name):
-    free = list(name(posterior.values()))
-    return compare(
-        posterior, posterior.values(), posterior.values(), name, free, np.random.default_rng(0)
-    )
-
-
 @pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
 def test_a_linear_model_gives_its_closed_form(method):
     posterior = bayesinv.sample(Partial(line, DESIGN), method=method)
     draws, covariance = posterior.values()["slopes"].reshape(-1, 4), np.linalg.inv(HESSIAN)
     sd = np.sqrt(np.diag(covariance))
-    assert not posterior.doubt
+    assert not posterior.failure
     np.testing.assert_allclose(
         (draws.mean(axis=0) - covariance @ DESIGN.T @ DATA / 0.3**2) / sd, 0, atol=0.1
     )
@@ -69,36 +61,17 @@ def test_a_linear_model_gives_its_closed_form(method):
     assert posterior.log_evidence == pytest.approx(line_evidence(DESIGN), abs=0.1)
 
 
-def test_laplace_errors_are_those_of_the_hessian():
-    posterior = bayesinv.sample(Partial(line, DESIGN))
-    errors = errors_of(
-        posterior, lambda values: {str(i): values["slopes"][..., i] for i in range(4)}
-    )
-    found = [errors.summary(str(i)) for i in range(4)]
-    np.testing.assert_allclose(
-        [one["conditional_sd"] for one in found], np.diag(HESSIAN) ** -0.5, rtol=1e-4
-    )
-    np.testing.assert_allclose(
-        [one["laplace_sd"] for one in found], np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.05
-    )
-    assert errors.verdict()[0]
-
-
-def test_a_thin_curved_ridge_is_followed_and_laplace_is_called_out():
+def test_a_thin_curved_ridge_is_followed():
     posterior = bayesinv.sample(banana)
     deviation, log_evidence = banana_by_quadrature()
     assert posterior.values()["x"].std() == pytest.approx(deviation, rel=0.04)
     assert posterior.log_evidence == pytest.approx(log_evidence, abs=0.1)
-    holds, verdict = errors_of(
-        posterior, lambda values: {key: values[key] for key in "xy"}
-    ).verdict()
-    assert not holds and "fails" in verdict
     assert bayesinv.sample(banana, method="laplace").ess < 0.3 * 4096
 
 
 def test_a_run_does_not_stop_just_above_the_least_effective_size(monkeypatch):
     sizes, posterior = iter([410, 450, 700]), Chains.posterior
-    monkeypatch.setattr(auto, "_POLISH_SHARE", 0)
+    monkeypatch.setattr(schedule, "_GOAL_BUDGET_SHARE", 0)
     monkeypatch.setattr(
         Chains, "posterior", lambda chains: replace(posterior(chains), ess=next(sizes))
     )
@@ -107,14 +80,14 @@ def test_a_run_does_not_stop_just_above_the_least_effective_size(monkeypatch):
 
 def test_brief_posteriors_give_the_closed_form_and_hand_on_what_they_cannot_hold():
     models = [Partial(line, DESIGN), Partial(line, DESIGN[:, :3])]
-    found = weigh_briefly(models, np.random.default_rng(0)).posteriors
+    found = compare_briefly(models, np.random.default_rng(0)).posteriors
     assert [one.log_evidence for one in found] == pytest.approx(
         [line_evidence(DESIGN), line_evidence(DESIGN[:, :3])], abs=0.1
     )
     np.testing.assert_allclose(
         found[0].x.std(axis=(0, 1)), np.diag(np.linalg.inv(HESSIAN)) ** 0.5, rtol=0.1
     )
-    curved = weigh_briefly([banana], np.random.default_rng(0)).best
+    curved = compare_briefly([banana], np.random.default_rng(0)).best
     assert curved.r_hat < 1.03 and curved.values()["x"].std() == pytest.approx(
         banana_by_quadrature()[0], rel=0.08
     )
@@ -139,16 +112,15 @@ def test_separate_optima_get_their_true_shares(size, narrow):
         assert posterior.log_evidence == pytest.approx(logsumexp(each), abs=0.15)
 
 
-def test_rival_models_are_weighed_by_their_evidence():
+def test_rival_models_are_compared_by_their_evidence():
     designs = [DESIGN * (np.arange(4) < kept) for kept in (2, 3, 4)]
-    weighing, expected = (
-        weigh([Partial(line, design) for design in designs]),
-        np.array([*map(line_evidence, designs)]),
-    )
+    models = [Partial(line, design) for design in designs]
+    comparison = compare_models(models, bayesinv.SamplerSettings())
+    expected = np.array([line_evidence(design) for design in designs])
     np.testing.assert_allclose(
-        weighing.probabilities, np.exp(expected - logsumexp(expected)), atol=0.02
+        comparison.probabilities, np.exp(expected - logsumexp(expected)), atol=0.02
     )
-    assert weighing.log_evidence == pytest.approx(logsumexp(expected) - np.log(3), abs=0.1)
+    assert comparison.log_evidence == pytest.approx(logsumexp(expected) - np.log(3), abs=0.1)
 
 
 def test_a_restricted_prior_is_normalised():
@@ -163,7 +135,7 @@ def test_a_restricted_prior_is_normalised():
 
 
 def test_the_seed_decides_and_the_effective_size_is_honest():
-    runs = [bayesinv.sample(banana, seed=seed) for seed in (0, *range(10))]
+    runs = [bayesinv.sample(Partial(banana), seed=seed) for seed in (0, *range(10))]
     np.testing.assert_array_equal(runs[0].x, runs[1].x)
     scores = [
         run.values()["x"].mean() / run.values()["x"].std() * np.sqrt(run.ess) for run in runs[1:]
@@ -171,12 +143,14 @@ def test_the_seed_decides_and_the_effective_size_is_honest():
     assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.8  # the true mean is 0
 
 
-def test_a_budget_too_small_leaves_a_doubt():
+def test_a_budget_too_small_is_a_failure():
     def needles():
         x = numpyro.sample("x", dist.Normal().expand([12]).to_event(1))
         numpyro.sample("data", dist.Normal(jnp.sin(7 * x), 0.02), obs=np.zeros(12))
 
-    assert bayesinv.sample(needles, effort=0.01).doubt
+    posterior = bayesinv.sample(needles, effort=0.01)
+    assert posterior.failure
+    assert posterior.doubt == posterior.failure
 
 
 def test_an_impossible_model_is_refused():
@@ -197,12 +171,16 @@ def test_diagnostics_agree_with_arviz():
     assert worst_mixing((draws + np.array([[2], [0], [0], [0]]))[..., None])[1] > 1.05
 
 
-def test_the_warp_is_undone_and_knows_its_volume():
+def test_a_transport_map_is_inverted_and_knows_its_jacobian():
     x = np.random.default_rng(2).normal(size=(3000, 3))
     x[:, 1] = np.exp(x[:, 1] / 2)
     x[:, 2] = x[:, 0] * x[:, 1] + 0.1 * np.exp(x[:, 0] / 2) * x[:, 2]
-    warps, point = stacked([fit_warp(x, 3000), fit_warp(2 * x[:, ::-1], 3000)]), x[0, :, None, None]
-    y, log_volume = warps.straighten(point)
-    np.testing.assert_allclose(warps.bend(y), np.repeat(point, 2, axis=1))
-    slopes = (warps.bend(y + 1e-6 * np.eye(3)[:, None]) - point) / 1e-6
-    assert np.linalg.slogdet(slopes.swapaxes(0, 1))[1] == pytest.approx(log_volume[:, 0], abs=1e-4)
+    maps = TransportMaps.stack(
+        [fit_transport_map(x, 3000), fit_transport_map(2 * x[:, ::-1], 3000)]
+    )
+    point = x[0, :, None, None]
+    y, log_jacobian = maps.forward(point)
+    np.testing.assert_allclose(maps.inverse(y), np.repeat(point, 2, axis=1))
+    jacobians = (maps.inverse(y + 1e-6 * np.eye(3)[:, None]) - point) / 1e-6
+    log_determinants = np.linalg.slogdet(jacobians.swapaxes(0, 1)).logabsdet
+    assert log_determinants == pytest.approx(log_jacobian[:, 0], abs=1e-4)

@@ -1,4 +1,15 @@
-"""A population of Markov chains, moved together by Metropolis–Hastings steps."""
+"""Metropolis–Hastings kernels that move a population of Markov chains together.
+
+There are three:
+
+- *independent* draws from the proposal, which cross between optima;
+- *local* Crank–Nicolson steps inside one of its components, which follow a ridge;
+- *differential evolution* steps, along the difference of two points that the proposal was learnt
+  from, which reach where the proposal does not.
+
+The first two are reversible with respect to the proposal q, so a move is accepted by the change of
+ln(target / q). The third is symmetric, and carries a correction that makes up for that.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,150 +18,204 @@ import numpy as np
 
 from bayesinv.inference.smc.proposal import Proposal
 from bayesinv.inference.target import Target
-from bayesinv.inference.weights import log_total, pick
+from bayesinv.inference.weights import draw_categorical, log_sum_exp
 
-BURST = 6  # fresh steps, then local ones, make up this many
+# Steps come in cycles of this many: first the independent ones, then the others.
+CYCLE = 6
+
+_INDEPENDENT, _LOCAL, _DIFFERENTIAL = range(3)
+# Each step's size is multiplied by exp of a uniform draw from here. The short steps serve walkers
+# in narrow corners.
+_LOG_SIZE_JITTER = (-1.0, 0.7)
+# This over √(2d) is the best scale of a differential evolution step on a Gaussian in d dimensions.
+_DIFFERENTIAL_SCALE = 2.38
+# A Crank–Nicolson step of size 1 would be an independent draw.
+_MAX_LOCAL_STEP = 0.99
+
+# The share of independent steps is this times their acceptance rate, within limits that leave each
+# cycle a step of either kind.
+_INDEPENDENT_SHARE_PER_ACCEPTANCE = 8
+_INDEPENDENT_SHARE_LIMITS = (0.2, 5 / 6)
+# Step sizes are multiplied by exp(gain × (acceptance rate − its target)), within their limits.
+_ADAPTATION_GAIN = 2.5
+_LOCAL_ACCEPTANCE = 0.25
+_LOCAL_SIZE_LIMITS = (0.003, 0.9)
+_DIFFERENTIAL_ACCEPTANCE = 0.2
+_DIFFERENTIAL_SIZE_LIMITS = (0.003, 2.0)
 
 
 class Walkers(NamedTuple):
-    """One entry a point. A history has the steps along one more axis in front."""
+    """Points with their log densities. A history has its steps along one more axis in front."""
 
     x: np.ndarray
     log_prior: np.ndarray
     log_likelihood: np.ndarray
 
-    def take(self, index: np.ndarray | int | slice) -> "Walkers":
+    @classmethod
+    def concatenate(cls, parts: Sequence["Walkers"], axis: int = 0) -> "Walkers":
+        """Several sets as one."""
+        return cls(*(np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True)))
+
+    def take(self, index: np.ndarray | int | slice | tuple[slice, slice]) -> "Walkers":
+        """The points that an index of the leading axes selects."""
         return Walkers(*(array[index] for array in self))
 
     def log_density(self, beta: float) -> np.ndarray:
-        """Of prior × likelihood^beta."""
+        """The log of prior × likelihood^beta."""
         return self.log_prior + beta * self.log_likelihood
 
     def flat(self) -> "Walkers":
-        return Walkers(
-            self.x.reshape(-1, self.x.shape[-1]),
-            self.log_prior.ravel(),
-            self.log_likelihood.ravel(),
+        """A history's points along one axis, step after step."""
+        rows = self.x.reshape(-1, self.x.shape[-1])
+        return Walkers(rows, self.log_prior.ravel(), self.log_likelihood.ravel())
+
+
+class KernelTuning(NamedTuple):
+    """The share of independent steps, and the sizes of the other two kinds, as adapted so far."""
+
+    independent_share: float = 0.3
+    local_size: float = 0.6
+    differential_size: float = 1.0
+
+    def adapted(self, acceptance: np.ndarray) -> "KernelTuning":
+        """The tuning after steps with these acceptance rates, one for each kind."""
+        share = _INDEPENDENT_SHARE_PER_ACCEPTANCE * acceptance[_INDEPENDENT]
+        local_excess = acceptance[_LOCAL] - _LOCAL_ACCEPTANCE
+        differential_excess = acceptance[_DIFFERENTIAL] - _DIFFERENTIAL_ACCEPTANCE
+        local = self.local_size * np.exp(_ADAPTATION_GAIN * local_excess)
+        differential = self.differential_size * np.exp(_ADAPTATION_GAIN * differential_excess)
+        return KernelTuning(
+            independent_share=float(np.clip(share, *_INDEPENDENT_SHARE_LIMITS)),
+            local_size=float(np.clip(local, *_LOCAL_SIZE_LIMITS)),
+            differential_size=float(np.clip(differential, *_DIFFERENTIAL_SIZE_LIMITS)),
         )
 
 
-def joined(parts: Sequence[Walkers], axis: int = 0) -> Walkers:
-    return Walkers(*(np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True)))
+class Moves(NamedTuple):
+    """The record of some steps. Arrays have the axes (step, walker, …).
 
-
-class Tuning(NamedTuple):
-    """The three kinds of move, as adapted so far.
-
-    fresh: the share of moves that are new draws from the guide; these cross between optima.
-    local: the size of steps inside one of its charts; these follow a ridge.
-    stride: the size of steps along the difference of two of the guide's points (differential
-        evolution); these reach where the guide does not.
-    """
-
-    fresh: float = 0.3
-    local: float = 0.6
-    stride: float = 1.0
-
-
-class Moved(NamedTuple):
-    """The walkers after each step, and the fresh draws that they were offered, both with steps along the first axis.
-
-    The ratios are ln(density / guide).
+    Attributes
+    ----------
+    history
+        The walkers after each step.
+    offered
+        The independent draws that they were offered, accepted or not.
+    log_ratio_at_walkers, log_ratio_at_offered
+        ln(target / proposal) at both, from which the evidence follows.
     """
 
     history: Walkers
-    fresh: Walkers
-    tuning: Tuning
-    ratio_at_walkers: np.ndarray
-    ratio_at_fresh: np.ndarray
+    offered: Walkers
+    tuning: KernelTuning
+    log_ratio_at_walkers: np.ndarray
+    log_ratio_at_offered: np.ndarray
 
 
-class _Place(NamedTuple):
-    """Walkers, with each component's part of the guide's log density there, shape (walker, component)."""
+class _State(NamedTuple):
+    """Walkers, with the proposal's `log_terms` at each, in the shape (walker, component)."""
 
     walkers: Walkers
-    log_parts: np.ndarray
+    log_terms: np.ndarray
 
     def log_ratio(self, beta: float) -> np.ndarray:
-        return self.walkers.log_density(beta) - log_total(self.log_parts.T)
+        return self.walkers.log_density(beta) - log_sum_exp(self.log_terms.T)
 
-    def take(self, index: slice) -> "_Place":
-        return _Place(self.walkers.take(index), self.log_parts[index])
+    def take(self, index: slice) -> "_State":
+        return _State(self.walkers.take(index), self.log_terms[index])
 
-    def updated(self, accept: np.ndarray, new: "_Place") -> "_Place":
-        pairs = zip((*new.walkers, new.log_parts), (*self.walkers, self.log_parts), strict=True)
-        *walkers, log_parts = (np.where(accept, a.T, b.T).T for a, b in pairs)
-        return _Place(Walkers(*walkers), log_parts)
+    def updated(self, accepted: np.ndarray, candidate: "_State") -> "_State":
+        """This state, with the candidate's walkers where they were accepted."""
+
+        def choose(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+            return np.where(accepted, new.T, old.T).T
+
+        walkers = Walkers(*map(choose, candidate.walkers, self.walkers))
+        return _State(walkers, choose(candidate.log_terms, self.log_terms))
+
+
+class _NearbyStep(NamedTuple):
+    """For each walker: a candidate, which kernel made it, and its log Hastings correction."""
+
+    x: np.ndarray
+    kind: np.ndarray
+    log_correction: np.ndarray
 
 
 def move(
     target: Target,
     rng: np.random.Generator,
     walkers: Walkers,
-    guide: Proposal,
-    tuning: Tuning,
+    proposal: Proposal,
+    tuning: KernelTuning,
     beta: float,
     steps: int,
-) -> Moved:
-    """Take `steps` steps that leave prior × likelihood^beta invariant."""
+) -> Moves:
+    """Take steps that leave prior × likelihood^beta invariant."""
 
-    def placed(x: np.ndarray) -> _Place:
-        return _Place(Walkers(x, *target.densities(x)[:2]), guide.log_parts(x).T)
+    def evaluate(x: np.ndarray) -> _State:
+        densities = target.densities(x)
+        return _State(Walkers(x, densities.prior, densities.likelihood), proposal.log_terms(x).T)
 
     count = len(walkers.x)
-    is_fresh = np.arange(steps) % BURST < round(tuning.fresh * BURST)
-    # Fresh draws do not depend on the walkers, so they are made and judged all at once.
-    fresh = placed(guide.draw(rng, count * is_fresh.sum()))
-    offers = (
-        fresh.take(slice(start, start + count)) for start in range(0, len(fresh.log_parts), count)
-    )
-    here = _Place(walkers, guide.log_parts(walkers.x).T)
-    ratio, history, ratios = here.log_ratio(beta), [], []
-    tried, taken = np.full(3, 1e-9), np.zeros(3)
+    is_independent = np.arange(steps) % CYCLE < round(tuning.independent_share * CYCLE)
+    # Independent draws do not depend on the walkers, so they are made and evaluated all at once.
+    offered = evaluate(proposal.draw(rng, count * is_independent.sum()))
+    offers_used = 0
+
+    state = _State(walkers, proposal.log_terms(walkers.x).T)
+    log_ratio = state.log_ratio(beta)
+    history, log_ratios = [], []
+    tried = np.full(3, 1e-9)  # not 0, in case a kind is never tried
+    taken = np.zeros(3)
     for step in range(steps):
-        if is_fresh[step]:
-            there, kind, correction = next(offers), np.zeros(count, int), np.zeros(count)
+        if is_independent[step]:
+            candidate = offered.take(slice(offers_used, offers_used + count))
+            offers_used += count
+            kind, log_correction = np.full(count, _INDEPENDENT), np.zeros(count)
         else:
-            x, kind, correction = _nearby(rng, guide, here, tuning)
-            there = placed(x)
-        new_ratio = there.log_ratio(beta)
-        accept = new_ratio - ratio + correction > -rng.exponential(size=count)
-        here, ratio = here.updated(accept, there), np.where(accept, new_ratio, ratio)
-        history.append(here.walkers)
-        ratios.append(ratio)
+            x, kind, log_correction = _propose_nearby(rng, proposal, state, tuning)
+            candidate = evaluate(x)
+        candidate_log_ratio = candidate.log_ratio(beta)
+        log_acceptance = candidate_log_ratio - log_ratio + log_correction
+        accepted = log_acceptance > -rng.exponential(size=count)
+        state = state.updated(accepted, candidate)
+        log_ratio = np.where(accepted, candidate_log_ratio, log_ratio)
+
+        history.append(state.walkers)
+        log_ratios.append(log_ratio)
         tried += np.bincount(kind, minlength=3)
-        taken += np.bincount(kind, accept, minlength=3)
-    return Moved(
-        Walkers(*map(np.stack, zip(*history, strict=True))),
-        Walkers(*(array.reshape(-1, count, *array.shape[1:]) for array in fresh.walkers)),
-        _adapted(tuning, *(taken / tried)),
-        np.stack(ratios),
-        fresh.log_ratio(beta).reshape(-1, count),
+        taken += np.bincount(kind, accepted, minlength=3)
+
+    offered_by_step = (array.reshape(-1, count, *array.shape[1:]) for array in offered.walkers)
+    return Moves(
+        history=Walkers(*map(np.stack, zip(*history, strict=True))),
+        offered=Walkers(*offered_by_step),
+        tuning=tuning.adapted(taken / tried),
+        log_ratio_at_walkers=np.stack(log_ratios),
+        log_ratio_at_offered=offered.log_ratio(beta).reshape(-1, count),
     )
 
 
-def _nearby(
-    rng: np.random.Generator, guide: Proposal, here: _Place, tuning: Tuning
-) -> tuple[np.ndarray, ...]:
-    """A local step (1) or a stride (2) from each walker, in a chart that accounts for it; and its Hastings term."""
-    count, size = here.walkers.x.shape
-    chosen = pick(rng, np.exp(here.log_parts.T - here.log_parts.max(axis=1)))
-    striding = rng.random((count,)) < 0.5
-    scatter = np.exp(
-        rng.uniform(-1.0, 0.7, count)
-    )  # some short steps, for walkers in narrow corners
-    y = guide.straighten(here.walkers.x, chosen)
-    strode = y + (tuning.stride * scatter * 2.38 / np.sqrt(2 * size))[:, None] * guide.differences(
-        rng, chosen
-    )
-    stepped = guide.mixture.step(rng, y, chosen, np.minimum(tuning.local * scatter, 0.99))
-    x = guide.bend(np.where(striding[:, None], strode, stepped), chosen)
-    return x, 1 + striding, striding * guide.mixture.log_change(y, strode, chosen)
+def _propose_nearby(
+    rng: np.random.Generator, proposal: Proposal, state: _State, tuning: KernelTuning
+) -> _NearbyStep:
+    """A local or a differential step from each walker, in a component that accounts for it."""
+    count, size = state.walkers.x.shape
+    responsibilities = np.exp(state.log_terms.T - state.log_terms.max(axis=1))
+    components = draw_categorical(rng, responsibilities)
+    is_differential = rng.random((count,)) < 0.5
+    jitter = np.exp(rng.uniform(*_LOG_SIZE_JITTER, count))
+    y = proposal.to_chart(state.walkers.x, components)
 
+    scales = tuning.differential_size * jitter * _DIFFERENTIAL_SCALE / np.sqrt(2 * size)
+    differential = y + scales[:, None] * proposal.differences(rng, components)
+    local_sizes = np.minimum(tuning.local_size * jitter, _MAX_LOCAL_STEP)
+    local = proposal.mixture.crank_nicolson_step(rng, y, components, local_sizes)
 
-def _adapted(tuning: Tuning, fresh_rate: float, local_rate: float, stride_rate: float) -> Tuning:
-    return Tuning(
-        fresh=float(np.clip(8 * fresh_rate, 0.2, 5 / 6)),
-        local=float(np.clip(tuning.local * np.exp(2.5 * (local_rate - 0.25)), 0.003, 0.9)),
-        stride=float(np.clip(tuning.stride * np.exp(2.5 * (stride_rate - 0.2)), 0.003, 2.0)),
+    stepped = np.where(is_differential[:, None], differential, local)
+    log_density_change = proposal.mixture.log_density_change(y, differential, components)
+    return _NearbyStep(
+        x=proposal.from_chart(stepped, components),
+        kind=np.where(is_differential, _DIFFERENTIAL, _LOCAL),
+        log_correction=is_differential * log_density_change,
     )

@@ -1,153 +1,208 @@
 """The default method: temper every model, then sample each as long as its probability deserves."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from bayesinv.core.messages import Progress
 from bayesinv.core.parallel import run_all
-from bayesinv.inference.diagnostics import LEAST_ESS
+from bayesinv.inference.diagnostics import MIN_ESS
 from bayesinv.inference.posterior import NEGLIGIBLE, Posterior, probabilities
 from bayesinv.inference.smc.chains import Chains
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.inference.target import Target
 
-# In evaluations of a model, not seconds, so that the result does not depend on the machine.
+# In evaluations of a model and not in seconds, so that the result does not depend on the machine.
 BUDGET = 3_000_000
-# The most probable model is sampled to these, within this share of the budget; the rest until no doubt is left.
-_GOAL_ESS, _GOAL_R_HAT, _POLISH_SHARE = 1000, 1.01, 1 / 3
-# Its goal for the drift, and its least rounds: over fewer, a slow drift hides in the noise.
-_GOAL_ALONE, _GOAL_AMONG_RIVALS = (0.1, 16), (0.25, 8)
-# The quantities that are reported may mix worse than any coordinate, so a probable model gets a margin.
-_PROBABLE, _SAFE_ESS = 0.2, 1.5 * LEAST_ESS
-_EASY_ESS = 2500  # chains that mix this well have no slow drift to hide
-# A drift of the log evidence is a doubt once it could misplace this much probability, within these limits.
-_MOST_MISPLACED, _MOST_DRIFT = 0.15, (0.4, 1.2)
+# The most probable model is sampled towards its goal within this share of the budget. After that,
+# and for every other model, sampling goes on only while a check fails.
+_GOAL_BUDGET_SHARE = 1 / 3
+# Reported quantities may mix worse than any coordinate, so a model this probable gets a margin.
+_PROBABLE = 0.2
+_SAFE_ESS = 1.5 * MIN_ESS
+# A drift of the log evidence is a failure once it could misplace this much probability, within
+# these limits on the drift itself.
+_MAX_MISPLACED_PROBABILITY = 0.15
+_DRIFT_LIMITS = (0.4, 1.2)
+# A log evidence that still drifts may have this many times as far again to go, at effort 1.
+_DRIFTS_TO_COME = 2
+# Rounds are added this many at a time, and as many again for each so many that have been run.
+_ROUNDS_ADDED = 4
+_ROUNDS_PER_INCREASE = 16
+# A second search, after a tempering that lagged, has this factor on the effort and this share of
+# the budget. It has found another optimum if its log evidence is higher by the last figure.
+_SECOND_SEARCH_EFFORT = 2
+_SECOND_SEARCH_BUDGET_SHARE = 1 / 3
+_OTHER_OPTIMUM_GAIN = 1
+# For the progress bar only: the evaluations that an unfinished model is guessed still to need.
+_GUESSED_EVALUATIONS = 200_000
+
+_Outcome = TypeVar("_Outcome")
+# Told the share of some work that is finished.
+_Done = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class _SamplingGoal:
+    """What the most probable model is sampled to, if the budget allows.
+
+    Attributes
+    ----------
+    drift
+        Of the log evidence.
+    rounds
+        Over fewer, a slow drift hides in the noise.
+    easy_ess
+        Chains that mix this well have no slow drift to hide, and need not run those rounds.
+    """
+
+    drift: float
+    rounds: int
+    ess: float = 1000
+    r_hat: float = 1.01
+    easy_ess: float = 2500
+
+    def is_met(self, posterior: Posterior, drift: float, rounds: int) -> bool:
+        too_short = rounds < self.rounds and posterior.ess < self.easy_ess
+        still_drifting = drift > self.drift
+        poorly_mixed = posterior.ess < self.ess or (posterior.r_hat or 1.0) > self.r_hat
+        return not (too_short or still_drifting or poorly_mixed)
+
+
+_GOAL_ALONE = _SamplingGoal(drift=0.1, rounds=16)
+_GOAL_AMONG_RIVALS = _SamplingGoal(drift=0.25, rounds=8)
+
+
+def silent(stage: str, share: float) -> None:
+    """A `Progress` that shows nothing."""
 
 
 def sample_auto(
-    targets: list[Target], seed: int, effort: float, progress: Progress
+    targets: Sequence[Target], seed: int, effort: float, progress: Progress = silent
 ) -> list[Posterior | None]:
+    """A posterior for each of some rival models; None for one whose prior cannot give the data."""
     seeds = np.random.SeedSequence(seed).spawn(len(targets))
-    every = [Chains(target, seeds[index], effort) for index, target in enumerate(targets)]
-    chains = _tempered(every, lambda share: progress("Searching for optima", 0.5 * share))
-    goal = _GOAL_ALONE if len(targets) == 1 else _GOAL_AMONG_RIVALS
-    posteriors = _settle(
-        chains, goal, effort * BUDGET, lambda share: progress("Sampling", 0.5 + 0.5 * share)
-    )
+    every = [Chains(target, own, effort) for target, own in zip(targets, seeds, strict=True)]
+    chains = _temper_all(every, lambda share: progress("Searching for optima", share / 2))
+    is_alone = len(targets) == 1
+    goal = _GOAL_ALONE if is_alone else _GOAL_AMONG_RIVALS
+    budget = effort * BUDGET
+    posteriors = _settle(chains, goal, budget, lambda share: progress("Sampling", (1 + share) / 2))
 
-    if (
-        len(targets) == 1
-        and not posteriors[0].doubt
-        and chains[0].lagged(posteriors[0].log_evidence)
-    ):
-        # The chains found this optimum, and the tempering did not. A longer one may find a better still.
-        again = _tempered(
-            [Chains(targets[0], seeds[0], 2 * effort)], partial(progress, "Searching again")
-        )
-        second = _settle(
-            again, _GOAL_AMONG_RIVALS, effort * BUDGET / 3, partial(progress, "Sampling again")
-        )[0]
-        if second.log_evidence > posteriors[0].log_evidence + 1:
-            return [replace(second, doubt="independent searches ended in different optima")]
+    first = posteriors.get(0)
+    if is_alone and first and not first.failure and chains[0].tempering_lagged(first.log_evidence):
+        # The chains found this optimum and the tempering did not. A longer one may find a better.
+        longer = Chains(targets[0], seeds[0], _SECOND_SEARCH_EFFORT * effort)
+        chains = _temper_all([longer], partial(progress, "Searching again"))
+        budget *= _SECOND_SEARCH_BUDGET_SHARE
+        second = _settle(chains, _GOAL_AMONG_RIVALS, budget, partial(progress, "Sampling again"))[0]
+        if second.log_evidence > first.log_evidence + _OTHER_OPTIMUM_GAIN:
+            return [replace(second, failure="independent searches ended in different optima")]
     return [posteriors.get(index) for index in range(len(targets))]
 
 
-def _tempered(every: list[Chains], done: Callable[[float], None]) -> dict[int, Chains]:
-    """Those whose prior can give the data, by their place in the list."""
-    results = unless_impossible([task for one in every for task in one.tasks()], done)
-    chains = {
-        index: one for index, one in enumerate(every) if all(results[2 * index : 2 * index + 2])
-    }
-    if not chains:
-        raise ImpossibleError(
-            "Next to no draw from the prior can give these data. Widen the prior."
-        )
-    for index, one in chains.items():
-        one.collect(results[2 * index : 2 * index + 2])
-    return chains
+def run_unless_impossible(
+    tasks: Sequence[Callable[[], _Outcome]], done: _Done
+) -> list[_Outcome | None]:
+    """Each task's result, or None where its prior cannot give the data.
 
+    Raises
+    ------
+    ImpossibleError
+        If no task's can.
+    """
 
-def _settle(
-    chains: dict[int, Chains], goal: tuple[float, int], budget: float, done: Callable[[float], None]
-) -> dict[int, Posterior]:
-    """Run each model's chains until they are good enough for its probability, or the budget is spent."""
-    posteriors: dict[int, Posterior] = {}
-    drifts: dict[int, float] = {}
-    wanted = dict.fromkeys(chains, 4)
-    while True:
-        while behind := [
-            chains[index] for index, rounds in wanted.items() if chains[index].rounds < rounds
-        ]:
-            results = run_all([task for one in behind for task in one.tasks()])
-            for place, one in enumerate(behind):
-                one.collect(results[2 * place : 2 * place + 2])
-        posteriors |= dict(
-            zip(wanted, run_all([chains[index].posterior for index in wanted]), strict=True)
-        )
-        drifts |= {index: chains[index].drift() for index in wanted}
-        odds = dict(
-            zip(
-                chains,
-                probabilities([posteriors[index].log_evidence for index in chains]),
-                strict=True,
-            )
-        )
-        judged = {
-            index: _with_drift(posteriors[index], drifts[index], odds[index]) for index in chains
-        }
-        spent, wanted = sum(one.evaluations for one in chains.values()), {}
-        for index, one in chains.items():
-            polish = odds[index] == max(odds.values()) and spent < _POLISH_SHARE * budget
-            unfinished = judged[index].doubt or (
-                polish and _short_of(goal, judged[index], drifts[index], one.rounds)
-            )
-            unfinished = unfinished or (odds[index] > _PROBABLE and judged[index].ess < _SAFE_ESS)
-            # While the evidence still drifts, it may have twice as far again to go. More effort allows for more.
-            if (
-                unfinished
-                and odds[index] * np.exp(min(2 * max(budget / BUDGET, 1) * drifts[index], 50))
-                >= NEGLIGIBLE
-            ):
-                wanted[index] = one.rounds + 4 * max(1, one.rounds // 16)
-        done(spent / (spent + 200_000 * len(wanted)))
-        if spent > budget or not wanted:
-            return judged
-
-
-def _with_drift(posterior: Posterior, drift: float, odds: float) -> Posterior:
-    if posterior.doubt or drift <= np.clip(_MOST_MISPLACED / max(odds, 1e-9), *_MOST_DRIFT):
-        return posterior
-    return replace(
-        posterior, doubt=f"the runs are still spreading (the log evidence moved {drift:.1f})"
-    )
-
-
-def _short_of(goal: tuple[float, int], posterior: Posterior, drift: float, rounds: int) -> bool:
-    young = rounds < goal[1] and posterior.ess < _EASY_ESS
-    return (
-        young
-        or drift > goal[0]
-        or posterior.ess < _GOAL_ESS
-        or (posterior.r_hat or 1.0) > _GOAL_R_HAT
-    )
-
-
-def unless_impossible(
-    tasks: Sequence[Callable[[], Any]], done: Callable[[float], None]
-) -> list[Any]:
-    """Each task's result, or None where its prior cannot give the data; an error if none can."""
-
-    def attempt(task: Callable[[], Any]) -> Any:
+    def attempt(task: Callable[[], _Outcome]) -> _Outcome | ImpossibleError:
         try:
             return task()
         except ImpossibleError as error:
             return error
 
     results = run_all([partial(attempt, task) for task in tasks], done)
-    if all(isinstance(result, ImpossibleError) for result in results):
-        raise results[0]
+    errors = [result for result in results if isinstance(result, ImpossibleError)]
+    if len(errors) == len(results):
+        raise errors[0]
     return [None if isinstance(result, ImpossibleError) else result for result in results]
+
+
+def _temper_all(every: Sequence[Chains], done: _Done) -> dict[int, Chains]:
+    """Start the chains whose prior can give the data, and return them by their index."""
+    tasks = [task for chains in every for task in chains.tempering_tasks()]
+    results = iter(run_unless_impossible(tasks, done))
+    started = {}
+    for index, chains in enumerate(every):
+        first, second = next(results), next(results)
+        if first and second:
+            chains.start([first, second])
+            started[index] = chains
+    if not started:
+        raise ImpossibleError(
+            "Next to no draw from the prior can give these data. Widen the prior."
+        )
+    return started
+
+
+def _settle(
+    chains: dict[int, Chains], goal: _SamplingGoal, budget: float, done: _Done
+) -> dict[int, Posterior]:
+    """Run each model until it is good enough for its probability, or the budget is spent."""
+    posteriors: dict[int, Posterior] = {}
+    drifts: dict[int, float] = {}
+    wanted_rounds = dict.fromkeys(chains, _ROUNDS_ADDED)
+    while True:
+        _run_rounds(chains, wanted_rounds)
+        updated = run_all([chains[index].posterior for index in wanted_rounds])
+        posteriors.update(zip(wanted_rounds, updated, strict=True))
+        drifts.update({index: chains[index].drift() for index in wanted_rounds})
+        log_evidences = [posteriors[index].log_evidence for index in chains]
+        shares = probabilities(log_evidences)
+        spent = sum(each.evaluations for each in chains.values())
+
+        judged = {}
+        wanted_rounds = {}
+        for index, probability in zip(chains, shares, strict=True):
+            drift, rounds = drifts[index], chains[index].rounds
+            posterior = judged[index] = _with_drift_checked(posteriors[index], drift, probability)
+            pursues_goal = probability == shares.max() and spent < _GOAL_BUDGET_SHARE * budget
+            short_of_goal = pursues_goal and not goal.is_met(posterior, drift, rounds)
+            lacks_margin = probability > _PROBABLE and posterior.ess < _SAFE_ESS
+            unfinished = posterior.failure or short_of_goal or lacks_margin
+            if unfinished and _may_yet_matter(probability, drift, budget):
+                increases = max(1, rounds // _ROUNDS_PER_INCREASE)
+                wanted_rounds[index] = rounds + _ROUNDS_ADDED * increases
+
+        done(spent / (spent + _GUESSED_EVALUATIONS * len(wanted_rounds)))
+        if spent > budget or not wanted_rounds:
+            return judged
+
+
+def _run_rounds(chains: dict[int, Chains], wanted_rounds: dict[int, int]) -> None:
+    """Bring each model up to its number of rounds, with all of them sharing the cores."""
+    while True:
+        behind = [chains[i] for i, rounds in wanted_rounds.items() if chains[i].rounds < rounds]
+        if not behind:
+            return
+        results = iter(run_all([task for each in behind for task in each.round_tasks()]))
+        for each in behind:
+            each.add_round([next(results), next(results)])
+
+
+def _with_drift_checked(posterior: Posterior, drift: float, probability: float) -> Posterior:
+    """The posterior, marked as failed if its evidence moves too much for a model so probable."""
+    allowed = np.clip(_MAX_MISPLACED_PROBABILITY / max(probability, 1e-9), *_DRIFT_LIMITS)
+    if posterior.failure or drift <= allowed:
+        return posterior
+    failure = f"the runs are still spreading (the log evidence moved {drift:.1f})"
+    return replace(posterior, failure=failure)
+
+
+def _may_yet_matter(probability: float, drift: float, budget: float) -> bool:
+    """Whether a model could become probable, if its evidence went on rising.
+
+    More effort allows for more of a rise, and so follows improbable models further.
+    """
+    rise = _DRIFTS_TO_COME * max(budget / BUDGET, 1) * drift
+    return bool(probability * np.exp(min(rise, 50)) >= NEGLIGIBLE)  # the limit avoids overflow

@@ -1,11 +1,16 @@
-"""A change of coordinates that straightens a curved ridge and evens its width, learnt from points on it.
+"""Triangular transport maps, which straighten a curved ridge and even its width.
 
-Each coordinate loses its skew, then what a quadratic in the earlier ones predicts of it, and is divided by the
-spread that they predict. The map is triangular, so it is undone one coordinate at a time. It works best when the
-parameters that the data depend on most linearly come last.
+A map is learnt from points on the ridge. It takes x to y in two steps:
 
-Several warps are stacked, and work in one pass, since NumPy's overhead would otherwise rule. Points then have the
-axes (coordinate, warp, point).
+1. Each coordinate is standardised and loses its skew, which gives z.
+2. yᵢ = (zᵢ − mᵢ) / exp(sᵢ), where the centre mᵢ and the log width sᵢ are regressions on the earlier
+   coordinates z₁ … zᵢ₋₁.
+
+Being triangular, the map is inverted one coordinate at a time. It works best when the parameters on
+which the data depend most linearly come last.
+
+Several maps are stacked and work in one pass, since NumPy's overhead would otherwise rule. Points
+then have the axes (coordinate, map, point).
 """
 
 from collections.abc import Sequence
@@ -15,147 +20,221 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Prior spreads of the coefficients, for standardised coordinates. With few points the map stays linear.
-_CURVE_SD, _WIDTH_SD = 0.1, 0.2
-_MOST_SKEW = 0.7
-_REACH = 2.5  # standard deviations; beyond it the quadratic levels off
-_MOST_CURVED = 28  # coordinates that enter the quadratic; its cost grows as their fifth power
+# Prior deviations of the nonlinear coefficients of the centre and of the log width, for
+# standardised coordinates. With few points the map stays linear.
+_CURVATURE_PRIOR_SD = 0.1
+_WIDTH_PRIOR_SD = 0.2
+# Ridge penalties on linear terms, only to keep the regressions solvable.
+_PILOT_PENALTY = 1e-6
+_LINEAR_PENALTY = 1e-3
+# The skew is measured between these quantiles. Its limit keeps the first step well invertible,
+# which it is for any skew under 1.
+_SKEW_QUANTILES = np.array([0.03, 0.5, 0.97])
+_MAX_SKEW = 0.7
+# Nonlinear terms level off beyond this many standard deviations, where there are few points.
+_SATURATION = 2.5
+# Only this many coordinates get cross terms, whose cost grows as the fifth power of their number.
+_MAX_CURVED_COORDINATES = 28
+# ln(|residual| + this share of their scatter), plus the bias, estimates the log width with this
+# deviation. The share keeps a residual near zero from counting as a very narrow place.
+_RESIDUAL_FLOOR = 0.1
+_LOG_WIDTH_BIAS = 0.3
+_LOG_WIDTH_SD = 0.7
 
 
-class _Margins(NamedTuple):
-    """Maps each coordinate, standardised to s, to s + skew·(√(1 + s²) − 1)."""
+class _Marginals(NamedTuple):
+    """The first step. With u = (x − median)/scale, it gives z = u + skew·(√(1 + u²) − 1).
+
+    Each array has the axes (coordinate, map, 1).
+    """
 
     median: np.ndarray
     scale: np.ndarray
     skew: np.ndarray
 
-    def even(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The new coordinates, and ln |dx/dz|."""
-        s = (x - self.median) / self.scale
-        root = np.sqrt(1 + s * s)
-        log_volume = np.log(self.scale).sum(axis=0) - np.log(
-            np.prod(1 + self.skew * s / root, axis=0)
-        )
-        return s + self.skew * (root - 1), log_volume
+    @classmethod
+    def fit(cls, x: np.ndarray) -> "_Marginals":
+        """For rows of x."""
+        ranks = (len(x) * _SKEW_QUANTILES).astype(int)
+        low, median, high = np.sort(x, axis=0)[ranks, :, None, None]
+        skew = 2 * (2 * median - low - high) / (high - low + 1e-300)
+        scale = x.std(axis=0)[:, None, None] + 1e-12
+        return cls(median, scale, np.clip(skew, -_MAX_SKEW, _MAX_SKEW))
 
-    def restore(self, z: np.ndarray) -> np.ndarray:
-        shifted, rest = z + self.skew, 1 - self.skew**2
-        return (shifted - self.skew * np.sqrt(shifted * shifted + rest)) * (
-            self.scale / rest
-        ) + self.median
+    def forward(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """z, and ln |det ∂x/∂z|."""
+        u = (x - self.median) / self.scale
+        hyperbola = np.sqrt(1 + u * u)
+        stretch = np.prod(1 + self.skew * u / hyperbola, axis=0)
+        log_jacobian = np.log(self.scale).sum(axis=0) - np.log(stretch)
+        return u + self.skew * (hyperbola - 1), log_jacobian
 
-
-def _fit_margins(x: np.ndarray) -> _Margins:
-    low, median, high = np.sort(x, axis=0)[
-        (len(x) * np.array([0.03, 0.5, 0.97])).astype(int), :, None, None
-    ]
-    skew = 2 * (2 * median - low - high) / (high - low + 1e-300)
-    return _Margins(
-        median, x.std(axis=0)[:, None, None] + 1e-12, np.clip(skew, -_MOST_SKEW, _MOST_SKEW)
-    )
+    def inverse(self, z: np.ndarray) -> np.ndarray:
+        """x, as the root of a quadratic in u."""
+        shifted = z + self.skew
+        leading = 1 - self.skew**2
+        numerator = shifted - self.skew * np.sqrt(shifted * shifted + leading)
+        return numerator * (self.scale / leading) + self.median
 
 
 @dataclass(frozen=True)
 class TransportMaps:
-    """`coefficients[warp, i]` times the terms gives coordinate i's centre and its log width."""
+    """A stack of maps.
 
-    margins: _Margins
-    coefficients: np.ndarray
-
-    def straighten(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The new coordinates y, and ln |dx/dy|."""
-        z, log_volume = self.margins.even(x)
-        both = self.coefficients.reshape(z.shape[1], 2 * len(z), -1) @ _all_terms(z).swapaxes(0, 1)
-        centre, log_width = both[:, ::2].swapaxes(0, 1), both[:, 1::2].swapaxes(0, 1)
-        return (z - centre) * np.exp(-log_width), log_volume + log_width.sum(axis=0)
-
-    def bend(self, y: np.ndarray) -> np.ndarray:
-        """The inverse of `straighten`."""
-        z, level, known = y.copy(), np.empty_like(y), _layout(len(y)).known
-        terms = np.empty((known[-1], *y.shape[1:]))
-        terms[0] = 1.0
-        for i in range(len(z)):
-            both = self.coefficients[:, i, :, : known[i]] @ terms[: known[i]].swapaxes(0, 1)
-            z[i] = z[i] * np.exp(both[:, 1]) + both[:, 0]
-            np.tanh(z[i] / _REACH, out=level[i])
-            _fill(terms[known[i] : known[i + 1]], z[i], level[i::-1])
-        return self.margins.restore(z)
-
-
-def stacked(parts: Sequence[TransportMaps]) -> TransportMaps:
-    margins = (np.hstack(arrays) for arrays in zip(*(part.margins for part in parts), strict=True))
-    return TransportMaps(_Margins(*margins), np.vstack([part.coefficients for part in parts]))
-
-
-def fit_warp(x: np.ndarray, worth: float) -> TransportMaps:
-    """One warp, fitted to rows of equal weight that are `worth` about that many independent ones."""
-    margins = _fit_margins(x)
-    z = margins.even(np.ascontiguousarray(x.T)[:, None])[0][:, 0]
-    layout, terms, share = _layout(len(z)), _all_terms(z), min(worth / len(x), 1.0)
-    linear, for_width, for_centre = (
-        terms[rows] for rows in (layout.linear, layout.for_width, layout.for_centre)
-    )
-    coefficients = np.zeros((len(z), 2, len(terms)))
-    for i, target in enumerate(z):
-        rows, sizes = layout.for_centre[: layout.known[i] - i], for_width[: 1 + 2 * i]
-        known = for_centre[: len(rows)]
-        width_penalty = np.append(0.0, np.full(2 * i, (0.7 / _WIDTH_SD) ** 2 / share))
-        misses = target - _ridge(linear[: i + 1], target, np.full(i + 1, 1e-6)) @ linear[: i + 1]
-        weight = np.exp(-_ridge(sizes, _log_size(misses), width_penalty) @ sizes)
-        penalty = np.where(
-            np.isin(rows, layout.linear), 1e-3, 1 / ((_CURVE_SD * _REACH**2) ** 2 * share)
-        )
-        centre = _ridge(known * weight, target * weight, penalty)
-        width = _ridge(sizes, _log_size(target - centre @ known), width_penalty)
-        coefficients[i, 0, rows], coefficients[i, 1, layout.for_width[: len(width)]] = centre, width
-    return TransportMaps(margins, coefficients[None])
-
-
-def _log_size(misses: np.ndarray) -> np.ndarray:
-    """Estimates of the log width, which scatter by about 0.7."""
-    size = np.abs(misses)
-    return np.log(size + 0.1 * size.std() + 1e-9) + 0.3
-
-
-def _ridge(terms: np.ndarray, target: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    gram = terms @ terms.T
-    return np.linalg.solve(gram + np.diag(penalty + 1e-12 * gram.diagonal()), terms @ target)
-
-
-class _Layout(NamedTuple):
-    """Rows of the terms. The first is 1. Each coordinate z, with l = tanh(z / reach), then adds z, l, l³, and
-    l times its own l and each earlier one.
+    Attributes
+    ----------
+    coefficients
+        Shape (map, coordinate, 2, term). Times the terms of `_Basis`, they give each coordinate's
+        centre and its log width.
     """
 
-    known: (
-        np.ndarray
-    )  # how many rows come before each coordinate's own; and then how many there are
+    marginals: _Marginals
+    coefficients: np.ndarray
+
+    @classmethod
+    def stack(cls, parts: Sequence["TransportMaps"]) -> "TransportMaps":
+        """Several stacks as one."""
+        fields = zip(*(part.marginals for part in parts), strict=True)
+        marginals = _Marginals(*(np.hstack(arrays) for arrays in fields))
+        return cls(marginals, np.vstack([part.coefficients for part in parts]))
+
+    def forward(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The straightened coordinates y, and ln |det ∂x/∂y| with the axes (map, point)."""
+        z, log_jacobian = self.marginals.forward(x)
+        size, maps, _ = z.shape
+        regressions = self.coefficients.reshape(maps, 2 * size, -1) @ _terms(z).swapaxes(0, 1)
+        centre = regressions[:, ::2].swapaxes(0, 1)
+        log_width = regressions[:, 1::2].swapaxes(0, 1)
+        return (z - centre) * np.exp(-log_width), log_jacobian + log_width.sum(axis=0)
+
+    def inverse(self, y: np.ndarray) -> np.ndarray:
+        """The points x that `forward` takes to y."""
+        starts = _basis(len(y)).starts
+        z = y.copy()
+        saturated = np.empty_like(y)
+        terms = np.empty((starts[-1], *y.shape[1:]))
+        terms[0] = 1.0
+        for i in range(len(z)):
+            earlier = terms[: starts[i]].swapaxes(0, 1)
+            regressions = self.coefficients[:, i, :, : starts[i]] @ earlier
+            centre, log_width = regressions[:, 0], regressions[:, 1]
+            z[i] = z[i] * np.exp(log_width) + centre
+            np.tanh(z[i] / _SATURATION, out=saturated[i])
+            _fill_terms(terms[starts[i] : starts[i + 1]], z[i], saturated[i::-1])
+        return self.marginals.inverse(z)
+
+
+def as_points(rows: np.ndarray) -> np.ndarray:
+    """Rows as points with the axes (coordinate, 1, point), which broadcast over any stack."""
+    return np.ascontiguousarray(rows.T)[:, None]
+
+
+def fit_transport_map(x: np.ndarray, ess: float) -> TransportMaps:
+    """One map, fitted to rows of equal weight whose effective sample size is about `ess`."""
+    marginals = _Marginals.fit(x)
+    z = marginals.forward(as_points(x))[0][:, 0]
+    basis = _basis(len(z))
+    terms = _terms(z)
+    linear_terms = terms[basis.linear]
+    width_terms = terms[basis.for_width]
+    centre_terms = terms[basis.for_centre]
+
+    # Correlated rows count for less, so the priors count for more.
+    independent_share = min(ess / len(x), 1.0)
+    width_penalty = (_LOG_WIDTH_SD / _WIDTH_PRIOR_SD) ** 2 / independent_share
+    curvature_penalty = 1 / ((_CURVATURE_PRIOR_SD * _SATURATION**2) ** 2 * independent_share)
+
+    coefficients = np.zeros((len(z), 2, len(terms)))
+    for i, coordinate in enumerate(z):
+        # The terms that the earlier coordinates supply.
+        centre_rows = basis.for_centre[: basis.starts[i] - i]
+        width_rows = basis.for_width[: 1 + 2 * i]
+        for_line = linear_terms[: i + 1]
+        for_centre = centre_terms[: len(centre_rows)]
+        for_width = width_terms[: len(width_rows)]
+        width_penalties = np.append(0.0, np.full(2 * i, width_penalty))
+        is_linear = np.isin(centre_rows, basis.linear)
+        centre_penalties = np.where(is_linear, _LINEAR_PENALTY, curvature_penalty)
+
+        # A linear fit gives first widths, which weight the fit of the centre.
+        line = _ridge_regression(for_line, coordinate, np.full(i + 1, _PILOT_PENALTY))
+        first_width = _fit_log_width(for_width, coordinate - line @ for_line, width_penalties)
+        weights = np.exp(-first_width @ for_width)
+        centre = _ridge_regression(for_centre * weights, coordinate * weights, centre_penalties)
+        width = _fit_log_width(for_width, coordinate - centre @ for_centre, width_penalties)
+        coefficients[i, 0, centre_rows] = centre
+        coefficients[i, 1, width_rows] = width
+    return TransportMaps(marginals, coefficients[None])
+
+
+def _fit_log_width(terms: np.ndarray, residuals: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    """The coefficients of the residuals' log standard deviation."""
+    sizes = np.abs(residuals)
+    log_widths = np.log(sizes + _RESIDUAL_FLOOR * sizes.std() + 1e-9) + _LOG_WIDTH_BIAS
+    return _ridge_regression(terms, log_widths, penalties)
+
+
+def _ridge_regression(terms: np.ndarray, response: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    """The c that minimises |c·terms − response|² + Σ penalties·c², for terms along the rows."""
+    gram = terms @ terms.T
+    penalised = gram + np.diag(penalties + 1e-12 * gram.diagonal())
+    return np.linalg.solve(penalised, terms @ response)
+
+
+class _Basis(NamedTuple):
+    """Where the regressions' terms lie among the rows of one array.
+
+    The first row is 1. Each coordinate z, with t = tanh(z / saturation), then adds z, t, t³, t²,
+    and t times each earlier coordinate's t.
+
+    Attributes
+    ----------
+    starts
+        The first row of each coordinate's terms, and then the number of rows.
+    linear
+        The rows of 1 and of each z.
+    for_width
+        The rows of 1 and of each t and t².
+    for_centre
+        All rows but those of each t, which z nearly repeats.
+    """
+
+    starts: np.ndarray
     linear: np.ndarray
     for_width: np.ndarray
     for_centre: np.ndarray
 
 
 @cache
-def _layout(size: int) -> _Layout:
-    known = np.cumsum([1, *(4 + (i if i < _MOST_CURVED else 0) for i in range(size))])
-    starts = known[:-1]
-    for_width = np.append(0, np.column_stack([starts + 1, starts + 3]))
-    return _Layout(
-        known, np.append(0, starts), for_width, np.setdiff1d(np.arange(known[-1]), starts + 1)
+def _basis(size: int) -> _Basis:
+    cross_terms = [i if i < _MAX_CURVED_COORDINATES else 0 for i in range(size)]
+    starts = np.cumsum([1, *(4 + count for count in cross_terms)])
+    z_rows = starts[:-1]
+    t_rows = z_rows + 1
+    t_squared_rows = z_rows + 3
+    return _Basis(
+        starts=starts,
+        linear=np.append(0, z_rows),
+        for_width=np.append(0, np.column_stack([t_rows, t_squared_rows])),
+        for_centre=np.setdiff1d(np.arange(starts[-1]), t_rows),
     )
 
 
-def _fill(rows: np.ndarray, z: np.ndarray, levels: np.ndarray) -> None:
-    """One coordinate's terms. `levels` begins with its own."""
-    rows[0], rows[1] = z, levels[0]
-    np.multiply(levels[: len(rows) - 3], levels[0], out=rows[3:])
-    np.multiply(rows[3], levels[0], out=rows[2])
-
-
-def _all_terms(z: np.ndarray) -> np.ndarray:
-    known, level = _layout(len(z)).known, np.tanh(z / _REACH)
-    terms = np.empty((known[-1], *z.shape[1:]))
+def _terms(z: np.ndarray) -> np.ndarray:
+    """Every term of the basis, along the first axis in place of the coordinates."""
+    starts = _basis(len(z)).starts
+    saturated = np.tanh(z / _SATURATION)
+    terms = np.empty((starts[-1], *z.shape[1:]))
     terms[0] = 1.0
     for i in range(len(z)):
-        _fill(terms[known[i] : known[i + 1]], z[i], level[i::-1])
+        _fill_terms(terms[starts[i] : starts[i + 1]], z[i], saturated[i::-1])
     return terms
+
+
+def _fill_terms(rows: np.ndarray, z: np.ndarray, saturated: np.ndarray) -> None:
+    """Write one coordinate's terms. `saturated` has its own t, and then the earlier ones."""
+    t = saturated[0]
+    rows[0] = z
+    rows[1] = t
+    np.multiply(saturated[: len(rows) - 3], t, out=rows[3:])
+    np.multiply(rows[3], t, out=rows[2])
