@@ -11,57 +11,82 @@ from bayesinv.core.units import Units
 from bayesinv.io.grounds.reading import write_layers
 from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.io.records.noise import NoiseSpectrum
-from bayesinv.site import examples as site
+from bayesinv.site import examples as site_examples
 from bayesinv.site.measure.picks import pick
-from bayesinv.survey.forward.noise import Noise
+from bayesinv.survey.forward.noise import SiteNoise
 from bayesinv.survey.forward.simulation import Simulation
 from bayesinv.survey.planning.design import Design
-from bayesinv.survey.report.labels import amount
+from bayesinv.survey.report.labels import format_amount
 from bayesinv.waves.curves import phase_velocity
 
 # Sand over gravel, both dry.
-TWO_LAYERS = Ground([5], [160, 260], [300, 490], 1900)
+_TWO_LAYERS = Ground(thickness=[5], vs=[160, 260], vp=[300, 490], density=1900)
 # A site near a road, where traffic raises the noise about 12 Hz.
-_LEVELS = np.array([1e-6, 3e-6, 2e-5, 8e-6, 8e-6])
-NOISE = Noise(NoiseSpectrum(np.array([1.0, 4, 12, 40, 100]), _LEVELS, 1.5 * _LEVELS))
-_RATE, _SAMPLES, _GEOPHONE = 250.0, 7500, 4.5
+_NOISE_FREQUENCY = np.array([1.0, 4, 12, 40, 100])  # Hz
+_VERTICAL_NOISE = np.array([1e-6, 3e-6, 2e-5, 8e-6, 8e-6])  # m/s²/√Hz
+_HORIZONTAL_NOISE = 1.5 * _VERTICAL_NOISE
+# Its noise record: 30 s from one station, with the commands' default geophones.
+_NOISE_SAMPLE_RATE = 250.0  # Hz
+_NOISE_SAMPLES = 7500
+_NOISE_GEOPHONE = 4.5  # Hz
 
 
 def simulate(folder: Path, seed: int) -> Example:
-    options = {"geophones": 48, "components": "ZR", "stacks": 5, "noise_gain": 1}
+    """Write the ground of the `forward` demo and a noise record, to be made into a shot."""
     return Example(
-        site.forward(folder, seed).inputs, {"noise": _write_noise(folder, seed)}, options, _picks
+        inputs=site_examples.forward(folder, seed).inputs,
+        files={"noise": _write_noise_record(folder, seed)},
+        options={"geophones": 48, "components": "ZR", "stacks": 5, "noise_gain": 1},
+        beside_truth=_compare_picks,
     )
 
 
 def design(folder: Path, seed: int) -> Example:
-    write_layers(TWO_LAYERS, folder / "two-layers.csv")
-    options = {"target": "depth0=5%", "noise_gain": 1, "check": 30}
-    return Example("two-layers.csv", {"noise": _write_noise(folder, seed)}, options, _estimates)
+    """Write two layers and a noise record, for a survey that finds the interface to 5 %."""
+    write_layers(_TWO_LAYERS, folder / "two-layers.csv")
+    return Example(
+        inputs="two-layers.csv",
+        files={"noise": _write_noise_record(folder, seed)},
+        options={"target": "depth0=5%", "noise_gain": 1, "check": 30},
+        beside_truth=_compare_estimates,
+    )
 
 
-def _write_noise(folder: Path, seed: int) -> str:
+def _write_noise_record(folder: Path, seed: int) -> str:
+    """Write a vertical and a radial trace in m/s, and return the file's name."""
     rng = np.random.default_rng(seed)
-    traces = np.vstack([NOISE.draw(rng, key, (1, _SAMPLES), _RATE, _GEOPHONE, 1) for key in "ZR"])
-    write_su(Record(traces, _RATE, [0, 0], components=["Z", "R"]), folder / "noise.su")
+    noise = SiteNoise(NoiseSpectrum(_NOISE_FREQUENCY, _VERTICAL_NOISE, _HORIZONTAL_NOISE))
+    components = ["Z", "R"]
+    shape = (1, _NOISE_SAMPLES)
+    traces = [
+        noise.draw(rng, component, shape, _NOISE_SAMPLE_RATE, _NOISE_GEOPHONE, stacks=1)
+        for component in components
+    ]
+    record = Record(np.vstack(traces), _NOISE_SAMPLE_RATE, [0, 0], components=components)
+    write_su(record, folder / "noise.su")
     return "noise.su"
 
 
-def _picks(result: Simulation, units: Units) -> list[str]:
+def _compare_picks(result: Simulation, units: Units) -> list[str]:
+    """How near the fundamental mode picked from the records is to the true one."""
     curve = pick(result.records).curve
-    curve = curve.select(curve.mode == 0)
-    miss = 100 * np.median(np.abs(curve.value / phase_velocity(result.ground, curve.frequency) - 1))
+    fundamental = curve.select(curve.mode == 0)
+    truth = phase_velocity(result.ground, fundamental.frequency)
+    percent = 100 * np.median(np.abs(fundamental.value / truth - 1))
     return [
-        f"`bayesinv pick` finds {len(curve)} velocities in them, typically {miss:.2f} % from the true curve."
+        f"`bayesinv pick` finds {len(fundamental)} velocities in them, "
+        f"typically {percent:.2f} % from the true curve."
     ]
 
 
-def _estimates(result: Design, units: Units) -> list[str]:
-    found = result.summary["check"]["quantities"]["depth[0]"]
-    mean, truth = (units.depth(value) for value in (found["truth"] + found["bias"], found["truth"]))
-    scatter, forecast = (
-        amount("depth[0]", found[key], units, 2) for key in ("scatter", "forecast")
-    )
+def _compare_estimates(result: Design, units: Units) -> list[str]:
+    """The interface's depth in the check's surveys, beside the truth and the forecast."""
+    depth = result.summary["check"]["quantities"]["depth[0]"]
+    truth = units.depth(depth["truth"])
+    mean = units.depth(depth["truth"] + depth["bias"])
+    scatter = format_amount("depth[0]", depth["scatter"], units, digits=2)
+    forecast = format_amount("depth[0]", depth["forecast"], units, digits=2)
     return [
-        f"The interface is at {truth}. The simulated surveys give {mean} ± {scatter}; ± {forecast} was foretold."
+        f"The interface is at {truth}. "
+        f"The simulated surveys give {mean} ± {scatter}; ± {forecast} was foretold."
     ]

@@ -12,25 +12,42 @@ from bayesinv.io.records.noise import NoiseSpectrum
 from bayesinv.io.records.shot import Trace
 from bayesinv.waves.geophone import response
 
-_WINDOW_SECONDS, _FEWEST_SAMPLES = 4.0, 256
-# Below this many lines of a window's spectrum lies what leaks from drift, and above this share of the
-# sample rate the recorder's filter.
-_LOWEST_LINE, _HIGHEST_IN_RATES = 4, 0.4
+# The windows of Welch's method, s. Longer ones reach lower frequencies, and scatter more.
+_WINDOW_SECONDS = 4.0
+# A shorter trace is left out, as too short for a spectrum.
+_MIN_SAMPLES = 256
+# A record sampled more slowly, Hz, holds next to none of a survey's band.
+_MIN_SAMPLE_RATE = 10
+# The lowest line of a window's spectrum that is used. Those below it hold leakage from drift.
+_LOWEST_LINE = 4
+# The highest frequency used, as a share of the sample rate. The anti-alias filter acts above it.
+_HIGHEST_IN_RATES = 0.4
+# The spectrum is averaged in this many bands an octave. Fewer would hide narrow peaks.
 _BANDS_PER_OCTAVE = 6
-# A long record fails any formal test, so the kurtosis must also be this far from a Gaussian's to matter.
+# Whitening tapers and drops one window at each end, but at most one part in this many.
+_MIN_TRACE_TO_TAPER_RATIO = 10
+# A long record fails any formal test, so an excess kurtosis must also pass this size to matter.
 _TOLERATED_KURTOSIS = 0.5
+# In a short record, an excess kurtosis within this many standard errors is put down to chance.
+_TOLERATED_STANDARD_ERRORS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Normality:
-    """Of the whitened traces, in which every frequency counts alike and samples are nearly independent.
+class NormalityTest:
+    """Whether whitened noise is Gaussian.
 
-    samples: in units of their standard deviation.
-    independent: how many independent values they are worth.
+    Whitening makes every frequency count alike, and the samples nearly independent.
+
+    Attributes
+    ----------
+    samples
+        The whitened traces, in units of their standard deviation.
+    effective_size
+        The count of independent samples, twice the bandwidth times the duration.
     """
 
     samples: np.ndarray
-    independent: float
+    effective_size: float
 
     @property
     def excess_kurtosis(self) -> float:
@@ -39,141 +56,184 @@ class Normality:
 
     @property
     def beyond_three_sigma(self) -> float:
-        """0.0027 for a Gaussian."""
+        """The share of samples beyond three standard deviations; 0.0027 for a Gaussian."""
         return float(np.mean(np.abs(self.samples) > 3))
 
     @property
     def gaussian(self) -> bool:
-        return abs(self.excess_kurtosis) < max(
-            _TOLERATED_KURTOSIS, 4 * np.sqrt(24 / self.independent)
-        )
+        """Whether the excess kurtosis is small, or else within chance of 0.
+
+        Its standard error in n independent Gaussian samples is √(24 / n).
+        """
+        standard_error = np.sqrt(24 / self.effective_size)
+        limit = max(_TOLERATED_KURTOSIS, _TOLERATED_STANDARD_ERRORS * standard_error)
+        return abs(self.excess_kurtosis) < limit
 
 
 @dataclass(frozen=True, eq=False)
-class Ambient:
-    """traces: m/s, as geophones of the natural frequency `geophone` (Hz) gave them; "Z" and "R" (any horizontal)."""
+class AmbientRecord:
+    """Traces of a site's noise, in m/s as the geophones gave them.
+
+    Attributes
+    ----------
+    name
+        For messages.
+    vertical, horizontal
+        The traces in each direction. One of the lists may be empty.
+    sample_rate
+        Hz.
+    geophone
+        The natural frequency of the geophones that made the record, Hz; 0 for a flat response.
+    """
 
     name: str
-    traces: dict[str, list[np.ndarray]]
+    vertical: list[np.ndarray]
+    horizontal: list[np.ndarray]
     sample_rate: float
     geophone: float
 
     @property
-    def _every(self) -> list[np.ndarray]:
-        return list(
-            {id(trace): trace for traces in self.traces.values() for trace in traces}.values()
-        )
+    def traces(self) -> dict[str, list[np.ndarray]]:
+        """The traces that stand for "Z" and for "R". A direction without any borrows the other."""
+        return {"Z": self.vertical or self.horizontal, "R": self.horizontal or self.vertical}
 
     @property
     def seconds(self) -> float:
-        """The length of the shortest trace."""
-        return min(map(len, self._every)) / self.sample_rate
+        """The length of the shortest trace, s."""
+        samples = min(len(trace) for trace in self.vertical + self.horizontal)
+        return samples / self.sample_rate
 
     @property
     def band(self) -> tuple[float, float]:
-        """The frequencies, Hz, of which the record tells."""
-        return _LOWEST_LINE / min(
-            _WINDOW_SECONDS, self.seconds
-        ), _HIGHEST_IN_RATES * self.sample_rate
+        """The lowest and the highest frequency, Hz, that the record measures."""
+        return _LOWEST_LINE / self._window_seconds, _HIGHEST_IN_RATES * self.sample_rate
+
+    def in_band(self, frequency: np.ndarray) -> np.ndarray:
+        """Whether each frequency, Hz, lies in `band`."""
+        low, high = self.band
+        return (frequency >= low) & (frequency <= high)
 
     @cached_property
     def spectrum(self) -> NoiseSpectrum:
-        """The mean power, bursts included, since a stack of blows holds them too."""
-        frequency, power = self._mean_power(self.traces["Z"])
-        return NoiseSpectrum(
-            frequency, np.sqrt(power), np.sqrt(self._mean_power(self.traces["R"])[1])
-        )
+        """From the mean power, bursts included, since a stack of blows holds them too."""
+        frequency, vertical_power = self._acceleration_power(self.traces["Z"])
+        _, horizontal_power = self._acceleration_power(self.traces["R"])
+        return NoiseSpectrum(frequency, np.sqrt(vertical_power), np.sqrt(horizontal_power))
 
     @cached_property
-    def normality(self) -> Normality:
-        whitened = [self._whitened(trace) for trace in self._every]
-        samples = np.concatenate([each / each.std() for each in whitened])
-        return Normality(samples, len(samples) * 2 * np.ptp(self.band) / self.sample_rate)
+    def normality(self) -> NormalityTest:
+        """The test of all the traces together."""
+        whitened = [self._whitened(trace) for trace in self.vertical + self.horizontal]
+        samples = np.concatenate([trace / trace.std() for trace in whitened])
+        effective_size = len(samples) * 2 * np.ptp(self.band) / self.sample_rate
+        return NormalityTest(samples, effective_size)
+
+    @property
+    def _window_seconds(self) -> float:
+        return min(_WINDOW_SECONDS, self.seconds)
 
     def _welch(self, trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        length = round(min(_WINDOW_SECONDS, self.seconds) * self.sample_rate)
-        return signal.welch(trace, self.sample_rate, nperseg=length, detrend="linear")
+        """Frequency, Hz, and the trace's power spectral density, (m/s)²/Hz."""
+        window = round(self._window_seconds * self.sample_rate)
+        return signal.welch(trace, self.sample_rate, nperseg=window, detrend="linear")
 
-    def _mean_power(self, traces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Of the ground's acceleration, in bands of a fraction of an octave."""
-        frequency, power = np.average(
-            [self._welch(trace) for trace in traces], 0, list(map(len, traces))
-        )
-        kept = (frequency >= self.band[0] * (1 - 1e-9)) & (frequency <= self.band[1])
+    def _acceleration_power(self, traces: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Frequency, Hz, and the ground's power spectral density, (m/s²)²/Hz, in narrow bands."""
+        spectra = [self._welch(trace) for trace in traces]
+        lengths = [len(trace) for trace in traces]
+        frequency, recorded_power = np.average(spectra, axis=0, weights=lengths)
+
+        low, high = self.band
+        # The lowest line lies on the band's edge, and must not be lost to rounding.
+        kept = (frequency >= low * (1 - 1e-9)) & (frequency <= high)
         frequency = frequency[kept]
-        power = (
-            power[kept] * np.abs(2 * np.pi * frequency / response(frequency, self.geophone)) ** 2
-        )
-        band = np.unique(np.round(_BANDS_PER_OCTAVE * np.log2(frequency)), return_inverse=True)[1]
-        return np.bincount(band, frequency) / np.bincount(band), np.bincount(
-            band, power
-        ) / np.bincount(band)
+        to_acceleration = 2 * np.pi * frequency / response(frequency, self.geophone)
+        power = recorded_power[kept] * np.abs(to_acceleration) ** 2
+
+        band_number = np.round(_BANDS_PER_OCTAVE * np.log2(frequency))
+        _, band = np.unique(band_number, return_inverse=True)
+        lines = np.bincount(band)
+        return np.bincount(band, frequency) / lines, np.bincount(band, power) / lines
 
     def _whitened(self, trace: np.ndarray) -> np.ndarray:
-        """The ends are faded and then dropped, or the step between them would pass for a spike."""
-        edge = round(min(_WINDOW_SECONDS, self.seconds / 10) * self.sample_rate)
-        faded = signal.detrend(trace) * signal.windows.tukey(len(trace), 2 * edge / len(trace))
+        """The trace divided by its own amplitude spectrum, within the band.
+
+        The ends are tapered and then dropped, or the step between them would pass for a spike.
+        """
+        edge_seconds = min(_WINDOW_SECONDS, self.seconds / _MIN_TRACE_TO_TAPER_RATIO)
+        edge = round(edge_seconds * self.sample_rate)
+        taper = signal.windows.tukey(len(trace), 2 * edge / len(trace))
         length = fft.next_fast_len(len(trace), real=True)
-        frequency, (lines, power) = fft.rfftfreq(length, 1 / self.sample_rate), self._welch(trace)
-        inside = (frequency >= self.band[0]) & (frequency <= self.band[1])
-        white = (
-            fft.rfft(faded, length) * inside / np.sqrt(np.interp(frequency, lines, power) + 1e-300)
-        )
+        spectrum = fft.rfft(signal.detrend(trace) * taper, length)
+
+        frequency = fft.rfftfreq(length, 1 / self.sample_rate)
+        power = np.interp(frequency, *self._welch(trace))
+        white = spectrum * self.in_band(frequency) / np.sqrt(power + 1e-300)  # never 0 / 0
         return fft.irfft(white, length)[edge : len(trace) - edge]
 
 
-def ambient_of(
+def make_ambient_record(
     traces: Sequence[Trace], gain: float, geophone: float, name: str
-) -> tuple[Ambient, list[Notice]]:
-    """`gain` is in the traces' units for 1 m/s."""
+) -> tuple[AmbientRecord, list[Notice]]:
+    """Scale the usable traces to m/s, and sort them by direction.
+
+    `gain` is the traces' counts or volts for 1 m/s. A trace of unknown direction is taken as
+    vertical.
+    """
     rates = np.array([trace.sample_rate for trace in traces])
-    if not np.allclose(rates, rates[0], rtol=1e-6) or not rates[0] >= 10:
+    common = len(rates) > 0 and np.allclose(rates, rates[0], rtol=1e-6)
+    if not (common and rates[0] >= _MIN_SAMPLE_RATE):
         raise InputError(
-            f"{name}: the traces have no common sample rate of 10 Hz or more. Give a file that has."
+            f"{name}: the traces have no common sample rate of {_MIN_SAMPLE_RATE} Hz or more. "
+            "Give a file that has."
         )
-    by_kind: dict[str, list[np.ndarray]] = {"Z": [], "R": []}
+
+    vertical: list[np.ndarray] = []
+    horizontal: list[np.ndarray] = []
     for trace in traces:
         samples = np.asarray(trace.samples, float) / gain
-        if len(samples) >= _FEWEST_SAMPLES and np.isfinite(samples).all() and np.ptp(samples) > 0:
-            unnamed = not trace.component or trace.component.startswith("?")
-            by_kind["Z" if unnamed or trace.component == "Z" else "R"].append(samples)
-    vertical, horizontal = map(len, by_kind.values())
-    if not vertical + horizontal:
+        if not _is_usable(samples):
+            continue
+        unnamed = not trace.component or trace.component.startswith("?")
+        if unnamed or trace.component == "Z":
+            vertical.append(samples)
+        else:
+            horizontal.append(samples)
+    if not vertical and not horizontal:
         raise InputError(
-            f"{name}: no trace holds {_FEWEST_SAMPLES} varying samples. Record the noise for longer."
+            f"{name}: no trace holds {_MIN_SAMPLES} varying samples. Record the noise for longer."
         )
-    ambient = Ambient(
-        name,
-        {key: own or [*by_kind["Z"], *by_kind["R"]] for key, own in by_kind.items()},
-        rates[0],
-        geophone,
-    )
-    sensor = f"{geophone:g} Hz geophones" if geophone else "a flat response"
+
+    record = AmbientRecord(name, vertical, horizontal, rates[0], geophone)
+    left_out = len(traces) - len(vertical) - len(horizontal)
+    return record, _notices(record, left_out)
+
+
+def _is_usable(samples: np.ndarray) -> bool:
+    return bool(len(samples) >= _MIN_SAMPLES and np.isfinite(samples).all() and np.ptp(samples) > 0)
+
+
+def _notices(record: AmbientRecord, left_out: int) -> list[Notice]:
+    """How the record was understood, and what is wrong with it."""
+    sensor = f"{record.geophone:g} Hz geophones" if record.geophone else "a flat response"
     message = (
-        f"{name}: noise in {vertical} vertical or unnamed and {horizontal} horizontal traces, {ambient.seconds:.4g} s "
-        f"at {rates[0]:g} Hz, taken as recorded with {sensor} (--noise-geophone)."
-        + " The same level is taken for both directions."
-        * (not vertical or not horizontal)
+        f"{record.name}: noise in {len(record.vertical)} vertical or unnamed and "
+        f"{len(record.horizontal)} horizontal traces, {record.seconds:.4g} s at "
+        f"{record.sample_rate:g} Hz, taken as recorded with {sensor} (--noise-geophone)."
     )
+    if not record.vertical or not record.horizontal:
+        message += " The same level is taken for both directions."
     notices = [Notice("read", message, warning=False)]
-    if lost := len(traces) - vertical - horizontal:
-        notices.append(
-            Notice("dead-channel", f"{name}: left out {lost} dead, broken or very short traces.")
-        )
-    if not ambient.normality.gaussian:
+
+    if left_out:
+        message = f"{record.name}: left out {left_out} dead, broken or very short traces."
+        notices.append(Notice("dead-channel", message))
+    if not record.normality.gaussian:
         message = (
-            f"{name}: the noise is not Gaussian (excess kurtosis {ambient.normality.excess_kurtosis:.1f}). Its mean "
-            "power is used, bursts and spikes included, so a few blows will mostly do better and at times much "
-            "worse. If blows that meet a burst will be repeated, give a quiet stretch of the record."
+            f"{record.name}: the noise is not Gaussian (excess kurtosis "
+            f"{record.normality.excess_kurtosis:.1f}). Its mean power is used, bursts and spikes "
+            "included, so a few blows will mostly do better and at times much worse. If blows that "
+            "meet a burst will be repeated, give a quiet stretch of the record."
         )
         notices.append(Notice("noise-not-gaussian", message))
-    return ambient, notices
-
-
-def peterson() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rising frequency (Hz, up to 10) and the new low and high noise models, in dB re 1 (m/s²)²/Hz."""
-    from obspy.signal.spectral_estimation import get_nhnm, get_nlnm
-
-    (period, low), (_, high) = get_nlnm(), get_nhnm()
-    order = np.argsort(-period)
-    return 1 / period[order], low[order], high[order]
+    return notices

@@ -22,105 +22,143 @@ from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Axis, Series, Sketch
-from bayesinv.survey.forward.layout import positions
-from bayesinv.survey.forward.rig import MOST_STACKS, Rig, check_count, make_rig
-from bayesinv.survey.report import noise as noise_page
-from bayesinv.survey.report import records as record_plots
+from bayesinv.survey.forward.acquisition import (
+    MAX_STACKS,
+    Acquisition,
+    check_count,
+    make_acquisition,
+)
+from bayesinv.survey.forward.layout import SurveyPositions, lay_out
+from bayesinv.survey.forward.noise import NoiseInput
+from bayesinv.survey.report.noise import describe_noise, noise_sections, noise_summary
+from bayesinv.survey.report.records import plot_gathers, plot_source_and_spectra
 from bayesinv.waves.radiation import MOST_MODES
 from bayesinv.waves.seismograms import check_components
 from bayesinv.waves.wavelets import VibratorSweep, make_wavelet
 
-FORMATS = {"segy": "sgy", "su": "su"}
-_MOST_COMPUTED = 200_000  # samples a trace
-_MODES_ONLY = (
-    "The records hold guided modes only. Body waves, leaking modes and the air wave are left out, which matters "
-    "most within a wavelength of the source."
-)
+# The extension of each format's files.
+_EXTENSIONS = {"segy": "sgy", "su": "su"}
+# The most samples computed for one trace, which bounds the time and the memory.
+_MAX_COMPUTED_SAMPLES = 200_000
+# The source's band is where its amplitude spectrum is above this share of its peak.
+_MIN_DRIVEN_AMPLITUDE = 0.01
+# The answer names this many files, and counts the rest.
+_FILES_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation(Result):
-    """records: one for each source position, in m/s. force: N, from their first sample until it stops."""
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    ground
+        The ground that was shaken.
+    records
+        One for each source position, in m/s. Up and away from the source are positive.
+    force
+        The downward force, N, from the records' first sample until it stops. For a chirp this is
+        the pilot, which `pick` takes as `sweep`.
+    """
 
     _title = "Simulated records"
     ground: Ground
     records: tuple[Record, ...]
     force: np.ndarray
-    _rig: Rig
-    _clean: tuple[np.ndarray, ...]
+    _acquisition: Acquisition
+    _clean: tuple[np.ndarray, ...]  # each record's traces without the noise
 
     def _figures(self) -> dict[str, Any]:
-        shots = []
-        for record, clean in zip(self.records, self._clean, strict=True):
-            noise = (record.traces - clean).std(axis=1)
-            shots.append(
-                {"file": record.name, "source": record.source, "offsets": record.offsets}
-                | {
-                    "components": record.components,
-                    "peak": np.abs(clean).max(axis=1),
-                    "noise_rms": noise,
-                }
-            )
-        return {"records": shots, "noise": noise_page.figures(self._rig.noise)}
+        shots = [
+            _shot_summary(record, clean)
+            for record, clean in zip(self.records, self._clean, strict=True)
+        ]
+        return {"records": shots, "noise": noise_summary(self._acquisition.noise)}
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        first, shot = self.records[0], self._figures()["records"][0]
-        near, far = first.offsets.argmin(), first.offsets.argmax()
-        channels, samples = first.traces.shape
-        ends = [
-            f"{shot['peak'][i]:.2g} m/s at {units.depth(first.offsets[i])}"
-            for i in dict.fromkeys((near, far))
+        record = self.records[0]
+        shot = _shot_summary(record, self._clean[0])
+        channels, samples = record.traces.shape
+        components = self._settings["components"]
+        stacks = counted(self._settings["stacks"], "stack")
+        peaks = [
+            f"{shot['peak'][channel]:.2g} m/s at {units.depth(record.offsets[channel])}"
+            for channel in _end_channels(record)
         ]
-        rms = f"; {shot['noise_rms'][far]:.2g} m/s rms in the record" * (not self._rig.noise.silent)
+        noise = describe_noise(self._acquisition.noise)
+        if not self._acquisition.noise.silent:
+            noise += f"; {shot['noise_rms'][record.offsets.argmax()]:.2g} m/s rms in the record"
         return [
-            ("Records", some([record.name for record in self.records], 4)),
+            ("Records", some([each.name for each in self.records], _FILES_NAMED)),
             (
                 "Traces",
-                f"{channels} ({self._settings['components']}), {samples} samples at {first.sample_rate:g} Hz",
+                f"{channels} ({components}), {samples} samples at {record.sample_rate:g} Hz",
             ),
-            ("Source", f"{self._rig.wavelet}; {counted(self._settings['stacks'], 'stack')}"),
-            ("Peak motion", ", ".join(ends)),
-            ("Noise", noise_page.line(self._rig.noise) + rms),
+            ("Source", f"{self._acquisition.wavelet}; {stacks}"),
+            ("Peak motion", ", ".join(peaks)),
+            ("Noise", noise),
         ]
 
     def _sections(self, units: Units) -> list[Section]:
-        pilot = self.force if isinstance(self._rig.wavelet, VibratorSweep) else None
-        spectra = record_plots.spectra(self.records[0], self._clean[0], self.force)
+        record = self.records[0]
+        pilot = self._acquisition.pilot(record.sample_rate)
+        spectra = plot_source_and_spectra(record, self._clean[0], self.force)
         return [
-            Section("Records", [record_plots.gathers(self.records, pilot, units)]),
+            Section("Records", [plot_gathers(self.records, pilot, units)]),
             Section("Source and spectra", [spectra]),
-            *noise_page.sections(self._rig.noise),
+            *noise_sections(self._acquisition.noise),
         ]
 
     def _sketch(self) -> Sketch:
         record = self.records[0]
-        near, far = record.offsets.argmin(), record.offsets.argmax()
-        traces = (
-            Series(record.time, record.traces[row], f"channel {row + 1}")
-            for row in dict.fromkeys((near, far))
+        traces = tuple(
+            Series(record.time, record.traces[channel], f"channel {channel + 1}")
+            for channel in _end_channels(record)
         )
-        return Sketch(Axis("Time", "s"), Axis("Ground velocity", "m/s"), tuple(traces))
+        return Sketch(Axis("Time", "s"), Axis("Ground velocity", "m/s"), traces)
 
     def _write(self, folder: Path, units: Units) -> None:
-        remarks = [
-            "SIMULATED BY BAYESINV: GUIDED MODES OF FLAT LAYERS",
-            "SAMPLES IN M/S. UP AND AWAY FROM THE SOURCE ARE POSITIVE",
-            "TRACE CODES (BYTES 29-30): 12 VERTICAL, 17 RADIAL. POSITIONS IN M",
-            *(
-                f"{key}: {value}".upper()
-                for key, value in self._settings.items()
-                if value is not None
-            ),
-        ]
         for record in self.records:
             if self._settings["format"] == "su":
                 write_su(record, folder / record.name)
             else:
-                write_segy(record, folder / record.name, remarks)
+                write_segy(record, folder / record.name, self._segy_remarks())
         time = self.records[0].time[: len(self.force)]
         write_table(folder / "force.csv", {"time (s)": time, "force (N)": self.force})
-        if self._rig.noise.ambient:
-            write_noise(self._rig.noise.spectrum, folder / "noise.csv")
+        noise = self._acquisition.noise
+        if noise.record is not None:
+            write_noise(noise.spectrum, folder / "noise.csv")
+
+    def _segy_remarks(self) -> list[str]:
+        """The lines of a SEG-Y file's textual header."""
+        remarks = [
+            "SIMULATED BY BAYESINV: GUIDED MODES OF FLAT LAYERS",
+            "SAMPLES IN M/S. UP AND AWAY FROM THE SOURCE ARE POSITIVE",
+            "TRACE CODES (BYTES 29-30): 12 VERTICAL, 17 RADIAL. POSITIONS IN M",
+        ]
+        for key, value in self._settings.items():
+            if value is not None:
+                remarks.append(f"{key}: {value}".upper())
+        return remarks
+
+
+def _shot_summary(record: Record, clean: np.ndarray) -> dict[str, Any]:
+    """One entry of `records` in summary.json."""
+    return {
+        "file": record.name,
+        "source": record.source,
+        "offsets": record.offsets,
+        "components": record.components,
+        "peak": np.abs(clean).max(axis=1),
+        "noise_rms": (record.traces - clean).std(axis=1),
+    }
+
+
+def _end_channels(record: Record) -> list[int]:
+    """The channels nearest to and farthest from the source; one, if they are the same."""
+    nearest = int(record.offsets.argmin())
+    farthest = int(record.offsets.argmax())
+    return [nearest] if nearest == farthest else [nearest, farthest]
 
 
 def simulate(
@@ -141,7 +179,7 @@ def simulate(
     sweep_time: float | None = None,
     geophone: float = 4.5,
     damping: float | Sequence[float] = 0.02,
-    noise: Any = None,
+    noise: NoiseInput | None = None,
     noise_gain: float | None = None,
     noise_geophone: float | None = None,
     sample_rate: float = 1000.0,
@@ -149,137 +187,252 @@ def simulate(
     format: str = "segy",
     seed: int = 0,
 ) -> Simulation:
-    """Records of a downward force on a ground, or on a ground's file. All units are SI; see docs/simulation.md.
+    """Simulate the records of a downward force on flat layers, with geophones and noise.
 
-    geophones, spacing: a line along x from 0; 24 at 2 m by default. Or else
-    geometry: one to three coordinates for each geophone, or a table of them.
-    offset: from the source to the first geophone, along the line; one record for each; 10 by default. Or else
-    source: its coordinates.
-    components: "Z" (up), "R" (away from the source) or "ZR".
-    stacks: the blows or sweeps of which each record is the mean.
-    wavelet: "hammer" (with `contact`), "ricker" (`peak_frequency`) or "chirp" (`band`, `sweep_time`).
-    force: its peak.
-    geophone: the natural frequency; 0 for a flat response.
-    damping: the ground's ratio 1/(2Q); one, or one a layer.
-    noise: acceleration in m/s²/√Hz (1e-5 by default, 0 for none); a pair of frequencies and such levels;
-        a table of them; or a noise record, as a Record or a file.
-    noise_gain, noise_geophone: a noise record's units for 1 m/s, and its geophones if they are others.
-    duration: of the records; by default long enough for the slowest wave.
-    format: "segy" or "su", for `save`.
+    The records are the sum of the guided Rayleigh modes. See docs/simulation.md.
+
+    Parameters
+    ----------
+    ground
+        The layers, or a file of them.
+    geophones, spacing
+        A line along x from 0: 24 geophones at 2 m by default.
+    geometry
+        Any layout instead: one to three coordinates in m for each geophone, or a table of them.
+    offset
+        From the source to the first geophone along the line, m; 10 by default. Several offsets
+        give one record each.
+    source
+        The source's coordinates instead, m.
+    components
+        "Z" (up), "R" (away from the source) or "ZR".
+    stacks
+        The count of blows or sweeps of which each record is the mean.
+    wavelet
+        "hammer", "ricker" or "chirp".
+    force
+        The wavelet's peak, N.
+    contact
+        A hammer's time of contact, s.
+    peak_frequency
+        Of a Ricker wavelet, Hz.
+    band, sweep_time
+        A chirp's lowest and highest frequency, Hz, and its length, s.
+    geophone
+        The geophones' natural frequency, Hz; 0 for a flat response.
+    damping
+        The ground's damping ratio 1/(2Q): one value, or one a layer.
+    noise
+        The acceleration's density in m/s²/√Hz (1e-5 by default, 0 for none); a pair of frequencies
+        and such levels; a table of them; or a noise record, as a Record or a file.
+    noise_gain
+        A noise record's counts or volts for 1 m/s.
+    noise_geophone
+        The natural frequency of the geophones that made a noise record, if it is not `geophone`.
+    sample_rate
+        Hz.
+    duration
+        Of the records, s; by default long enough for the slowest wave.
+    format
+        "segy" or "su": the files that the result's `save` writes.
+    seed
+        Of the noise.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, the source would alias, or the ground guides no wave.
     """
     check_settings(seed=seed)
     check_components(components)
-    check_count(stacks, "--stacks", 1, MOST_STACKS)
-    if format not in FORMATS:
-        raise InputError(f"Unknown format {format!r}. Use {' or '.join(FORMATS)}.")
-    shape = {
-        "contact": contact,
-        "peak_frequency": peak_frequency,
-        "band": band,
-        "sweep_time": sweep_time,
-    }
-    signal = make_wavelet(wavelet, force=force, **shape)
-    receivers, sources, notices = positions(geophones, spacing, offset, geometry, source)
-    rig, said, files = make_rig(signal, geophone, damping, noise, noise_gain, noise_geophone)
-    files = [Source.of(path) for path in (ground, geometry) if isinstance(path, str | Path)] + files
-    ground, read = (ground, []) if isinstance(ground, Ground) else read_ground(ground)
+    check_count(stacks, "--stacks", 1, MAX_STACKS)
+    if format not in _EXTENSIONS:
+        raise InputError(f"Unknown format {format!r}. Use {' or '.join(_EXTENSIONS)}.")
+    source_wavelet = make_wavelet(
+        wavelet,
+        force=force,
+        contact=contact,
+        peak_frequency=peak_frequency,
+        band=band,
+        sweep_time=sweep_time,
+    )
+    positions, layout_notices = lay_out(geophones, spacing, offset, geometry, source)
+    acquisition, noise_notices = make_acquisition(
+        source_wavelet, geophone, damping, noise, noise_gain, noise_geophone
+    )
+    files = [Source.of(path) for path in (ground, geometry, noise) if isinstance(path, str | Path)]
+    ground, ground_notices = (ground, []) if isinstance(ground, Ground) else read_ground(ground)
 
-    distances = [np.linalg.norm(receivers - point, axis=1) for point in sources]
-    samples, whole, doubts = _time_axis(rig, ground, np.max(distances), sample_rate, duration)
-    rng, records, cleans = np.random.default_rng(seed), [], []
-    for place, (point, offsets) in enumerate(zip(sources, distances, strict=True), 1):
-        cleans.append(rig.clean(ground, offsets, components, whole, sample_rate)[:, :samples])
-        traces = rig.noisy(cleans[-1], components, sample_rate, stacks, rng)
-        letters, name = np.repeat(list(components), len(offsets)), f"shot{place}.{FORMATS[format]}"
-        points = np.tile(receivers, (len(components), 1))
-        records.append(
-            Record(
-                traces, sample_rate, points, point, delay=rig.delay, components=letters, name=name
-            )
-        )
+    sampling = _choose_sampling(acquisition, ground, positions.farthest, sample_rate, duration)
+    records, clean = _record_shots(
+        ground, acquisition, positions, sampling, components, stacks, _EXTENSIONS[format], seed
+    )
+    notices = ground_notices + layout_notices + noise_notices + sampling.notices()
+    notices += _mode_notices(acquisition, ground) + _content_notices(acquisition, sampling)
+    settings = {
+        **acquisition.settings,
+        "components": components,
+        "stacks": stacks,
+        "noise_gain": noise_gain,
+        "format": format,
+        "seed": seed,
+    }
     return Simulation(
         ground=ground,
         records=tuple(records),
-        force=rig.force(sample_rate),
-        notices=(*read, *notices, *said, *doubts, *_cautions(rig, ground, samples / sample_rate)),
-        _rig=rig,
-        _clean=tuple(cleans),
+        force=acquisition.force(sample_rate),
+        notices=tuple(notices),
+        _acquisition=acquisition,
+        _clean=tuple(clean),
         _sources=tuple(files),
-        _settings=rig.settings
-        | {
-            "components": components,
-            "stacks": stacks,
-            "noise_gain": noise_gain,
-            "format": format,
-            "seed": seed,
-        },
+        _settings=settings,
     )
 
 
-def _time_axis(
-    rig: Rig, ground: Ground, farthest: float, rate: float, duration: float | None
-) -> tuple[int, int, list[Notice]]:
-    """The samples to keep, and those to compute so that no late wave comes round to the start."""
-    if not 2 * rig.wavelet.highest <= rate < np.inf:
-        least = number(np.ceil(2 * rig.wavelet.highest))
+@dataclass(frozen=True)
+class _RecordSampling:
+    """The time axis of simulated records.
+
+    Attributes
+    ----------
+    rate
+        Hz.
+    samples
+        The count kept in each trace.
+    needed_seconds
+        The length of record that would hold every strong wave.
+    """
+
+    rate: float
+    samples: int
+    needed_seconds: float
+
+    @property
+    def computed_samples(self) -> int:
+        """The count to compute, so that no late wave wraps round to the start of the trace."""
+        return max(self.samples, round(self.rate * self.needed_seconds))
+
+    def notices(self) -> list[Notice]:
+        """A warning if the records end too soon."""
+        if self.samples >= self.rate * self.needed_seconds - 1:
+            return []
+        message = (
+            "Waves may still be passing when the record ends. "
+            f"A --duration of {self.needed_seconds:g} s would hold them."
+        )
+        return [Notice("short-record", message)]
+
+
+def _choose_sampling(
+    acquisition: Acquisition, ground: Ground, farthest: float, rate: float, duration: float | None
+) -> _RecordSampling:
+    """Check the rate and the duration against the source, the waves and the file formats."""
+    nyquist_rate = 2 * acquisition.wavelet.highest
+    if not nyquist_rate <= rate < np.inf:
         raise InputError(
-            f"At {rate:g} Hz, {rig.wavelet} would alias. Give a --sample-rate of {least} Hz or more."
+            f"At {rate:g} Hz, {acquisition.wavelet} would alias. "
+            f"Give a --sample-rate of {number(np.ceil(nyquist_rate))} Hz or more."
         )
     check_interval(rate, "--sample-rate")
-    if duration is not None and not rig.wavelet.span[1] - rig.delay + 2 / rate < duration < np.inf:
+    shortest = acquisition.source_seconds + 2 / rate
+    if duration is not None and not shortest < duration < np.inf:
         raise InputError(
-            f"--duration is {duration} s, and the source is not done by then. Give more, or leave it out."
+            f"--duration is {duration} s, and the source is not done by then. "
+            "Give more, or leave it out."
         )
-    needed = rig.duration(ground, farthest)
-    samples = round(rate * (duration or needed))
-    check_fits(samples, rate, rig.delay, "--duration")
-    if rate * needed > _MOST_COMPUTED:
+
+    needed_seconds = acquisition.record_seconds(ground, farthest)
+    samples = round(rate * (duration or needed_seconds))
+    check_fits(samples, rate, acquisition.delay, "--duration")
+    if rate * needed_seconds > _MAX_COMPUTED_SAMPLES:
         raise InputError(
-            f"The waves take {needed:g} s to pass. Move the source nearer, or lower the --sample-rate."
+            f"The waves take {needed_seconds:g} s to pass. "
+            "Move the source nearer, or lower the --sample-rate."
         )
-    message = f"Waves may still be passing when the record ends. A --duration of {needed:g} s would hold them."
-    return (
-        samples,
-        max(samples, round(rate * needed)),
-        [Notice("short-record", message)] * (samples < rate * needed - 1),
-    )
+    return _RecordSampling(rate, samples, needed_seconds)
 
 
-def _cautions(rig: Rig, ground: Ground, seconds: float) -> list[Notice]:
-    notices = [Notice("modes-only", _MODES_ONLY, warning=False)]
-    frequency = rig.frequency
-    guided, amplitude = rig.modes(ground, frequency).guided, rig.wavelet.amplitude(frequency)
-    driven = amplitude > 0.01 * amplitude.max()
+def _record_shots(
+    ground: Ground,
+    acquisition: Acquisition,
+    positions: SurveyPositions,
+    sampling: _RecordSampling,
+    components: str,
+    stacks: int,
+    extension: str,
+    seed: int,
+) -> tuple[list[Record], list[np.ndarray]]:
+    """The record of each source position, and its traces without the noise."""
+    rng = np.random.default_rng(seed)
+    channel_positions = np.tile(positions.receivers, (len(components), 1))
+    channel_components = np.repeat(list(components), len(positions.receivers))
+    records = []
+    clean_traces = []
+    for shot, source in enumerate(positions.sources, 1):
+        computed = acquisition.clean_traces(
+            ground, positions.offsets(source), components, sampling.computed_samples, sampling.rate
+        )
+        clean = computed[:, : sampling.samples]
+        record = Record(
+            acquisition.add_noise(clean, components, sampling.rate, stacks, rng),
+            sampling.rate,
+            channel_positions,
+            source,
+            delay=acquisition.delay,
+            components=channel_components,
+            name=f"shot{shot}.{extension}",
+        )
+        records.append(record)
+        clean_traces.append(clean)
+    return records, clean_traces
+
+
+def _mode_notices(acquisition: Acquisition, ground: Ground) -> list[Notice]:
+    """Which waves the sum of modes leaves out. It is an InputError if it leaves out all."""
+    frequency = acquisition.coarse_frequency
+    guided = acquisition.modes(ground, frequency).guided
+    amplitude = acquisition.wavelet.amplitude(frequency)
+    driven = amplitude > _MIN_DRIVEN_AMPLITUDE * amplitude.max()
     if not guided[0, driven].any():
         raise InputError(
-            "This ground guides no wave in the source's band: its half-space is too slow. Add a stiffer one."
+            "This ground guides no wave in the source's band: its half-space is too slow. "
+            "Add a stiffer one."
         )
-    if (leaking := frequency[driven & ~guided[0]]).size:
-        message = f"No mode is guided from {number(leaking[0])} Hz, so the records lack the waves that leak there."
-        notices.append(
-            Notice(
-                "no-guided-mode", message + " Add a half-space that is stiffer than every layer."
-            )
+
+    message = (
+        "The records hold guided modes only. Body waves, leaking modes and the air wave are left "
+        "out, which matters most within a wavelength of the source."
+    )
+    notices = [Notice("modes-only", message, warning=False)]
+    leaking = frequency[driven & ~guided[0]]
+    if leaking.size:
+        message = (
+            f"No mode is guided from {number(leaking[0])} Hz, so the records lack the waves that "
+            "leak there. Add a half-space that is stiffer than every layer."
         )
-    if len(guided) == MOST_MODES and (crowded := frequency[driven & guided[-1]]).size:
-        message = f"From {number(crowded[0])} Hz there are over {MOST_MODES} modes. The faster ones are left out."
+        notices.append(Notice("no-guided-mode", message))
+    with_last_mode = frequency[driven & guided[-1]]
+    if len(guided) == MOST_MODES and with_last_mode.size:
+        message = (
+            f"From {number(with_last_mode[0])} Hz there are over {MOST_MODES} modes. "
+            "The faster ones are left out."
+        )
         notices.append(Notice("modes-left-out", message))
-    if ambient := rig.noise.ambient:
-        how = "stretches of the record, and Gaussian noise beyond its band"
-        how = (
-            how
-            if rig.noise.is_replayed(seconds)
-            else "Gaussian with its spectrum, as the record is too short to cut"
-        )
-        notices.append(
-            Notice("noise-source", f"{ambient.name}: the noise added is {how}.", warning=False)
-        )
-    if isinstance(rig.wavelet, VibratorSweep):
-        notices.append(
-            Notice(
-                "uncorrelated",
-                "The records are not correlated. Pick with --sweep force.csv.",
-                False,
-            )
-        )
+    return notices
+
+
+def _content_notices(acquisition: Acquisition, sampling: _RecordSampling) -> list[Notice]:
+    """How a noise record was used, and that a chirp's records are raw."""
+    notices = []
+    noise = acquisition.noise
+    if noise.record is not None:
+        if noise.is_replayed(sampling.samples / sampling.rate):
+            added = "stretches of the record, and Gaussian noise beyond its band"
+        else:
+            added = "Gaussian with its spectrum, as the record is too short to cut"
+        message = f"{noise.record.name}: the noise added is {added}."
+        notices.append(Notice("noise-source", message, warning=False))
+    if isinstance(acquisition.wavelet, VibratorSweep):
+        message = "The records are not correlated. Pick with --sweep force.csv."
+        notices.append(Notice("uncorrelated", message, warning=False))
     return notices

@@ -1,1 +1,1 @@
-"""The prior and the likelihood."""
+"""The linearised forecast of the errors that a survey would leave."""

@@ -1,7 +1,8 @@
 """The picks that a design would give on one ground: at which frequencies, and with what errors.
 
-Noise is carried through the estimators of `bayesinv.site.measure`, and the errors that stacking cannot
-lessen are those that it states.
+A pick has two kinds of error. That from noise is carried through the picker's estimators, and
+falls as the root of the stacks. The floor, which stacking leaves, is the one that the picker
+states, so its constants are the picker's own.
 """
 
 from dataclasses import dataclass, field
@@ -13,216 +14,331 @@ import numpy as np
 from bayesinv.processing import spectra
 from bayesinv.processing.dispersion import ellipticity, errors
 from bayesinv.processing.spread import FEWEST_CYCLES, outgoing
-from bayesinv.survey.forward.rig import Rig
-from bayesinv.survey.planning.designs import Designs
+from bayesinv.survey.forward.acquisition import Acquisition
+from bayesinv.survey.model.designs import CandidateDesigns
+from bayesinv.survey.model.picks import ELLIPTICITY, FREQUENCY, ExpectedPicks, PickLimit
 from bayesinv.waves.geophone import response
 from bayesinv.waves.radiation import ORDER, Modes
 from bayesinv.waves.wavelets import Wavelet
 
-# The picker's frequencies, from 1 to 500 Hz.
-FREQUENCY = spectra.ANCHOR_HZ * spectra.STEP ** np.arange(-39, 68)
-# Why a frequency gives no pick, in the order of asking; 0 is a pick.
-REASONS = (
-    "",
-    "geophones",
-    "source",
-    "leakage",
-    "near field",
-    "spread length",
-    "aliasing",
-    "higher modes",
-    "noise",
-)
-# A pick's window holds the wave's passage along the spread, and this many periods more.
-_PERIODS = 5.0
-# The least power of signal over noise in that window: in a typical channel, and summed over the channels.
-_LEAST_POWER, _LEAST_BEAM = 2.0, 30.0
-# Two geophones must be coherent over the whole record. This is their least power in one second of it.
-_LEAST_PAIR_POWER = 20.0
-# The least share of the power in the fundamental. Two geophones cannot steer away from other modes.
-_LEAST_SHARE, _LEAST_PAIR_SHARE = 0.6, 0.9
-# Beyond this ratio either way, the weaker component is as much tilt as signal.
-_MOST_ELLIPTICITY = 5.0
-_DISTANCES = np.geomspace(0.5, 5000, 100)  # m
-_FEWEST_PICKS = spectra.POINTS_PER_OCTAVE // 2
+# A pick's time window holds the wave's passage along the spread, and this many periods more.
+_WINDOW_PERIODS = 5.0
+# The least ratio of signal to noise power in that window, in a typical channel.
+_MIN_CHANNEL_SNR = 2.0
+# The same, summed over the channels, as the dispersion image sums them.
+_MIN_BEAM_SNR = 30.0
+# Two geophones must be coherent over the whole record. This is their least ratio in 1 s of it.
+_MIN_PAIR_SNR = 20.0
+# The least share of the power that the fundamental mode must hold.
+_MIN_FUNDAMENTAL_SHARE = 0.6
+# The same for two geophones, which cannot steer away from other modes.
+_MIN_PAIR_FUNDAMENTAL_SHARE = 0.9
+# A pick needs this many times the picker's least amplitude, which puts it within 54 dB of the peak.
+_DYNAMIC_RANGE_MARGIN = 2
+# Beyond this ellipticity or its inverse, the weaker component is as much tilt as signal.
+_MAX_ELLIPTICITY = 5.0
+# A ridge of fewer picks, half an octave, is not believed.
+_MIN_PICKS = spectra.POINTS_PER_OCTAVE // 2
+# The distances, m, at which the modes' shares of the power are tabulated.
+_SHARE_DISTANCES = np.geomspace(0.5, 5000, 100)
+# A line's shares are the mean of those at these fractions of its length.
+_SHARE_POSITIONS = np.array([0.1, 0.5, 0.9])
+# Powers are kept above this, so that their inverses are finite where no wave arrives.
+_TINY_POWER = 1e-100
 
 
-class Picks(NamedTuple):
-    """Shape (design, kind, frequency); the kinds are ln phase velocity and ln ellipticity.
+class _EvenLine(NamedTuple):
+    """A count of geophones, their spacing in m, and the first one's offset in m."""
 
-    noise: the variance that noise gives, counted as if independent; inf where there is no pick.
-    floor: the standard deviation of what neighbouring picks share, and stacking leaves.
-    reason: shape (design, frequency); the place in `REASONS` of why there is no velocity.
+    geophones: int
+    spacing: float
+    offset: float
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return self.offset + self.spacing * np.arange(self.geophones)
+
+    @property
+    def aperture(self) -> float:
+        return np.ptp(self.offsets)
+
+    @property
+    def mean_offset(self) -> float:
+        return self.offsets.mean()
+
+    @property
+    def is_pair(self) -> bool:
+        """Two geophones are picked from their cross-spectrum, and more from an image."""
+        return self.geophones == 2
+
+
+class _LineResponse(NamedTuple):
+    """The part of the budget that depends on the layout alone, at each frequency.
+
+    Amplitudes and powers are the fundamental mode's, in ground velocity over force. Stacked for
+    many designs, every field gains a leading axis.
+
+    Attributes
+    ----------
+    limit
+        The first `PickLimit` that the layout sets.
+    window
+        The length of a pick's time window, s.
+    amplitude
+        Vertical, at the middle geophone.
+    fit_power
+        The channels' vertical power, averaged as a fit of phase against offset weighs them.
+    fit_variance
+        The variance of ln velocity from that fit, if `fit_power` equals the noise's.
+    vertical_power, radial_power
+        Harmonic means over the channels.
+    radial_usable
+        Whether the ellipticity could be measured, noise apart.
+    floor
+        The picker's floor of error; shape (kind, frequency).
+    mode_error
+        The standard deviation that other modes cause; shape (kind, frequency).
     """
 
-    noise: np.ndarray
-    floor: np.ndarray
-    reason: np.ndarray
-
-
-class _Line(NamedTuple):
-    """What depends on the layout alone, at each frequency. Powers are of velocity over force."""
-
-    reason: np.ndarray
-    window: np.ndarray  # s
-    level: np.ndarray  # the vertical amplitude of the middle geophone
-    slope_power: (
-        np.ndarray
-    )  # the channels' vertical power, as a fit of phase against offset weighs it
-    slope_gain: np.ndarray  # the variance of ln velocity, if that power is the noise's
-    vertical_power: np.ndarray  # harmonic means
+    limit: np.ndarray
+    window: np.ndarray
+    amplitude: np.ndarray
+    fit_power: np.ndarray
+    fit_variance: np.ndarray
+    vertical_power: np.ndarray
     radial_power: np.ndarray
     radial_usable: np.ndarray
-    floor: np.ndarray  # of each kind of pick, at the picker's own floor
-    mixing: np.ndarray  # likewise, the error that other modes give
+    floor: np.ndarray
+    mode_error: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Budget:
-    """`modes` are at `FREQUENCY`."""
+class ErrorBudget:
+    """The picks of any design on one ground, whose `modes` are given at `FREQUENCY`."""
 
     modes: Modes
-    rig: Rig
-    _lines: dict[tuple, _Line] = field(default_factory=dict)
+    acquisition: Acquisition
+    # A search meets each layout again with other stacks, components and wavelets.
+    _cache: dict[_EvenLine, _LineResponse] = field(default_factory=dict)
 
     @cached_property
     def wavelength(self) -> np.ndarray:
-        """Of the fundamental, m."""
+        """Of the fundamental mode, m."""
         return 2 * np.pi / self.modes.wavenumber[0]
 
     def signal_to_noise(
         self, wavelet: Wavelet, component: str, offsets: np.ndarray, stacks: float
     ) -> np.ndarray:
-        """The fundamental's spectral amplitude over the noise's in one second of record; shape (frequency, offset)."""
-        noise = self.rig.noise.velocity(component, FREQUENCY) * np.sqrt(0.5 / stacks)
+        """The fundamental's spectral amplitude over the noise's, in one second of the stack.
+
+        `offsets` are in m, and the shape is (frequency, offset). Noise of the one-sided density N
+        has the root-mean-square spectral amplitude N √(T / 2) in T seconds.
+        """
+        noise = self.acquisition.noise.velocity(component, FREQUENCY) * np.sqrt(0.5 / stacks)
         at_source = self.modes.strength[component][0] * wavelet.amplitude(FREQUENCY) / noise
         spreading = outgoing(self.modes.wavenumber[0], offsets, ORDER[component])
-        return np.abs(at_source[:, None] * spreading) * np.exp(
-            -np.outer(self.modes.decay[0], offsets)
-        )
+        attenuation = np.exp(-np.outer(self.modes.decay[0], offsets))
+        return np.abs(at_source[:, None] * spreading) * attenuation
 
-    def picks(self, designs: Designs, wavelets: list[Wavelet], floor: float) -> Picks:
-        layouts, place = np.unique(
-            [designs.geophones, designs.spacing, designs.offset], axis=1, return_inverse=True
-        )
-        lines = [self._line(tuple(layout)) for layout in layouts.T]
-        line = _Line(*(np.array(column)[place.ravel()] for column in zip(*lines, strict=True)))
+    def picks(
+        self, designs: CandidateDesigns, wavelets: list[Wavelet], floor: float
+    ) -> ExpectedPicks:
+        """The picks of each design.
+
+        Parameters
+        ----------
+        wavelets
+            The sources that `designs.wavelet` indexes.
+        floor
+            The relative error of a velocity that stacking leaves, at short wavelengths. All the
+            picker's floors are scaled in proportion.
+
+        Notes
+        -----
+        At a ratio S of signal to noise power, a channel's phase and its ln amplitude each have the
+        variance 1 / (2S). So the ln ellipticity of n stations has (1/S_Z + 1/S_R) / (2n), and more
+        because the picker takes their median.
+        """
+        lines = self._responses(designs)
         force = np.array([wavelet.amplitude(FREQUENCY) for wavelet in wavelets])[designs.wavelet]
-        count = designs.geophones[:, None]
+        geophones = designs.geophones[:, None]
 
         def over_noise(power: np.ndarray, component: str) -> np.ndarray:
-            noise = self.rig.noise.velocity(component, FREQUENCY) ** 2 * line.window / 2
-            return np.maximum(power * force**2 * designs.stacks[:, None] / noise, 1e-100)
+            density = self.acquisition.noise.velocity(component, FREQUENCY)
+            noise_power = density**2 * lines.window / 2
+            signal_power = power * force**2 * designs.stacks[:, None]
+            return np.maximum(signal_power / noise_power, _TINY_POWER)
 
-        slope, vertical, radial = map(
-            over_noise, (line.slope_power, line.vertical_power, line.radial_power), "ZZR"
-        )
-        least = np.where(
-            count == 2,
-            _LEAST_PAIR_POWER / line.window,
-            np.maximum(_LEAST_POWER, _LEAST_BEAM / count),
-        )
-        recorded = line.level * force * np.abs(response(FREQUENCY, self.rig.geophone))
-        faint = recorded <= 2 * spectra.DYNAMIC_RANGE * recorded.max(axis=1, keepdims=True)
-        reason = _first({"source": faint, "noise": slope < least})
-        reason = np.where(line.reason > 0, line.reason, reason)
-        reason = np.where(force > 0, reason, REASONS.index("source"))
-        reason[:, self.rig.geophone > FREQUENCY] = REASONS.index("geophones")
-        picked = _longest_run(reason == 0)
-        paired = picked & designs.horizontal[:, None] & line.radial_usable & (radial >= least)
+        fit_snr = over_noise(lines.fit_power, "Z")
+        vertical_snr = over_noise(lines.vertical_power, "Z")
+        radial_snr = over_noise(lines.radial_power, "R")
+        min_array_snr = np.maximum(_MIN_CHANNEL_SNR, _MIN_BEAM_SNR / geophones)
+        min_snr = np.where(geophones == 2, _MIN_PAIR_SNR / lines.window, min_array_snr)
 
-        # Picks closer than one over the window share their noise, so each is worth less.
-        shared = 1 / np.minimum(1, (spectra.STEP - 1) * FREQUENCY * line.window)
-        ratio = (
-            np.where(count > 2, ellipticity.MEDIAN_LOSS**2, 1)
-            * (1 / vertical + 1 / radial)
-            / (2 * count)
-        )
-        noise = [np.where(picked, line.slope_gain / slope, np.inf), np.where(paired, ratio, np.inf)]
-        # For ellipticity the picker also allows for noise that the stations share, and `invert` weighs it so.
-        stated = line.floor**2
-        stated[:, 1] += np.minimum(1 / vertical + 1 / radial, 1) / (2 * np.sqrt(count))
-        lasting = np.sqrt((floor / errors.FLOOR) ** 2 * stated + line.mixing**2)
-        return Picks(np.stack(noise, axis=1) * shared[:, None], lasting, reason)
+        limit = self._limits(lines, force, too_noisy=fit_snr < min_snr)
+        has_velocity = _longest_run(limit == PickLimit.NONE)
+        has_radial = designs.horizontal[:, None] & lines.radial_usable & (radial_snr >= min_snr)
 
-    def _line(self, layout: tuple) -> _Line:
-        if layout not in self._lines:
-            with np.errstate(
-                divide="ignore", over="ignore", invalid="ignore"
-            ):  # where no wave arrives
-                self._lines[layout] = self._new_line(int(layout[0]), *layout[1:])
-        return self._lines[layout]
+        inverse_snr = 1 / vertical_snr + 1 / radial_snr
+        median_loss = np.where(geophones > 2, ellipticity.MEDIAN_LOSS**2, 1)
+        ratio_variance = median_loss * inverse_snr / (2 * geophones)
+        variances = [
+            np.where(has_velocity, lines.fit_variance / fit_snr, np.inf),
+            np.where(has_velocity & has_radial, ratio_variance, np.inf),
+        ]
+        noise_variance = np.stack(variances, axis=1) * _redundancy(lines.window)[:, None]
 
-    def _new_line(self, count: int, spacing: float, offset: float) -> _Line:
-        offsets = offset + spacing * np.arange(count)
-        aperture, middle, wavelength, pair = (
-            np.ptp(offsets),
-            offsets.mean(),
-            self.wavelength,
-            count == 2,
-        )
-        # The far field's law is enough here: the nearest geophones have next to no part in the noise.
-        left = np.exp(-2 * np.outer(self.modes.decay[0], offsets)) * np.outer(
-            wavelength / np.pi**2, 1 / offsets
-        )
-        vertical, radial = (
-            np.maximum(self.modes.strength[key][0, :, None] ** 2 * left, 1e-100) for key in "ZR"
-        )
-        places = np.searchsorted(_DISTANCES[:-1], offset + aperture * np.array([0.1, 0.5, 0.9]))
-        share, radial_share = self._shares[:, places].mean(axis=1)
-        least = _LEAST_PAIR_SHARE if pair else _LEAST_SHARE
-        # The picker goes a little further at both ends. These are the customary limits, which any program keeps.
-        limits = {
-            "leakage": ~self.modes.guided[0],
-            "near field": wavelength > middle,
-            "spread length": wavelength > aperture / (FEWEST_CYCLES if pair else 1),
-            "aliasing": wavelength < spacing * (1 if pair else 2),
-            "higher modes": ~(share >= least),
-        }
-        levers, cells = (offsets - middle) ** 2, aperture / wavelength
-        near_field = errors.NEAR_FIELD * np.interp(
-            wavelength / middle, errors.NEAR_FIELD_RATIOS, (0, 1)
-        )
-        unresolved = (not pair) * errors.UNRESOLVED_CELLS / cells
-        others = np.nan_to_num(np.clip(1 / np.array([share, radial_share]) - 1, 0, 1))
-        pull = errors.PULL_CELLS * np.sqrt(others[0]) / np.maximum(cells / 2, 1) / cells
-        planting = (ellipticity.STATION_FLOOR * ellipticity.MEDIAN_LOSS) ** 2 / count
-        planting += (ellipticity.NEAR_FIELD * wavelength / middle) ** 2
-        ratio = np.abs(np.log(np.abs(self.modes.strength["R"][0] / self.modes.strength["Z"][0])))
-        return _Line(
-            reason=_first(limits),
-            window=aperture * np.abs(np.gradient(1 / wavelength, FREQUENCY)) + _PERIODS / FREQUENCY,
-            level=np.sqrt(vertical[:, count // 2]),
-            slope_power=levers.sum() / (levers / vertical).sum(axis=1),
-            slope_gain=(wavelength / (2 * np.pi)) ** 2 / (2 * levers.sum()),
+        # For ellipticity the picker also allows for noise that the stations share, and `invert`
+        # weighs the picks accordingly.
+        stated_variance = lines.floor**2
+        stated_variance[:, ELLIPTICITY] += np.minimum(inverse_snr, 1) / (2 * np.sqrt(geophones))
+        floor_variance = (floor / errors.FLOOR) ** 2 * stated_variance + lines.mode_error**2
+        return ExpectedPicks(noise_variance, np.sqrt(floor_variance), limit)
+
+    def _limits(self, lines: _LineResponse, force: np.ndarray, too_noisy: np.ndarray) -> np.ndarray:
+        """Each design's `PickLimit` at each frequency. Each step overrules those before it."""
+        geophone = self.acquisition.geophone
+        recorded = lines.amplitude * force * np.abs(response(FREQUENCY, geophone))
+        strongest = recorded.max(axis=1, keepdims=True)
+        too_faint = recorded <= _DYNAMIC_RANGE_MARGIN * spectra.DYNAMIC_RANGE * strongest
+
+        limit = _first_limit({PickLimit.SOURCE: too_faint, PickLimit.NOISE: too_noisy})
+        limit = np.where(lines.limit != PickLimit.NONE, lines.limit, limit)
+        limit = np.where(force > 0, limit, PickLimit.SOURCE)
+        limit[:, geophone > FREQUENCY] = PickLimit.GEOPHONES
+        return limit
+
+    def _responses(self, designs: CandidateDesigns) -> _LineResponse:
+        """The responses of the designs' layouts, stacked along a leading axis."""
+        layouts = [designs.geophones, designs.spacing, designs.offset]
+        distinct, index = np.unique(layouts, axis=1, return_inverse=True)
+        responses = []
+        for geophones, spacing, offset in distinct.T:
+            line = _EvenLine(int(geophones), spacing, offset)
+            if line not in self._cache:
+                # Where no wave arrives, powers are 0 and shares NaN. The limits rule those out.
+                with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                    self._cache[line] = self._response(line)
+            responses.append(self._cache[line])
+        columns = zip(*responses, strict=True)
+        return _LineResponse(*(np.array(column)[index.ravel()] for column in columns))
+
+    def _response(self, line: _EvenLine) -> _LineResponse:
+        """The response of one layout.
+
+        A straight line fitted to phase against offset x has the slope k = 2π/λ. With the phase
+        variance 1 / (2S) in each channel, ln velocity has (λ/2π)² / (2S Σ(x − x̄)²).
+        """
+        wavelength = self.wavelength
+        vertical = self._channel_power("Z", line.offsets)
+        radial = self._channel_power("R", line.offsets)
+        leverage = (line.offsets - line.mean_offset) ** 2
+        group_slowness = np.abs(np.gradient(1 / wavelength, FREQUENCY))
+
+        distances = line.offset + line.aperture * _SHARE_POSITIONS
+        rows = np.searchsorted(_SHARE_DISTANCES[:-1], distances)
+        shares = self._fundamental_shares[:, rows].mean(axis=1)
+        min_share = _MIN_PAIR_FUNDAMENTAL_SHARE if line.is_pair else _MIN_FUNDAMENTAL_SHARE
+        vertical_dominant, radial_dominant = shares >= min_share
+
+        ratio = np.abs(self.modes.strength["R"][0] / self.modes.strength["Z"][0])
+        moderate_ratio = np.abs(np.log(ratio)) < np.log(_MAX_ELLIPTICITY)
+        return _LineResponse(
+            limit=self._layout_limits(line, vertical_dominant),
+            window=line.aperture * group_slowness + _WINDOW_PERIODS / FREQUENCY,
+            amplitude=np.sqrt(vertical[:, line.geophones // 2]),
+            fit_power=leverage.sum() / (leverage / vertical).sum(axis=1),
+            fit_variance=(wavelength / (2 * np.pi)) ** 2 / (2 * leverage.sum()),
             vertical_power=1 / (1 / vertical).mean(axis=1),
             radial_power=1 / (1 / radial).mean(axis=1),
-            radial_usable=(radial_share >= least) & (ratio < np.log(_MOST_ELLIPTICITY)),
-            floor=np.sqrt(
-                [
-                    errors.FLOOR**2 + near_field**2 + unresolved**2,
-                    ellipticity.GAIN_FLOOR**2 + planting,
-                ]
-            ),
-            mixing=np.array([pull, np.sqrt(others.sum(axis=0) / (2 * np.sqrt(count)))]),
+            radial_usable=radial_dominant & moderate_ratio,
+            floor=_picker_floor(line, wavelength),
+            mode_error=_mode_error(line, wavelength, shares),
         )
 
+    def _channel_power(self, component: str, offsets: np.ndarray) -> np.ndarray:
+        """The fundamental's power for a unit force; shape (frequency, offset).
+
+        In the far field |H(kr)|² = 2/(πkr) = λ/(π²r). That law is enough here, because the nearest
+        geophones, where it fails, have next to no part in the error from noise.
+        """
+        attenuation = np.exp(-2 * np.outer(self.modes.decay[0], offsets))
+        spreading = np.outer(self.wavelength / np.pi**2, 1 / offsets)
+        at_source = self.modes.strength[component][0, :, None] ** 2
+        return np.maximum(at_source * (attenuation * spreading), _TINY_POWER)
+
+    def _layout_limits(self, line: _EvenLine, dominant: np.ndarray) -> np.ndarray:
+        """The customary limits, which any program keeps. The picker goes a little further."""
+        if line.is_pair:
+            shortest = line.spacing
+            longest = line.aperture / FEWEST_CYCLES
+        else:
+            shortest = 2 * line.spacing
+            longest = line.aperture
+        limits = {
+            PickLimit.LEAKAGE: ~self.modes.guided[0],
+            PickLimit.NEAR_FIELD: self.wavelength > line.mean_offset,
+            PickLimit.SPREAD_LENGTH: self.wavelength > longest,
+            PickLimit.ALIASING: self.wavelength < shortest,
+            PickLimit.HIGHER_MODES: ~dominant,
+        }
+        return _first_limit(limits)
+
     @cached_property
-    def _shares(self) -> np.ndarray:
-        """The fundamental's share of the vertical and of the radial power, at each of `_DISTANCES` and frequency."""
-        left = np.exp(-2 * self.modes.decay * _DISTANCES[:, None, None]) / self.modes.wavenumber
-        power = np.array([self.modes.strength[key] ** 2 * left for key in "ZR"])
+    def _fundamental_shares(self) -> np.ndarray:
+        """The fundamental's share of the power; shape (component Z and R, distance, frequency)."""
+        attenuation = np.exp(-2 * self.modes.decay * _SHARE_DISTANCES[:, None, None])
+        propagation = attenuation / self.modes.wavenumber
+        power = np.array([self.modes.strength[component] ** 2 * propagation for component in "ZR"])
         return power[:, :, 0] / power.sum(axis=2)
 
 
-def _first(limits: dict[str, np.ndarray]) -> np.ndarray:
-    """The place in `REASONS` of the first limit that applies, or 0."""
-    return np.select(list(limits.values()), [REASONS.index(name) for name in limits])
+def _picker_floor(line: _EvenLine, wavelength: np.ndarray) -> np.ndarray:
+    """The systematic relative error that the picker states; shape (kind, frequency)."""
+    nearness = np.interp(wavelength / line.mean_offset, errors.NEAR_FIELD_RATIOS, (0, 1))
+    near_field = errors.NEAR_FIELD * nearness
+    cells = line.aperture / wavelength  # the wavenumber, in units of the line's resolution
+    unresolved_modes = 0.0 if line.is_pair else errors.UNRESOLVED_CELLS / cells
+    velocity_variance = errors.FLOOR**2 + near_field**2 + unresolved_modes**2
+
+    planting = (ellipticity.STATION_FLOOR * ellipticity.MEDIAN_LOSS) ** 2 / line.geophones
+    body_waves = (ellipticity.NEAR_FIELD * wavelength / line.mean_offset) ** 2
+    ellipticity_variance = ellipticity.GAIN_FLOOR**2 + (planting + body_waves)
+    return np.sqrt([velocity_variance, ellipticity_variance])
+
+
+def _mode_error(line: _EvenLine, wavelength: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The relative error that other modes cause; shape (kind, frequency).
+
+    `shares` are the fundamental's, of the vertical and of the radial power. The other modes' side
+    lobes move the image's peak, as the picker assumes, and disturb the ratio of amplitudes as
+    noise that the stations share would.
+    """
+    vertical_others, radial_others = np.nan_to_num(np.clip(1 / shares - 1, 0, 1))
+    cells = line.aperture / wavelength
+    # The other modes are taken to lie at about half the wavenumber, and at least one cell away.
+    separation = np.maximum(cells / 2, 1)
+    velocity_error = errors.PULL_CELLS * np.sqrt(vertical_others) / separation / cells
+    ellipticity_variance = (vertical_others + radial_others) / (2 * np.sqrt(line.geophones))
+    return np.array([velocity_error, np.sqrt(ellipticity_variance)])
+
+
+def _redundancy(window: np.ndarray) -> np.ndarray:
+    """How many neighbouring picks share their noise: those within 1 / `window` Hz."""
+    pick_interval = (spectra.STEP - 1) * FREQUENCY
+    return 1 / np.minimum(1, pick_interval * window)
+
+
+def _first_limit(limits: dict[PickLimit, np.ndarray]) -> np.ndarray:
+    """For each element, the first limit whose mask is true there, or else `PickLimit.NONE`."""
+    return np.select(list(limits.values()), list(limits), default=PickLimit.NONE)
 
 
 def _longest_run(usable: np.ndarray) -> np.ndarray:
-    """In each row. A ridge is not followed across gaps, and a short one is not believed."""
+    """The longest unbroken run in each row, if long enough. A ridge is not followed over gaps."""
     index = np.arange(usable.shape[1])
-    run = index - np.maximum.accumulate(np.where(usable, -1, index), axis=1)
-    length, end = run.max(axis=1, keepdims=True), run.argmax(axis=1)[:, None]
-    return (index > end - length) & (index <= end) & (length >= _FEWEST_PICKS)
+    last_gap = np.maximum.accumulate(np.where(usable, -1, index), axis=1)
+    run_so_far = index - last_gap
+    length = run_so_far.max(axis=1, keepdims=True)
+    end = run_so_far.argmax(axis=1)[:, None]
+    return (index > end - length) & (index <= end) & (length >= _MIN_PICKS)

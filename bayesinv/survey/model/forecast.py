@@ -1,202 +1,254 @@
-"""The errors that an inversion of a design's picks would have, in the linear approximation."""
+"""The errors that an inversion of a design's picks would have, in the linear approximation.
 
-from collections.abc import Iterator
+About a ground's vector θ, the picks are taken to change by G δθ and the quantities by Q δθ. The
+picks' errors have the covariance C, and the prior is a Gaussian of mean μ and covariance P. Then
+
+    F = GᵀC⁻¹G          is the Fisher matrix,
+    Σ = (P⁻¹ + F)⁻¹     the posterior covariance of θ,
+    QΣQᵀ                that of the quantities,
+    QΣFΣQᵀ              the covariance of their estimates over repeated surveys, and
+    Q(I − ΣF)(μ − θ)    the bias of those estimates.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.survey.forward.rig import Rig
-from bayesinv.survey.model.budget import FREQUENCY, Budget, Picks
-from bayesinv.survey.model.expectation import Expectation
-from bayesinv.survey.model.parameters import as_ground, quantities, slopes, values_of
-from bayesinv.survey.planning.designs import Designs
+from bayesinv.survey.forward.acquisition import Acquisition
+from bayesinv.survey.model.budget import ErrorBudget
+from bayesinv.survey.model.designs import CandidateDesigns
+from bayesinv.survey.model.grounds import ExpectedGrounds
+from bayesinv.survey.model.parameters import (
+    VS30,
+    VS30_DEPTH,
+    GroundParameters,
+    as_ground,
+    is_poisson,
+    jacobian,
+    quantities,
+)
+from bayesinv.survey.model.picks import FREQUENCY, ExpectedPicks, whiten
 from bayesinv.waves.radiation import modes_at
 from bayesinv.waves.seismograms import layer_damping
 from bayesinv.waves.wavelets import Wavelet
 
-# The floor is mostly a drift along the curve, as in `invert`: its correlation length in ln frequency, and
-# the share of its variance that each pick has alone.
-DRIFT_LENGTH, JITTER_SHARE = 0.5, 0.1
-MEMORY = np.exp(-np.log(FREQUENCY[1] / FREQUENCY[0]) / DRIFT_LENGTH)
-_AT_ONCE = 1000  # designs
+# Designs are forecast this many at a time, which bounds the memory.
+_BATCH_SIZE = 1000
 
 
-class Errors(NamedTuple):
+class ForecastErrors(NamedTuple):
     """Standard deviations in SI units, with shape (ground, design, quantity).
 
-    marginal: with nothing else known.
-    conditional: with all other parameters known; NaN for what is derived from several.
-    scatter: of the estimate between surveys of one ground, which leaves out what the data never see.
-    unseen: the part of `marginal` that is due to ground below the waves' reach.
-    pull: the estimate's mean miss, as the prior draws it from this ground towards its own centre.
+    Attributes
+    ----------
+    marginal
+        With nothing else known. It includes `unseen`, and is capped at the prior's, which that
+        addition could otherwise pass.
+    conditional
+        With all other parameters known; NaN for a quantity that is derived from several.
+    scatter
+        Of the estimate between surveys of one ground. It leaves out what the data never see.
+    unseen
+        The part of `marginal` that is due to ground below the waves' reach; 0 but for Vs30.
+    bias
+        The size of the estimate's mean error, as the prior draws it towards its own centre.
     """
 
     marginal: np.ndarray
     conditional: np.ndarray
     scatter: np.ndarray
     unseen: np.ndarray
-    pull: np.ndarray
+    bias: np.ndarray
+
+    @property
+    def has_picks(self) -> np.ndarray:
+        """Whether each design gives picks on the typical ground. Without any, nothing scatters."""
+        return self.scatter[0].any(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
-    """One ground, with its curves and their slopes at `FREQUENCY`."""
+class LinearisedGround:
+    """One ground's vector, with the derivatives of its curves and quantities."""
 
     vector: np.ndarray
-    rig: Rig
+    acquisition: Acquisition
 
     @cached_property
-    def budget(self) -> Budget:
-        return Budget(self.rig.modes(as_ground(self.vector), FREQUENCY), self.rig)
+    def budget(self) -> ErrorBudget:
+        """The picks that designs would give on this ground."""
+        modes = self.acquisition.modes(as_ground(self.vector), FREQUENCY)
+        return ErrorBudget(modes, self.acquisition)
 
     @cached_property
-    def curve_slopes(self) -> np.ndarray:
-        """Shape (kind, frequency, parameter)."""
-        return np.nan_to_num(slopes(self.curves, self.vector))
+    def curve_jacobian(self) -> np.ndarray:
+        """G, with shape (kind, frequency, parameter); 0 where the mode is not guided."""
+        return np.nan_to_num(jacobian(self.curves, self.vector))
 
     @cached_property
-    def quantity_slopes(self) -> np.ndarray:
-        return slopes(quantities, self.vector)
+    def quantity_jacobian(self) -> np.ndarray:
+        """Q, with shape (quantity, parameter)."""
+        return jacobian(quantities, self.vector)
 
     def curves(self, vector: np.ndarray) -> np.ndarray:
-        """ln phase velocity and ln ellipticity of the fundamental of any ground; NaN where it is not guided."""
+        """The fundamental's ln phase velocity and ln ellipticity on any ground, at `FREQUENCY`.
+
+        The shape is (kind, frequency), with NaN where the mode is not guided.
+        """
         modes = modes_at(as_ground(vector), self._damping, FREQUENCY, most=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = [
-                2 * np.pi * FREQUENCY / modes.wavenumber[0],
-                modes.strength["R"][0] / modes.strength["Z"][0],
-            ]
-            curves = np.log(np.abs(values))
+            velocity = 2 * np.pi * FREQUENCY / modes.wavenumber[0]
+            ellipticity = modes.strength["R"][0] / modes.strength["Z"][0]
+            curves = np.log(np.abs([velocity, ellipticity]))
         return np.where(modes.guided[0] & np.isfinite(curves), curves, np.nan)
+
+    def depth_reached(self, picks: ExpectedPicks) -> np.ndarray:
+        """Half the longest wavelength of each design's picks, m; 0 if it has none."""
+        return np.max(np.where(picks.has_velocity, self.budget.wavelength / 2, 0), axis=1)
 
     @cached_property
     def _damping(self) -> np.ndarray:
-        return np.asarray(layer_damping(as_ground(self.vector), self.rig.damping))
+        return np.asarray(layer_damping(as_ground(self.vector), self.acquisition.damping))
 
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """floor: the share of a velocity that stacking cannot remove, at short wavelengths."""
+    """Forecasts the errors of any designs, for one site.
 
-    expectation: Expectation
-    rig: Rig
+    Attributes
+    ----------
+    grounds
+        The grounds expected, and the prior of the inversion.
+    acquisition
+        The geophones, the damping and the noise.
+    wavelets
+        The sources that a design's `wavelet` indexes.
+    floor
+        The relative error of a velocity that stacking leaves, at short wavelengths.
+    """
+
+    grounds: ExpectedGrounds
+    acquisition: Acquisition
     wavelets: list[Wavelet]
     floor: float
 
     @cached_property
-    def cases(self) -> list[Case]:
-        return [Case(vector, self.rig) for vector in self.expectation.vectors]
+    def linearised(self) -> list[LinearisedGround]:
+        """One for each expected ground."""
+        return [LinearisedGround(vector, self.acquisition) for vector in self.grounds.vectors]
+
+    @property
+    def typical_ground(self) -> LinearisedGround:
+        """The expected ground that is nearest to the prior's mean."""
+        return self.linearised[0]
 
     @cached_property
     def values(self) -> np.ndarray:
-        """Shape (ground, quantity)."""
-        return quantities(self.expectation.vectors)
+        """The true quantities; shape (ground, quantity)."""
+        return quantities(self.grounds.vectors)
 
     @cached_property
-    def before(self) -> np.ndarray:
-        """The errors with no survey at all; shape (ground, quantity)."""
-        return np.array(
-            [
-                np.linalg.norm(case.quantity_slopes @ self.expectation.root, axis=1)
-                for case in self.cases
-            ]
-        )
-
-    @cached_property
-    def typical(self) -> np.ndarray:
+    def medians(self) -> np.ndarray:
         """Each quantity's median over the grounds."""
         return np.median(self.values, axis=0)
 
-    def pooled(self, errors: np.ndarray) -> np.ndarray:
-        """The root mean square over the grounds, which are the first axis. It is taken of relative errors, and
-        given at the typical value, except for Poisson's ratios.
+    @cached_property
+    def prior_sd(self) -> np.ndarray:
+        """Each quantity's standard deviation with no survey at all, pooled over the grounds."""
+        factor = self.grounds.covariance_factor
+        by_ground = [
+            np.linalg.norm(ground.quantity_jacobian @ factor, axis=1) for ground in self.linearised
+        ]
+        return self.pool(np.array(by_ground))
+
+    def pool(self, errors: np.ndarray) -> np.ndarray:
+        """The root mean square over the grounds, which are the first axis.
+
+        It is taken of relative errors and given at the median value, except for Poisson's ratios.
         """
-        as_it_is = np.char.startswith(self.expectation.names, "poisson")
-        scale = np.where(as_it_is, 1, self.typical / np.where(as_it_is, 1, self.values))
-        return np.sqrt(np.mean((errors.swapaxes(0, -2) * scale) ** 2, axis=-2))
+        absolute = np.array([is_poisson(name) for name in self.grounds.names])
+        divisor = np.where(absolute, 1, self.values)
+        scale = np.where(absolute, 1, self.medians / divisor)
+        scaled = errors.swapaxes(0, -2) * scale  # the last axes are (ground, quantity)
+        return np.sqrt(np.mean(scaled**2, axis=-2))
 
-    def picks(self, designs: Designs, ground: int = 0) -> Picks:
-        return self.cases[ground].budget.picks(designs, self.wavelets, self.floor)
+    def picks(
+        self, designs: CandidateDesigns, ground: LinearisedGround | None = None
+    ) -> ExpectedPicks:
+        """The designs' picks on one of the grounds; by default the typical one."""
+        budget = (ground or self.typical_ground).budget
+        return budget.picks(designs, self.wavelets, self.floor)
 
-    def errors(self, designs: Designs, floor: float | None = None) -> Errors:
-        """`floor` stands in for the forecaster's own."""
+    def errors(self, designs: CandidateDesigns, floor: float | None = None) -> ForecastErrors:
+        """The designs' errors on every ground. A `floor` stands in for the forecaster's own."""
+        floor = self.floor if floor is None else floor
+        by_ground = []
+        for ground in self.linearised:
+            batches = []
+            for start in range(0, len(designs), _BATCH_SIZE):
+                batch = designs[start : start + _BATCH_SIZE]
+                picks = ground.budget.picks(batch, self.wavelets, floor)
+                batches.append(self._errors_on(ground, picks))
+            by_ground.append(np.concatenate(batches, axis=1))
+        return ForecastErrors(*np.stack(by_ground, axis=1))
 
-        def of(case: Case) -> Iterator[np.ndarray]:
-            for start in range(0, len(designs), _AT_ONCE):
-                some = designs[start : start + _AT_ONCE]
-                yield self._errors(
-                    case,
-                    case.budget.picks(some, self.wavelets, self.floor if floor is None else floor),
-                )
+    def marginal_sd(self, designs: CandidateDesigns) -> np.ndarray:
+        """The marginal errors, pooled over the grounds; shape (design, quantity)."""
+        return self.pool(self.errors(designs).marginal)
 
-        return Errors(
-            *np.stack([np.concatenate(list(of(case)), axis=1) for case in self.cases], axis=1)
+    def posterior_covariance(self, fisher: np.ndarray) -> np.ndarray:
+        """Σ, from Fisher matrices with any leading axes.
+
+        With P = LLᵀ it is L (I + LᵀFL)⁻¹ Lᵀ, which holds even if P has no inverse.
+        """
+        factor = self.grounds.covariance_factor
+        precision = np.eye(factor.shape[1]) + factor.T @ fisher @ factor
+        return factor @ np.linalg.inv(precision) @ factor.T
+
+    def _errors_on(self, ground: LinearisedGround, picks: ExpectedPicks) -> np.ndarray:
+        """The fields of `ForecastErrors` on one ground; shape (field, design, quantity)."""
+        white = whiten(ground.curve_jacobian, picks)
+        fisher = white.swapaxes(1, 2) @ white
+        to_quantities = ground.quantity_jacobian
+        gain = to_quantities @ self.posterior_covariance(fisher)
+        resolution = gain @ fisher
+
+        posterior_variance = np.sum(gain * to_quantities, axis=2)
+        prior_variance = np.sum(to_quantities @ self.grounds.covariance * to_quantities, axis=1)
+        unseen_variance = np.zeros_like(posterior_variance)
+        unseen_variance[:, VS30] = self._unseen_vs30_variance(ground, picks)
+        bias = (to_quantities - resolution) @ (self.grounds.mean - ground.vector)
+        variances = ForecastErrors(
+            marginal=np.minimum(posterior_variance + unseen_variance, prior_variance),
+            conditional=self._conditional_variance(ground, fisher),
+            scatter=np.sum(resolution * gain, axis=2),
+            unseen=unseen_variance,
+            bias=bias**2,
         )
+        # Rounding can leave the variance of a fixed quantity just below zero.
+        return np.sqrt(np.abs(variances))
 
-    def covariance(self, information: np.ndarray) -> np.ndarray:
-        """Of the vector, once the data's Fisher matrix is added to the prior; any leading axes."""
-        root = self.expectation.root
-        return root @ np.linalg.inv(np.eye(root.shape[1]) + root.T @ information @ root) @ root.T
+    def _conditional_variance(self, ground: LinearisedGround, fisher: np.ndarray) -> np.ndarray:
+        """Qᵢᵢ² Pᵢᵢ / (1 + Pᵢᵢ Fᵢᵢ) for each parameter; shape (design, quantity)."""
+        prior = np.diag(self.grounds.covariance)
+        information = np.diagonal(fisher, axis1=1, axis2=2)
+        to_si = np.diag(ground.quantity_jacobian)
+        variance = np.full((len(fisher), len(ground.quantity_jacobian)), np.nan)
+        variance[:, : len(prior)] = to_si**2 * prior / (1 + prior * information)
+        return variance
 
-    def _errors(self, case: Case, picks: Picks) -> np.ndarray:
-        white = whitened(case.curve_slopes, picks)
-        information = white.swapaxes(1, 2) @ white
-        by_vector = case.quantity_slopes
-        gain = by_vector @ self.covariance(information)
-        marginal, scatter = (
-            np.sum(gain * by_vector, axis=2),
-            np.sum(gain @ information * gain, axis=2),
-        )
-        pull = (by_vector - gain @ information) @ (self.expectation.mean - case.vector)
+    def _unseen_vs30_variance(self, ground: LinearisedGround, picks: ExpectedPicks) -> np.ndarray:
+        """For each design, the variance of Vs30 from ground that its waves do not reach.
 
-        size, prior = len(case.vector), np.diag(self.expectation.covariance)
-        conditional, unseen = np.full_like(marginal, np.nan), np.zeros_like(marginal)
-        conditional[:, :size] = (
-            np.diag(by_vector) ** 2 * prior / (1 + prior * np.diagonal(information, 0, 1, 2))
-        )
-        # A model's last layers reach down for ever, but the waves see no deeper than half a wavelength.
-        reach = np.max(
-            np.where(np.isfinite(picks.noise[:, 0]), case.budget.wavelength / 2, 0), axis=1
-        )
-        layers = values_of(case.vector)
-        edges = np.minimum([0, *np.cumsum(layers["thickness"]), np.inf], 30)
-        times = np.diff(np.clip(edges, reach[:, None], None), axis=1) / layers["vs"]
-        vs30 = quantities(case.vector)[-1]
-        unseen[:, -1] = (vs30**2 / 30) ** 2 * (times**2 @ prior[: len(layers["vs"])])
-        before = np.sum(by_vector @ self.expectation.covariance * by_vector, axis=1)
-        return np.sqrt(
-            np.abs([np.minimum(marginal + unseen, before), conditional, scatter, unseen, pull**2])
-        )
-
-
-def whitened(columns: np.ndarray, picks: Picks) -> np.ndarray:
-    """Curves of shape (kind, frequency, column), scaled so that each design's errors are independent and of size 1.
-
-    These are the innovations of a Kalman filter that follows the drift. The shape is (design, point, column).
-    """
-    drift, own = (
-        np.sqrt(1 - JITTER_SHARE) * picks.floor,
-        picks.noise + JITTER_SHARE * picks.floor**2,
-    )
-    used = np.flatnonzero(np.isfinite(own).any(axis=(0, 1)))
-    mean, variance = np.zeros((*own.shape[:2], columns.shape[-1])), np.ones(own.shape[:2])
-    rows = [mean]
-    for row in range(used.min(initial=len(FREQUENCY)), used.max(initial=-1) + 1):
-        size = drift[..., row]
-        precision = 1 / (size**2 * variance + own[..., row])
-        surprise = columns[:, row] - size[..., None] * mean
-        rows.append(surprise * np.sqrt(precision)[..., None])
-        gain = variance * size * precision
-        mean = MEMORY * (mean + gain[..., None] * surprise)
-        variance = 1 + MEMORY**2 * (variance * (1 - gain * size) - 1)
-    return np.concatenate(rows, axis=1)
-
-
-def floor_errors(picks: Picks, rng: np.random.Generator) -> np.ndarray:
-    """One draw of the floor of the first design, in ln value; shape (kind, frequency)."""
-    drift, jitter = rng.standard_normal((2, *picks.floor.shape[1:]))
-    for row in range(1, len(FREQUENCY)):
-        drift[:, row] = MEMORY * drift[:, row - 1] + np.sqrt(1 - MEMORY**2) * drift[:, row]
-    return picks.floor[0] * (np.sqrt(1 - JITTER_SHARE) * drift + np.sqrt(JITTER_SHARE) * jitter)
+        A model's last layers reach down for ever, so shallow waves would seem to fix them. Here
+        the part of each layer below the waves' reach keeps the prior's variance of ln Vs. If a
+        shear wave takes the time t to cross that part, ∂Vs30/∂ln Vs = t · Vs30² / 30 m.
+        """
+        layers = GroundParameters.from_vector(ground.vector)
+        boundaries = np.minimum([0, *np.cumsum(layers.thickness), np.inf], VS30_DEPTH)
+        unseen_boundaries = np.clip(boundaries, ground.depth_reached(picks)[:, None], None)
+        travel_times = np.diff(unseen_boundaries, axis=1) / layers.vs
+        log_vs_variance = np.diag(self.grounds.covariance)[: len(layers.vs)]
+        vs30 = quantities(ground.vector)[VS30]
+        return (vs30**2 / VS30_DEPTH) ** 2 * (travel_times**2 @ log_vs_variance)

@@ -2,54 +2,79 @@
 
 import numpy as np
 
-from bayesinv.survey.model.forecast import Forecaster, whitened
-from bayesinv.survey.model.parameters import quantities
-from bayesinv.survey.planning.designs import Designs
+from bayesinv.survey.model.designs import CandidateDesigns
+from bayesinv.survey.model.forecast import Forecaster, LinearisedGround
+from bayesinv.survey.model.parameters import poisson_slice, quantities
+from bayesinv.survey.model.picks import whiten
 
-# Curvature also changes the slopes, so a bend of 0.5 has come with twice the forecast scatter.
-MOST_BEND = 0.3
-_TRIALS, _GROUNDS = 64, 5
+# The greatest `nonlinearity` at which a forecast is trusted. Curvature also changes the Jacobian,
+# so a value of 0.5 has come with twice the forecast scatter.
+MAX_NONLINEARITY = 0.3
+# The count of trial grounds about each expected one. Each costs a run of the forward solver.
+_TRIALS = 64
+# How many of a prior's grounds are tested, spread from the most typical to the least.
+_GROUNDS_TESTED = 5
+# The Poisson's ratios of trial grounds are clipped to this range, so that they remain solids.
+_POISSON_LIMITS = (-0.9, 0.4999)
+# If a greater share of the trial grounds lose the mode, the problem counts as wholly nonlinear.
+_MAX_LOST_SHARE = 0.5
 
 
-def bend(forecaster: Forecaster, design: Designs, rng: np.random.Generator) -> np.ndarray:
+def nonlinearity(
+    forecaster: Forecaster, design: CandidateDesigns, rng: np.random.Generator
+) -> np.ndarray:
     """How far curvature moves each quantity's estimate, in its forecast standard deviations.
 
-    Grounds are drawn from the forecast itself. What their true curves have beyond the linear ones is
-    inverted as if it were data. Of a prior's grounds, a few are tried and the median is taken.
+    Trial grounds are drawn from the forecast posterior of the one `design`. What their true curves
+    have beyond the linear ones is inverted as if it were data, and the result is the root mean
+    square of the shifts that this gives. For a prior it is the median over a few of its grounds.
     """
-    count = len(forecaster.cases)
-    grounds = np.unique(np.linspace(0, count - 1, _GROUNDS).round().astype(int))
-    return np.median([_bend(forecaster, design, int(ground), rng) for ground in grounds], axis=0)
+    grounds = forecaster.linearised
+    tested = np.unique(np.linspace(0, len(grounds) - 1, _GROUNDS_TESTED).round().astype(int))
+    by_ground = [_nonlinearity_on(grounds[index], forecaster, design, rng) for index in tested]
+    return np.median(by_ground, axis=0)
 
 
-def _bend(
-    forecaster: Forecaster, design: Designs, ground: int, rng: np.random.Generator
+def _nonlinearity_on(
+    ground: LinearisedGround,
+    forecaster: Forecaster,
+    design: CandidateDesigns,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    case, picks, layers = (
-        forecaster.cases[ground],
-        forecaster.picks(design, ground),
-        forecaster.expectation.layers,
-    )
-    white = whitened(case.curve_slopes, picks)[0]
-    covariance = forecaster.covariance(white.T @ white)
-    steps = rng.multivariate_normal(
-        np.zeros(len(covariance)), covariance, _TRIALS // 2, "ignore", method="eigh"
-    )
-    trials = case.vector + np.vstack([steps, -steps])
-    poisson = slice(2 * layers - 1, 3 * layers - 1)
-    trials[:, poisson] = np.clip(trials[:, poisson], -0.9, 0.4999)
-    steps = trials - case.vector
+    picks = forecaster.picks(design, ground)
+    (white_jacobian,) = whiten(ground.curve_jacobian, picks)
+    covariance = forecaster.posterior_covariance(white_jacobian.T @ white_jacobian)
+    trials = _trial_vectors(ground.vector, covariance, rng)
+    steps = (trials - ground.vector).T  # from here on, trials lie along the last axis
 
-    change = (
-        np.stack([case.curves(trial) for trial in trials], axis=-1)
-        - case.curves(case.vector)[..., None]
+    trial_curves = np.stack([ground.curves(trial) for trial in trials], axis=-1)
+    curve_change = trial_curves - ground.curves(ground.vector)[..., None]
+    curve_remainder = curve_change - ground.curve_jacobian @ steps
+    # A ground that loses the mode at a picked frequency would be ruled out, and tells nothing.
+    picked = np.isfinite(picks.noise_variance[0])
+    lost = np.any(np.isnan(curve_remainder) & picked[..., None], axis=(0, 1))
+    if lost.mean() > _MAX_LOST_SHARE:
+        return np.full(len(ground.quantity_jacobian), np.inf)
+
+    quantity_change = (quantities(trials) - quantities(ground.vector)).T
+    quantity_remainder = quantity_change - ground.quantity_jacobian @ steps
+    (white_remainder,) = whiten(np.nan_to_num(curve_remainder), picks)
+    gain = ground.quantity_jacobian @ covariance
+    shift = gain @ white_jacobian.T @ white_remainder - quantity_remainder
+
+    variance = np.sum(gain * ground.quantity_jacobian, axis=1)
+    mean_square_shift = np.mean(shift[:, ~lost] ** 2, axis=1)
+    return np.sqrt(mean_square_shift / np.maximum(variance, 1e-20))  # a fixed quantity has none
+
+
+def _trial_vectors(
+    vector: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Antithetic pairs of draws about `vector`; shape (trial, parameter)."""
+    steps = rng.multivariate_normal(
+        np.zeros(len(vector)), covariance, _TRIALS // 2, check_valid="ignore", method="eigh"
     )
-    beyond = change - case.curve_slopes @ steps.T
-    # A ground that loses the mode at a picked frequency would be ruled out, and tells nothing here.
-    lost = np.any(np.isnan(beyond) & np.isfinite(picks.noise[0])[..., None], axis=(0, 1))
-    if lost.mean() > 0.5:
-        return np.full(len(case.quantity_slopes), np.inf)
-    shift = case.quantity_slopes @ covariance @ white.T @ whitened(np.nan_to_num(beyond), picks)[0]
-    shift -= (quantities(trials) - quantities(case.vector)).T - case.quantity_slopes @ steps.T
-    variance = np.sum(case.quantity_slopes @ covariance * case.quantity_slopes, axis=1)
-    return np.sqrt(np.mean(shift[:, ~lost] ** 2, axis=1) / np.maximum(variance, 1e-20))
+    trials = vector + np.vstack([steps, -steps])
+    poisson = poisson_slice(vector)
+    trials[:, poisson] = np.clip(trials[:, poisson], *_POISSON_LIMITS)
+    return trials

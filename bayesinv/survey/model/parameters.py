@@ -1,68 +1,128 @@
 """A ground as the vector in which the forecast is linear, and the quantities that it reports.
 
-The vector holds ln Vs, ln thickness, Poisson's ratio and ln density. Poisson's ratio is taken as it is:
-in ln Vp the vagueness of a saturated layer's Vp would pass for a well-known ratio.
+For n layers the vector has 4n − 1 entries: ln Vs, ln thickness, Poisson's ratio and ln density,
+each from the top down. Poisson's ratio is used, and not ln Vp, in which the vagueness of a
+saturated layer's Vp would pass for a well-known ratio.
+
+The quantities are those parameters in SI units, then the depth of each layer's base, then Vs30.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesinv.core.ground import Ground, poisson_from_vp, vp_from_poisson
 from bayesinv.layered.profile import Profiles
 
-KEYS = ("vs", "thickness", "poisson", "density")
-_STEP = 1e-6
+# The depth to which Vs30 averages, m.
+VS30_DEPTH = 30
+# The index of Vs30 among the quantities.
+VS30 = -1
+# The step of central differences in the vector. A smaller one would amplify rounding errors, and a
+# larger one the curvature.
+_DIFFERENCE_STEP = 1e-6
 
 
-def vector_of(values: Mapping[str, Any]) -> np.ndarray:
-    """From each of `KEYS`, with layers along the last axis."""
-    return np.concatenate(
-        [values[key] if key == "poisson" else np.log(values[key]) for key in KEYS], axis=-1
-    )
+class GroundParameters(NamedTuple):
+    """The layers' parameters, with layers along the last axis and any leading axes.
+
+    Attributes
+    ----------
+    vs
+        m/s.
+    thickness
+        m; the half-space has none.
+    poisson
+        Poisson's ratio.
+    density
+        kg/m³.
+    """
+
+    vs: np.ndarray
+    thickness: np.ndarray
+    poisson: np.ndarray
+    density: np.ndarray
+
+    @classmethod
+    def from_ground(cls, ground: Ground) -> "GroundParameters":
+        """Those of one ground of solid layers."""
+        vs = np.asarray(ground.vs)
+        poisson = poisson_from_vp(vs, np.asarray(ground.vp))
+        return cls(vs, np.asarray(ground.thickness), poisson, np.asarray(ground.density))
+
+    @classmethod
+    def from_sites(cls, sites: Mapping[str, np.ndarray]) -> "GroundParameters":
+        """From draws of the sites of `layered_model`."""
+        return cls(sites["vs"], sites["thickness"], sites["poisson"], sites["density"])
+
+    @classmethod
+    def from_vector(cls, vector: np.ndarray) -> "GroundParameters":
+        """The inverse of `vector`."""
+        poisson = poisson_slice(vector)
+        layers = layer_count(vector)
+        return cls(
+            vs=np.exp(vector[..., :layers]),
+            thickness=np.exp(vector[..., layers : poisson.start]),
+            poisson=vector[..., poisson],
+            density=np.exp(vector[..., poisson.stop :]),
+        )
+
+    def vector(self) -> np.ndarray:
+        """The forecast's coordinates, along the last axis."""
+        parts = [np.log(self.vs), np.log(self.thickness), self.poisson, np.log(self.density)]
+        return np.concatenate(parts, axis=-1)
 
 
-def values_of(vector: np.ndarray) -> dict[str, np.ndarray]:
-    count = (vector.shape[-1] + 1) // 4
-    parts = np.split(vector, [count, 2 * count - 1, 3 * count - 1], axis=-1)
-    return {
-        key: part if key == "poisson" else np.exp(part)
-        for key, part in zip(KEYS, parts, strict=True)
-    }
+def layer_count(vector: np.ndarray) -> int:
+    """The count of layers, half-space included, of a vector along the last axis."""
+    return (vector.shape[-1] + 1) // 4
 
 
-def as_vector(ground: Ground) -> np.ndarray:
-    return vector_of(
-        vars(ground) | {"poisson": poisson_from_vp(np.asarray(ground.vs), np.asarray(ground.vp))}
-    )
+def poisson_slice(vector: np.ndarray) -> slice:
+    """Where Poisson's ratios lie along the vector's last axis."""
+    layers = layer_count(vector)
+    return slice(2 * layers - 1, 3 * layers - 1)
 
 
 def as_ground(vector: np.ndarray) -> Ground:
-    vs, thickness, poisson, density = values_of(vector).values()
-    # Unflattening skips the checks, which would take longer than the solver.
+    """The ground of one vector, unchecked, since the checks take longer than the solver."""
+    vs, thickness, poisson, density = GroundParameters.from_vector(vector)
     leaves: Any = (thickness, vs, vp_from_poisson(vs, poisson), density)
     return Ground.tree_unflatten(None, leaves)
 
 
-def names(count: int) -> list[str]:
-    """Of `quantities`, for `count` layers. The vector's own entries come first, in its order."""
-    own = [f"{key}[{i}]" for key in KEYS for i in range(count - (key == "thickness"))]
-    return [*own, *(f"depth[{i}]" for i in range(count - 1)), "vs30"]
+def quantity_names(layers: int) -> list[str]:
+    """The names of `quantities`, such as "vs[0]". The vector's own entries come first."""
+    counts = {
+        "vs": layers,
+        "thickness": layers - 1,
+        "poisson": layers,
+        "density": layers,
+        "depth": layers - 1,
+    }
+    names = [f"{kind}[{layer}]" for kind, count in counts.items() for layer in range(count)]
+    return [*names, "vs30"]
+
+
+def is_poisson(name: str) -> bool:
+    """Whether a quantity is a Poisson's ratio. It may be 0, so its error is never relative."""
+    return name.startswith("poisson")
 
 
 def quantities(vector: np.ndarray) -> np.ndarray:
-    """In SI units, along the last axis. A depth is that of a layer's base."""
-    values = values_of(vector)
-    vs30 = Profiles(values["thickness"], values["vs"]).average(30)
-    return np.concatenate(
-        [*values.values(), np.cumsum(values["thickness"], axis=-1), vs30[..., None]], axis=-1
-    )
+    """The quantities of `quantity_names`, in SI units, along the last axis."""
+    parameters = GroundParameters.from_vector(vector)
+    depth = np.cumsum(parameters.thickness, axis=-1)
+    vs30 = Profiles(parameters.thickness, parameters.vs).average(VS30_DEPTH)
+    return np.concatenate([*parameters, depth, vs30[..., None]], axis=-1)
 
 
-def slopes(function: Callable[[np.ndarray], np.ndarray], vector: np.ndarray) -> np.ndarray:
-    """The Jacobian, with the vector along the last axis. Roots are exact, so differences serve, and compile nothing."""
-    steps = _STEP * np.eye(len(vector))
-    return np.stack(
-        [function(vector + step) - function(vector - step) for step in steps], axis=-1
-    ) / (2 * _STEP)
+def jacobian(function: Callable[[np.ndarray], np.ndarray], vector: np.ndarray) -> np.ndarray:
+    """The derivatives of `function` by each entry of the vector, along a new last axis.
+
+    The solver's roots are exact to rounding, so central differences serve, and compile nothing.
+    """
+    steps = _DIFFERENCE_STEP * np.eye(len(vector))
+    differences = [function(vector + step) - function(vector - step) for step in steps]
+    return np.stack(differences, axis=-1) / (2 * _DIFFERENCE_STEP)

@@ -19,38 +19,44 @@ from bayesinv.processing.dispersion.errors import FLOOR
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
-from bayesinv.survey.forward.rig import check_count, make_rig
-from bayesinv.survey.model.expectation import expect
+from bayesinv.survey.forward.acquisition import check_count, make_acquisition
+from bayesinv.survey.forward.noise import NoiseInput, SiteNoise
 from bayesinv.survey.model.forecast import Forecaster
-from bayesinv.survey.model.linearity import bend
-from bayesinv.survey.planning.check import FEWEST_SURVEYS, MOST_SURVEYS, run_check
-from bayesinv.survey.planning.choices import make_choices
-from bayesinv.survey.planning.designs import Pace, usual_shot_time
+from bayesinv.survey.model.grounds import expected_grounds
+from bayesinv.survey.model.linearity import nonlinearity
+from bayesinv.survey.planning.check import MAX_SURVEYS, MIN_SURVEYS, run_check
+from bayesinv.survey.planning.choices import DesignOptions, make_choices, make_pace
 from bayesinv.survey.planning.goals import parse_goals
-from bayesinv.survey.planning.plan import Plan
-from bayesinv.survey.planning.search import search, unmet
-from bayesinv.survey.planning.warnings import cautions
-from bayesinv.survey.report import noise as noise_page
+from bayesinv.survey.planning.plan import SurveyPlan
+from bayesinv.survey.planning.search import search_designs, unmet_notices
+from bayesinv.survey.planning.summary import check_columns, design_columns, plan_summary
+from bayesinv.survey.planning.warnings import plan_notices
 from bayesinv.survey.report import pages, plots
+from bayesinv.survey.report.noise import noise_summary
 from bayesinv.waves.wavelets import make_wavelet
 
-_MOST_FLOOR = 0.2
+# The greatest floor of error, as a share. A larger number is likely to be meant as a percentage.
+_MAX_FLOOR = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(Result):
-    """The chosen survey and its forecast are in `summary`."""
+    """The result of `design`.
+
+    The chosen survey is in `summary["design"]`, and its errors are in `summary["forecast"]`.
+    """
 
     _title = "Survey design"
-    _plan: Plan
+    _plan: SurveyPlan
 
     @property
     def table(self) -> dict[str, np.ndarray]:
-        """The columns of designs.csv: every design that was weighed, with its marginal errors in SI units."""
-        return self._plan.table()
+        """The columns of designs.csv: every design tried, with its marginal errors in SI units."""
+        return design_columns(self._plan)
 
     def _figures(self) -> dict[str, Any]:
-        return self._plan.summary() | {"noise": noise_page.figures(self._plan.forecaster.rig.noise)}
+        noise = self._plan.forecaster.acquisition.noise
+        return {**plan_summary(self._plan), "noise": noise_summary(noise)}
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
         return pages.answer(self._plan, units)
@@ -59,16 +65,15 @@ class Design(Result):
         return pages.sections(self._plan, units)
 
     def _sketch(self) -> Sketch:
-        return plots.sketch(self._plan)
+        return plots.sketch_vs30_error(self._plan)
 
     def _write(self, folder: Path, units: Units) -> None:
+        plan = self._plan
         write_table(folder / "designs.csv", self.table)
-        if check := self._plan.check:
-            write_table(
-                folder / "check.csv",
-                {name: check.estimates[:, i] for name, i in self._plan.places.items()},
-            )
-        if (noise := self._plan.forecaster.rig.noise).ambient:
+        if plan.check is not None:
+            write_table(folder / "check.csv", check_columns(plan, plan.check))
+        noise = plan.forecaster.acquisition.noise
+        if noise.record is not None:
             write_noise(noise.spectrum, folder / "noise.csv")
 
 
@@ -91,7 +96,7 @@ def design(
     sweep_time: float | None = None,
     geophone: float = 4.5,
     damping: float | Sequence[float] = 0.02,
-    noise: Any = None,
+    noise: NoiseInput | None = None,
     noise_gain: float | None = None,
     noise_geophone: float | None = None,
     floor: float = FLOOR,
@@ -102,79 +107,117 @@ def design(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Design:
-    """The errors that a survey would leave, and the cheapest survey for a target. See docs/survey.md.
+    """Forecast the errors that a survey would leave, or find the cheapest survey for a target.
 
-    ground: the ground expected, or a prior that bounds every Vs and thickness; or a file of either.
-    target: the standard deviations wanted, such as "vs30=5%", "depth[0]=0.3" (m) or "wet[1]"; one or several.
-    model: with a fixed ground, the prior under which the survey will be inverted.
-    geophones, spacing, offset, stacks: one value, or a list to choose from. Those left out are searched
-        if there is a target, and otherwise are as in `simulate`.
-    components: "Z", or "ZR" for radial geophones too; left out, likewise.
-    length: the room from the source to the last geophone, m.
-    wavelet … noise_geophone: as in `simulate`. With a target, a chirp's `band` may be narrowed.
-    floor: the error of a velocity that stacking cannot remove, as a share. The errors of the near field
-        and of ellipticity scale with it.
-    setup_time, shot_time: s for each geophone, and for each blow or sweep.
-    check: how many surveys to simulate, pick and invert, as a test of the forecast; about a second each.
-    check_method: of those inversions. "auto" is surer where the problem is not linear, and far slower.
-    progress: called with a stage's name and the share of it that is done.
+    The forecast is the posterior of the fundamental mode's picks, with the curves linearised about
+    the ground. See docs/survey.md.
+
+    Parameters
+    ----------
+    ground
+        The ground expected, or a prior that bounds every Vs and thickness; or a file of either.
+    target
+        The standard deviations wanted, such as "vs30=5%", "depth[0]=0.3" (m) or "wet[1]"; one or
+        several.
+    model
+        With a fixed ground, the prior under which the survey will be inverted.
+    geophones, spacing, offset, stacks
+        Each is one value, or a list to choose from; distances are in m. Those left out are
+        searched if there is a target, and otherwise are as in `simulate`.
+    components
+        "Z", or "ZR" for radial geophones too. If left out it is searched, or else "Z".
+    length
+        The room from the source to the last geophone, m.
+    wavelet, force, contact, peak_frequency, band, sweep_time
+        The source, as in `simulate`. With a target, a chirp's `band` may be narrowed.
+    geophone, damping, noise, noise_gain, noise_geophone
+        The geophones and the site, as in `simulate`. The noise may not be 0.
+    floor
+        The error of a velocity that stacking cannot remove, as a share of it. The errors of the
+        near field and of ellipticity scale with it.
+    setup_time, shot_time
+        The time for each geophone, and for each blow or sweep, s.
+    check
+        How many surveys to simulate, pick and invert as a test of the forecast. Each takes about
+        a second.
+    check_method
+        Of those inversions. "auto" is surer where the problem is not linear, and far slower.
+    seed
+        Of the prior's draws, the test of linearity and the check.
+    progress
+        Called with a stage's name and the share of it that is done.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range or not understood. A target that cannot be met is no error:
+        the result has the nearest design, and a warning.
     """
     check_settings(check_method, seed)
     if check:
-        check_count(check, "--check", FEWEST_SURVEYS, MOST_SURVEYS)
-    if not 0 <= floor <= _MOST_FLOOR:
-        raise InputError(
-            f"--floor is {floor}. Give a share of the velocity, from 0 to {_MOST_FLOOR}; 1 % is 0.01."
-        )
-    shape = {
-        "contact": contact,
-        "peak_frequency": peak_frequency,
-        "band": band,
-        "sweep_time": sweep_time,
-    }
-    signal = make_wavelet(wavelet, force=force, **shape)
-    pace = Pace(setup_time, usual_shot_time(signal) if shot_time is None else shot_time)
-    if not (0 <= pace.setup < np.inf and signal.span[1] <= pace.shot < np.inf):
-        raise InputError(
-            "--setup-time or --shot-time is too short. Give seconds, with time for the whole sweep or blow."
-        )
-    layout = {"geophones": geophones, "spacing": spacing, "offset": offset, "stacks": stacks}
-    choices = make_choices(signal, bool(target), length, components, **layout)
-    rig, said, files = make_rig(signal, geophone, damping, noise, noise_gain, noise_geophone)
-    if rig.noise.silent:
-        raise InputError(
-            "--noise is 0, and no site is silent. Give a level; Peterson's low model has 4e-9 m/s²/√Hz."
-        )
-    files = [Source.of(path) for path in (ground, model) if isinstance(path, str | Path)] + files
+        check_count(check, "--check", MIN_SURVEYS, MAX_SURVEYS)
+    _check_floor(floor)
+    source_wavelet = make_wavelet(
+        wavelet,
+        force=force,
+        contact=contact,
+        peak_frequency=peak_frequency,
+        band=band,
+        sweep_time=sweep_time,
+    )
+    pace = make_pace(source_wavelet, setup_time, shot_time)
+    options = DesignOptions(geophones, spacing, offset, stacks, components, length)
+    choices = make_choices(source_wavelet, options, searching=bool(target))
+    acquisition, noise_notices = make_acquisition(
+        source_wavelet, geophone, damping, noise, noise_gain, noise_geophone
+    )
+    _check_not_silent(acquisition.noise)
+    files = [Source.of(path) for path in (ground, model, noise) if isinstance(path, str | Path)]
 
-    progress, rng = progress or (lambda stage, share: None), np.random.default_rng(seed)
+    progress = progress or (lambda stage, share: None)
     progress("Weighing designs", 0.0)
-    expectation, notices = expect(ground, model, rng)
-    goals = parse_goals(target or None, expectation.names)
-    forecaster = Forecaster(expectation, rig, choices.wavelets, floor)
-    found = search(forecaster, choices, goals, pace)
-    chosen = found.designs[found.best]
-    testable = check and np.isfinite(forecaster.picks(chosen).noise).any()
-    tested = (
-        run_check(forecaster, chosen, check, check_method, seed, progress) if testable else None
+    rng = np.random.default_rng(seed)
+    grounds, ground_notices = expected_grounds(ground, model, rng)
+    goals = parse_goals(target, grounds.names)
+    forecaster = Forecaster(grounds, acquisition, choices.wavelets, floor)
+    search = search_designs(forecaster, choices, goals, pace)
+
+    chosen = search.designs[search.best]
+    checked = None
+    if check and forecaster.picks(chosen).has_velocity.any():
+        checked = run_check(forecaster, chosen, check, check_method, seed, progress)
+    plan = SurveyPlan(
+        forecaster, goals, search, pace, nonlinearity(forecaster, chosen, rng), checked
     )
-    plan = Plan(forecaster, goals, found, pace, bend(forecaster, chosen, rng), tested)
-    return Design(
-        notices=(*unmet(found, choices), *cautions(plan, noise is not None), *notices, *said),
-        _plan=plan,
-        _sources=tuple(files),
-        _settings={"target": ",".join(goal.text for goal in goals) or None}
-        | rig.settings
-        | {
-            "noise_gain": noise_gain,
-            "floor": floor,
-            "setup_time": pace.setup,
-            "shot_time": pace.shot,
-        }
-        | {
-            "length": length,
-            "check": check,
-            "check_method": check_method if check else None,
-            "seed": seed,
-        },
-    )
+
+    notices = unmet_notices(search, choices) + plan_notices(plan, noise_given=noise is not None)
+    notices += ground_notices + noise_notices
+    settings = {
+        "target": ",".join(goal.text for goal in goals) or None,
+        **acquisition.settings,
+        "noise_gain": noise_gain,
+        "floor": floor,
+        "setup_time": pace.setup_time,
+        "shot_time": pace.shot_time,
+        "length": length,
+        "check": check,
+        "check_method": check_method if check else None,
+        "seed": seed,
+    }
+    return Design(notices=tuple(notices), _plan=plan, _sources=tuple(files), _settings=settings)
+
+
+def _check_floor(floor: float) -> None:
+    if not 0 <= floor <= _MAX_FLOOR:
+        raise InputError(
+            f"--floor is {floor}. Give a share of the velocity, from 0 to {_MAX_FLOOR}; "
+            "1 % is 0.01."
+        )
+
+
+def _check_not_silent(noise: SiteNoise) -> None:
+    if noise.silent:
+        raise InputError(
+            "--noise is 0, and no site is silent. "
+            "Give a level; Peterson's low model has 4e-9 m/s²/√Hz."
+        )

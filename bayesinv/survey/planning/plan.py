@@ -1,211 +1,193 @@
-"""All that is known of the chosen design, and its part of summary.json."""
+"""The chosen design, its forecast, and the judgements that the report makes of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bayesinv.survey.model.budget import FREQUENCY, REASONS, Picks
-from bayesinv.survey.model.forecast import Errors, Forecaster
-from bayesinv.survey.model.linearity import MOST_BEND
-from bayesinv.survey.planning.check import TOLERANCE, Check
-from bayesinv.survey.planning.designs import Designs, Pace
-from bayesinv.survey.planning.goals import Goal
-from bayesinv.survey.planning.search import Search
-from bayesinv.waves.wavelets import VibratorSweep, Wavelet
+from bayesinv.survey.model.designs import CandidateDesigns
+from bayesinv.survey.model.forecast import Forecaster, ForecastErrors
+from bayesinv.survey.model.linearity import MAX_NONLINEARITY
+from bayesinv.survey.model.picks import FREQUENCY, ExpectedPicks
+from bayesinv.survey.planning.check import FORECAST_TOLERANCE, ForecastCheck
+from bayesinv.survey.planning.choices import FieldPace
+from bayesinv.survey.planning.goals import AccuracyGoal
+from bayesinv.survey.planning.search import DesignSearch
+from bayesinv.waves.wavelets import Wavelet
+
+# A quantity whose prior standard deviation is no more than this, in SI units, is fixed.
+_FIXED_SD = 1e-6
+# A quantity is resolved if the survey leaves less than this share of its prior standard deviation.
+_RESOLVED_SHARE = 0.5
+# The check's mean error may pass the forecast by this many of its standard errors, by chance.
+_BIAS_STANDARD_ERRORS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """bend: see `linearity.bend`."""
+class SurveyPlan:
+    """All that is known of the chosen design.
+
+    Arrays over quantities follow `forecaster.grounds.names`, and are in SI units.
+
+    Attributes
+    ----------
+    nonlinearity
+        Of each quantity; see `bayesinv.survey.model.linearity.nonlinearity`.
+    check
+        None if none was asked for, or if the design gives no picks.
+    """
 
     forecaster: Forecaster
-    goals: list[Goal]
-    search: Search
-    pace: Pace
-    bend: np.ndarray
-    check: Check | None
+    goals: list[AccuracyGoal]
+    search: DesignSearch
+    pace: FieldPace
+    nonlinearity: np.ndarray
+    check: ForecastCheck | None
 
     @cached_property
-    def design(self) -> Designs:
+    def design(self) -> CandidateDesigns:
+        """The chosen design alone."""
         return self.search.designs[self.search.best]
 
     @property
+    def horizontal(self) -> bool:
+        """Whether the design has radial geophones."""
+        return bool(self.design.horizontal[0])
+
+    @property
     def wavelet(self) -> Wavelet:
+        """The design's source."""
         return self.forecaster.wavelets[self.design.wavelet[0]]
 
+    @property
+    def field_time(self) -> float:
+        """The design's cost, s."""
+        return self.pace.field_time(self.design)[0]
+
+    @property
+    def goal_names(self) -> list[str]:
+        """The quantities that have a goal, each once."""
+        return list(dict.fromkeys(goal.name for goal in self.goals))
+
     @cached_property
-    def picks(self) -> Picks:
-        """On the typical ground."""
+    def picks(self) -> ExpectedPicks:
+        """The design's picks on the typical ground."""
         return self.forecaster.picks(self.design)
 
     @property
     def picked(self) -> np.ndarray:
-        return np.isfinite(self.picks.noise[0, 0])
+        """Whether each of `FREQUENCY` gives a velocity."""
+        return self.picks.has_velocity[0]
 
     @property
-    def limits(self) -> list[str]:
-        """What ends the picks below and above."""
-        rows = np.flatnonzero(self.picked)[[0, -1]] + [-1, 1]
-        return [
-            REASONS[self.picks.reason[0, row]] if 0 <= row < len(FREQUENCY) else "forecast's range"
-            for row in rows
-        ]
-
-    @cached_property
-    def errors(self) -> Errors:
-        """Pooled over the grounds; the first row is without horizontal geophones, and the second with."""
-        return Errors(
-            *map(
-                self.forecaster.pooled,
-                self.forecaster.errors(self.design.varied(horizontal=[False, True])),
-            )
-        )
+    def frequency_range(self) -> tuple[float, float] | None:
+        """The lowest and the highest pick, Hz; None if there are no picks."""
+        frequency = FREQUENCY[self.picked]
+        return (frequency[0], frequency[-1]) if frequency.size else None
 
     @property
-    def error(self) -> np.ndarray:
-        """The marginal errors of the design as it is."""
-        return self.errors.marginal[int(self.design.horizontal[0])]
+    def wavelength_range(self) -> tuple[float, float] | None:
+        """The shortest and the longest wavelength picked, m; None if there are no picks."""
+        wavelength = self.forecaster.typical_ground.budget.wavelength[self.picked]
+        return (wavelength.min(), wavelength.max()) if wavelength.size else None
 
     @cached_property
-    def before(self) -> np.ndarray:
-        return self.forecaster.pooled(self.forecaster.before)
+    def vertical_errors(self) -> ForecastErrors:
+        """The errors of this line with vertical geophones only; one for each quantity."""
+        return ForecastErrors(*(vertical for vertical, _ in self._errors_without_and_with_radial))
 
     @cached_property
-    def places(self) -> dict[str, int]:
-        """The quantities worth showing, with their places: those asked for, and those that the prior leaves free."""
-        asked = {goal.name for goal in self.goals} | {"vs30"}
-        names = enumerate(self.forecaster.expectation.names)
-        return {
-            name: i
-            for i, name in names
-            if name in asked or (self.before[i] > 1e-6 and name != "depth[0]")
-        }
+    def radial_errors(self) -> ForecastErrors:
+        """The errors of this line with radial geophones too; one for each quantity."""
+        return ForecastErrors(*(radial for _, radial in self._errors_without_and_with_radial))
+
+    @property
+    def errors(self) -> ForecastErrors:
+        """The errors of the design as it is; one for each quantity."""
+        return self.radial_errors if self.horizontal else self.vertical_errors
+
+    @cached_property
+    def _errors_without_and_with_radial(self) -> list[np.ndarray]:
+        """Each field of `ForecastErrors`, pooled over the grounds; shape (2, quantity)."""
+        errors = self.forecaster.errors(self.design.varied(horizontal=[False, True]))
+        return [self.forecaster.pool(field) for field in errors]
+
+    @property
+    def free(self) -> np.ndarray:
+        """Whether the prior leaves each quantity free."""
+        return self.forecaster.prior_sd > _FIXED_SD
 
     @property
     def resolved(self) -> np.ndarray:
-        """Whether the survey at least halves the error."""
-        return self.error < self.before / 2
+        """Whether the survey at least halves each quantity's error."""
+        return self.errors.marginal < _RESOLVED_SHARE * self.forecaster.prior_sd
 
     @property
     def linear(self) -> np.ndarray:
-        return self.bend <= MOST_BEND
+        """Whether the problem is near enough to linear for each quantity's forecast to hold."""
+        return self.nonlinearity <= MAX_NONLINEARITY
 
     @property
-    def pulled(self) -> np.ndarray:
-        """Whether this ground lies so far from the prior's centre that its estimate will miss by more than forecast."""
-        miss = np.hypot(self.errors.scatter, self.errors.pull)[int(self.design.horizontal[0])]
-        return (miss > (1 + TOLERANCE) * self.error) & (len(self.forecaster.cases) == 1)
+    def pulled_by_prior(self) -> np.ndarray:
+        """Whether the prior biases each estimate so much that it will miss by more than forecast.
 
-    @property
-    def judged(self) -> dict[str, int]:
-        """The quantities whose forecast someone may rely on."""
-        asked = {goal.name for goal in self.goals}
+        That befalls a fixed ground far from the prior's centre. Over grounds drawn from the prior,
+        the bias is a part of the marginal error.
+        """
+        is_fixed_ground = len(self.forecaster.linearised) == 1
+        rms_error = np.hypot(self.errors.scatter, self.errors.bias)
+        return (rms_error > (1 + FORECAST_TOLERANCE) * self.errors.marginal) & is_fixed_ground
+
+    @cached_property
+    def reported(self) -> dict[str, int]:
+        """The quantities to show, with their indices: Vs30, those with a goal, and the free ones.
+
+        The first layer's base is shown only if asked for, since it equals that layer's thickness.
+        """
+        asked = {*self.goal_names, "vs30"}
         return {
-            n: i
-            for n, i in self.places.items()
-            if self.resolved[i] or (n in asked and self.before[i] > 1e-6)
+            name: index
+            for index, name in enumerate(self.forecaster.grounds.names)
+            if name in asked or (self.free[index] and name != "depth[0]")
         }
 
-    @property
-    def off_forecast(self) -> list[str]:
-        """Those whose scatter in the check is not as foretold."""
-        check = self.check
-        return (
-            [n for n, i in self.judged.items() if not abs(check.ratio[i] - 1) <= check.tolerance]
-            if check
-            else []
-        )
+    @cached_property
+    def judged(self) -> dict[str, int]:
+        """Those of `reported` whose forecast someone may rely on: the resolved, and free goals."""
+        return {
+            name: index
+            for name, index in self.reported.items()
+            if self.resolved[index] or (name in self.goal_names and self.free[index])
+        }
 
-    @property
-    def biased(self) -> list[str]:
-        """Those that the check misses, on average, by more than their forecast error and chance."""
-        if not (check := self.check):
+    @cached_property
+    def off_forecast(self) -> list[str]:
+        """The judged quantities whose scatter in the check is not as forecast, or is unknown."""
+        if self.check is None:
             return []
-        allowed = self.forecaster.errors(self.design).marginal[0, 0] + 2 * check.scatter / np.sqrt(
-            check.done.sum() or 1
-        )
-        return [name for name, i in self.judged.items() if abs(check.bias[i]) > allowed[i]]
+        agrees = np.abs(self.check.ratio - 1) <= self.check.tolerance
+        return [name for name, index in self.judged.items() if not agrees[index]]
+
+    @cached_property
+    def biased(self) -> list[str]:
+        """The judged quantities that the check misses, on average, by more than their error."""
+        if self.check is None:
+            return []
+        on_typical_ground = self.forecaster.errors(self.design).marginal[0, 0]
+        by_chance = _BIAS_STANDARD_ERRORS * self.check.scatter / np.sqrt(self.check.successes or 1)
+        too_far = np.abs(self.check.bias) > on_typical_ground + by_chance
+        return [name for name, index in self.judged.items() if too_far[index]]
 
     def signal_to_noise(self) -> dict[str, np.ndarray]:
-        """Of the stack, at the nearest and the farthest geophone, on the typical ground."""
-        budget, ends = (
-            self.forecaster.cases[0].budget,
-            np.array([self.design.offset[0], self.design.length[0]]),
-        )
-        columns = {"frequency": FREQUENCY}
-        for component, word in (("Z", "vertical"), ("R", "radial")):
+        """Of the stack on the typical ground, at `FREQUENCY`.
+
+        The keys are "vertical_nearest", "vertical_farthest", "radial_nearest" and
+        "radial_farthest", for the geophones at the line's two ends.
+        """
+        budget = self.forecaster.typical_ground.budget
+        ends = np.array([self.design.offset[0], self.design.length[0]])
+        ratios = {}
+        for component, direction in (("Z", "vertical"), ("R", "radial")):
             ratio = budget.signal_to_noise(self.wavelet, component, ends, self.design.stacks[0])
-            columns |= {f"{word}_nearest": ratio[:, 0], f"{word}_farthest": ratio[:, 1]}
-        return columns
-
-    def table(self) -> dict[str, np.ndarray]:
-        """Every design that was weighed: those that meet the target first, and then by field time."""
-        found, wavelets = self.search, self.forecaster.wavelets
-        columns = {
-            key: getattr(found.designs, key) for key in ("geophones", "spacing", "offset", "stacks")
-        }
-        columns["components"] = np.where(found.designs.horizontal, "ZR", "Z")
-        if bands := [wavelet.band for wavelet in wavelets if isinstance(wavelet, VibratorSweep)]:
-            columns["sweep_low"], columns["sweep_high"] = np.array(bands)[found.designs.wavelet].T
-        columns["field_time"] = self.pace.seconds(found.designs)
-        columns |= {"met": found.miss <= 1} if self.goals else {}
-        columns |= {name: found.errors[:, place] for name, place in self.places.items()}
-        order = np.lexsort((found.miss, columns["field_time"], found.miss > 1))
-        return {key: column[order] for key, column in columns.items()}
-
-    def summary(self) -> dict[str, Any]:
-        design, wavelength = self.design, self.forecaster.cases[0].budget.wavelength[self.picked]
-        chosen = {
-            key: getattr(design, key)[0] for key in ("geophones", "spacing", "offset", "stacks")
-        } | {
-            "components": "ZR" if design.horizontal[0] else "Z",
-            "band": getattr(self.wavelet, "band", None),
-            "field_time": self.pace.seconds(design)[0],
-            "frequency": FREQUENCY[self.picked][[0, -1]] if self.picked.any() else None,
-            "wavelength": [wavelength.min(), wavelength.max()] if self.picked.any() else None,
-        }
-        return {
-            "design": chosen,
-            "target": self._target() if self.goals else None,
-            "forecast": {name: self._forecast(place) for name, place in self.places.items()},
-            "signal_to_noise": self.signal_to_noise(),
-            "check": self._check(self.check) if self.check else None,
-        }
-
-    def _target(self) -> dict[str, Any]:
-        allowed = {
-            goal.name: goal.allowed(self.forecaster.typical[self.places[goal.name]])
-            for goal in self.goals
-        }
-        return {"met": self.search.reason is None, "reason": self.search.reason, "allowed": allowed}
-
-    def _forecast(self, place: int) -> dict[str, Any]:
-        found = {
-            "value": self.forecaster.typical[place],
-            "prior_sd": self.before[place],
-            "sd": self.error[place],
-        }
-        for row, key in enumerate(("Z", "ZR")):
-            found[key] = {
-                "sd": self.errors.marginal[row, place],
-                "conditional_sd": self.errors.conditional[row, place],
-            }
-        return found | {"resolved": self.resolved[place], "linear": self.linear[place]}
-
-    def _check(self, check: Check) -> dict[str, Any]:
-        columns = {
-            key: getattr(check, key) for key in ("truth", "forecast", "scatter", "ratio", "bias")
-        }
-        columns["stated_sd"] = check.typical_stated
-        return {
-            "surveys": len(check.done),
-            "doubted": check.doubted,
-            "failed": np.sum(~check.done),
-            "agrees": bool(self.judged) and not self.off_forecast,
-            "quantities": {
-                name: {key: each[i] for key, each in columns.items()}
-                for name, i in self.places.items()
-            },
-        }
+            ratios[f"{direction}_nearest"], ratios[f"{direction}_farthest"] = ratio.T
+        return ratios

@@ -1,98 +1,137 @@
-"""The noise in a report and in summary.json."""
+"""The site's noise in the answer, the report and summary.json."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bayesinv.io.records.noise import NoiseSpectrum
 from bayesinv.report.page import Plot, Section
 from bayesinv.report.style import BLUE, GREY, VERMILION, panels, plain_log_axis
-from bayesinv.survey.forward.ambient import Normality, peterson
-from bayesinv.survey.forward.noise import Noise
+from bayesinv.survey.forward.ambient import NormalityTest
+from bayesinv.survey.forward.noise import SiteNoise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Peterson's models end here, Hz, so this is where a site is compared with them.
-_COMPARED = 10.0
+# Peterson's models end at this frequency, Hz, so this is where a site is compared with them.
+_REFERENCE_FREQUENCY = 10.0
+# The plot shows the models down to this frequency, Hz, or further if the site's spectrum does.
+_LOWEST_PLOTTED_FREQUENCY = 0.5
+# In standard deviations: wide enough to show the tails that bursts give.
+_HISTOGRAM_EDGES = np.linspace(-8, 8, 81)
 
 
-def decibels(noise: Noise, component: str, frequency: Any) -> Any:
-    """Power spectral density of acceleration, dB re 1 (m/s²)²/Hz."""
-    return 20 * np.log10(2 * np.pi * frequency * noise.velocity(component, frequency))
+class _PetersonModels(NamedTuple):
+    """Peterson's new low and high noise models, in dB re 1 (m/s²)²/Hz, at rising frequencies."""
+
+    frequency: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
-def figures(noise: Noise) -> dict[str, Any] | None:
+def noise_summary(noise: SiteNoise) -> dict[str, Any] | None:
+    """The value of `noise` in summary.json; None if there is no noise."""
     if noise.silent:
         return None
-    found: dict[str, Any] = noise.spectrum._asdict()
-    if noise.ambient:
-        (frequency, low, high), test = peterson(), noise.ambient.normality
-        level = decibels(noise, "Z", _COMPARED)
-        found["above_low_model"] = level - np.interp(_COMPARED, frequency, low)
-        found["above_high_model"] = level - np.interp(_COMPARED, frequency, high)
-        found |= {
-            key: getattr(test, key) for key in ("gaussian", "excess_kurtosis", "beyond_three_sigma")
-        }
-    return found
+    summary: dict[str, Any] = {
+        "frequency": noise.spectrum.frequency,
+        "vertical": noise.spectrum.vertical,
+        "horizontal": noise.spectrum.horizontal,
+    }
+    if noise.record is not None:
+        normality = noise.record.normality
+        summary["above_low_model"], summary["above_high_model"] = _decibels_above_models(noise)
+        summary["gaussian"] = normality.gaussian
+        summary["excess_kurtosis"] = normality.excess_kurtosis
+        summary["beyond_three_sigma"] = normality.beyond_three_sigma
+    return summary
 
 
-def line(noise: Noise) -> str:
-    found = figures(noise)
-    if found is None:
+def describe_noise(noise: SiteNoise) -> str:
+    """The noise's line of the answer."""
+    if noise.silent:
         return "none"
-    level = decibels(noise, "Z", _COMPARED)
-    text = f"{10 ** (level / 20):.2g} m/s²/√Hz ({level:.0f} dB) at {_COMPARED:g} Hz"
-    if not noise.ambient:
-        return text
-    above = found["above_high_model"]
-    return (
-        f"{text}, {abs(above):.0f} dB {'over' if above > 0 else 'under'} Peterson's high model; "
-        f"{'Gaussian' if found['gaussian'] else 'not Gaussian'}"
-    )
+    decibels = _reference_decibels(noise)
+    density = 10 ** (decibels / 20)
+    level = f"{density:.2g} m/s²/√Hz ({decibels:.0f} dB) at {_REFERENCE_FREQUENCY:g} Hz"
+    if noise.record is None:
+        return level
+    _, excess = _decibels_above_models(noise)
+    side = "over" if excess > 0 else "under"
+    verdict = "Gaussian" if noise.record.normality.gaussian else "not Gaussian"
+    return f"{level}, {abs(excess):.0f} dB {side} Peterson's high model; {verdict}"
 
 
-def sections(noise: Noise) -> list[Section]:
-    """Nothing for a flat level, which the answer states."""
+def noise_sections(noise: SiteNoise) -> list[Section]:
+    """The report's section on noise. There is none for a flat level, which the answer states."""
     if len(noise.spectrum.frequency) < 2:
         return []
-    figure, axes = panels(2 if noise.ambient else 1, height=3.4)
-    _spectrum(axes[0], noise)
+    figure, axes = panels(1 if noise.record is None else 2, height=3.4)
+    _plot_spectrum(axes[0], noise.spectrum)
     caption = "The noise against Peterson's low and high models, which end at 10 Hz."
-    if noise.ambient:
-        test = noise.ambient.normality
-        _histogram(axes[1], test)
+    if noise.record is not None:
+        normality = noise.record.normality
+        _plot_histogram(axes[1], normality)
         caption += (
-            f" Once whitened, it has an excess kurtosis of {test.excess_kurtosis:.2f} and "
-            f"{100 * test.beyond_three_sigma:.2f} % of its samples beyond 3 σ; a Gaussian has 0 and 0.27 %."
+            f" Once whitened, it has an excess kurtosis of {normality.excess_kurtosis:.2f} and "
+            f"{100 * normality.beyond_three_sigma:.2f} % of its samples beyond 3 σ; "
+            "a Gaussian has 0 and 0.27 %."
         )
     return [Section("Noise", [Plot(figure, caption)])]
 
 
-def _spectrum(ax: "Axes", noise: Noise) -> None:
-    (frequency, low, high), own = peterson(), noise.spectrum
-    shown = frequency > min(0.5, own.frequency[0])
+def _peterson_models() -> _PetersonModels:
+    from obspy.signal.spectral_estimation import get_nhnm, get_nlnm
+
+    period, low = get_nlnm()
+    _, high = get_nhnm()
+    order = np.argsort(-period)
+    return _PetersonModels(1 / period[order], low[order], high[order])
+
+
+def _reference_decibels(noise: SiteNoise) -> float:
+    """The vertical acceleration's power at the reference frequency, dB re 1 (m/s²)²/Hz."""
+    velocity = noise.velocity("Z", _REFERENCE_FREQUENCY)
+    return float(20 * np.log10(2 * np.pi * _REFERENCE_FREQUENCY * velocity))
+
+
+def _decibels_above_models(noise: SiteNoise) -> tuple[float, float]:
+    """How far the noise is above the low and above the high model, at the reference frequency."""
+    models = _peterson_models()
+    level = _reference_decibels(noise)
+    low = np.interp(_REFERENCE_FREQUENCY, models.frequency, models.low)
+    high = np.interp(_REFERENCE_FREQUENCY, models.frequency, models.high)
+    return float(level - low), float(level - high)
+
+
+def _plot_spectrum(ax: "Axes", spectrum: NoiseSpectrum) -> None:
+    models = _peterson_models()
+    shown = models.frequency > min(_LOWEST_PLOTTED_FREQUENCY, spectrum.frequency[0])
     ax.fill_between(
-        frequency[shown], low[shown], high[shown], color=GREY, alpha=0.25, label="Peterson's range"
+        models.frequency[shown],
+        models.low[shown],
+        models.high[shown],
+        color=GREY,
+        alpha=0.25,
+        label="Peterson's range",
     )
-    ax.plot(own.frequency, 20 * np.log10(own.vertical), color=BLUE, label="vertical")
-    if not np.array_equal(own.vertical, own.horizontal):
-        ax.plot(
-            own.frequency, 20 * np.log10(own.horizontal), "--", color=VERMILION, label="horizontal"
-        )
+    ax.plot(spectrum.frequency, 20 * np.log10(spectrum.vertical), color=BLUE, label="vertical")
+    if not np.array_equal(spectrum.vertical, spectrum.horizontal):
+        horizontal = 20 * np.log10(spectrum.horizontal)
+        ax.plot(spectrum.frequency, horizontal, "--", color=VERMILION, label="horizontal")
     ax.set(xlabel="Frequency (Hz)", ylabel="Acceleration (dB re 1 m²/s⁴/Hz)", xscale="log")
     plain_log_axis(ax)
     ax.legend(fontsize="small", loc="lower right")
 
 
-def _histogram(ax: "Axes", test: Normality) -> None:
-    edges = np.linspace(-8, 8, 81)
-    density = np.histogram(test.samples, edges)[0] / len(test.samples) / np.diff(edges)
+def _plot_histogram(ax: "Axes", normality: NormalityTest) -> None:
+    edges = _HISTOGRAM_EDGES
+    total = len(normality.samples)
+    counts, _ = np.histogram(normality.samples, edges)
+    density = counts / total / np.diff(edges)
+    gaussian = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
     ax.stairs(density, edges, fill=True, color=BLUE, alpha=0.5, label="record")
-    ax.plot(edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), color="black", label="Gaussian")
-    ax.set(
-        xlabel="Standard deviations",
-        ylabel="Probability density",
-        yscale="log",
-        ylim=(2 / len(test.samples), None),
-    )
+    ax.plot(edges, gaussian, color="black", label="Gaussian")
+    ax.set(xlabel="Standard deviations", ylabel="Probability density", yscale="log")
+    ax.set_ylim(2 / total, None)  # just under a bin that holds one sample
     ax.legend(fontsize="small")

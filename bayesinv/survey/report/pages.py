@@ -4,203 +4,266 @@ import numpy as np
 
 from bayesinv.core.messages import counted, some
 from bayesinv.core.units import Units, number
-from bayesinv.report.page import Section, Table
-from bayesinv.survey.planning.check import Check
-from bayesinv.survey.planning.plan import Plan
-from bayesinv.survey.report import noise as noise_page
+from bayesinv.report.page import Plot, Section, Table
+from bayesinv.survey.model.forecast import ForecastErrors
+from bayesinv.survey.model.parameters import is_poisson
+from bayesinv.survey.model.picks import FREQUENCY, PickLimit
+from bayesinv.survey.planning.check import ForecastCheck
+from bayesinv.survey.planning.plan import SurveyPlan
 from bayesinv.survey.report import plots
-from bayesinv.survey.report.labels import amount, duration, error, label
-
-_ERRORS = (
-    "Errors are one standard deviation; a 90 % interval is 1.6 times that each way. A marginal error takes no "
-    "other parameter as known, and is the one to plan by. The conditional one, in brackets, takes all others as "
-    "known, as Lebedev and Manakov (2022) do. Layers count from 0."
+from bayesinv.survey.report.labels import (
+    format_amount,
+    format_duration,
+    format_error,
+    quantity_label,
 )
-_CHECK = (
-    "One ground was surveyed {surveys} times: simulated with new noise, picked, and inverted (method {method}). "
-    "The floor of error is drawn and added to the picks, so the check does not test its size. The scatter of "
-    "repeats leaves out what no survey sees, and its forecast may be less than the marginal error. "
-    "Ratios within {tolerance:.0f} % of 1 agree."
+from bayesinv.survey.report.noise import describe_noise, noise_sections
+from bayesinv.waves.wavelets import VibratorSweep
+
+# An error above this share of the prior's is called "mostly the prior's".
+_MOSTLY_PRIOR_SHARE = 0.8
+# The check's line of the answer names this many quantities, and counts the rest.
+_QUANTITIES_NAMED = 4
+_ERRORS_TEXT = (
+    "Errors are one standard deviation; a 90 % interval is 1.6 times that each way. A marginal "
+    "error takes no other parameter as known, and is the one to plan by. The conditional one, in "
+    "brackets, takes all others as known, as Lebedev and Manakov (2022) do. Layers count from 0."
 )
 
 
-def answer(plan: Plan, units: Units) -> list[tuple[str, str]]:
-    chosen, values = plan.summary()["design"], plan.forecaster.typical
-    kind = "vertical and radial pairs" if plan.design.horizontal[0] else "vertical geophones"
+def answer(plan: SurveyPlan, units: Units) -> list[tuple[str, str]]:
+    """The few lines that the command prints, each as a label and a text."""
+    design = plan.design
+    sensors = "vertical and radial pairs" if plan.horizontal else "vertical geophones"
+    spacing = units.depth(design.spacing[0])
+    offset = units.depth(design.offset[0])
+    stacks = design.stacks[0]
+    shooting = format_duration(plan.pace.shot_time * stacks)
+
     lines = [("Target", _verdict(plan))] if plan.goals else []
-    spacing, offset = units.depth(chosen["spacing"]), units.depth(chosen["offset"])
     lines += [
-        ("Line", f"{chosen['geophones']} {kind} at {spacing}, source {offset} off"),
-        ("Source", f"{plan.wavelet}; {counted(chosen['stacks'], 'stack')}"),
-        (
-            "Field time",
-            f"{duration(chosen['field_time'])}, with {duration(plan.pace.shot * chosen['stacks'])} of shooting",
-        ),
-        ("Noise", noise_page.line(plan.forecaster.rig.noise)),
-        ("Picks", _band(plan, chosen, units) if plan.picked.any() else "none"),
+        ("Line", f"{design.geophones[0]} {sensors} at {spacing}, source {offset} off"),
+        ("Source", f"{plan.wavelet}; {counted(stacks, 'stack')}"),
+        ("Field time", f"{format_duration(plan.field_time)}, with {shooting} of shooting"),
+        ("Noise", describe_noise(plan.forecaster.acquisition.noise)),
+        ("Picks", _describe_picks(plan, units)),
     ]
-    for name in dict.fromkeys(
-        [*(goal.name for goal in plan.goals), "vs30"] if plan.goals else plan.places
-    ):
-        i = plan.places[name]
-        other = plan.errors.marginal[1 - plan.design.horizontal[0], i]
-        share = f" ({error(name, plan.error[i], values[i])})" * (not name.startswith("poisson"))
-        text = f"{amount(name, values[i], units)} ± {amount(name, plan.error[i], units, 2)}{share}"
-        text += f"; {error(name, other, values[i])} {'without' if plan.design.horizontal[0] else 'with'} radial geophones"
-        lines.append((label(name), text + f"; {_remark(plan, i)}" * bool(_remark(plan, i))))
-    return lines + ([("Check", _check_line(plan, plan.check))] if plan.check else [])
+    names = dict.fromkeys([*plan.goal_names, "vs30"]) if plan.goals else plan.reported
+    for name in names:
+        lines.append((quantity_label(name), _describe_quantity(plan, name, units)))
+    if plan.check is not None:
+        lines.append(("Check", _describe_check(plan, plan.check)))
+    return lines
 
 
-def sections(plan: Plan, units: Units) -> list[Section]:
-    parts = [Section("Expected errors", [_ERRORS, _error_table(plan, units)])]
-    parts.append(Section("Signal and noise", [plots.signal_to_noise(plan)]))
+def sections(plan: SurveyPlan, units: Units) -> list[Section]:
+    """The sections of report.html."""
+    report = [
+        Section("Expected errors", [_ERRORS_TEXT, _error_table(plan, units)]),
+        Section("Signal and noise", [plots.plot_signal_and_noise(plan)]),
+    ]
     if plan.picked.any():
-        parts.append(Section("Stacks and geophones", [plots.effort(plan)]))
+        report.append(Section("Stacks and geophones", [plots.plot_effort(plan)]))
     if plan.goals:
-        parts.append(
-            Section(
-                "Other designs", ["For each count and kind of geophones:", _rivals(plan, units)]
-            )
-        )
-    if check := plan.check:
-        words = _CHECK.format(
-            surveys=len(check.done), method=check.method, tolerance=100 * check.tolerance
-        )
-        shown = [plots.check(plan, check)] if check.done.sum() > 1 else []
-        parts.append(Section("Check by simulation", [words, _check_table(plan, check), *shown]))
-    return parts + noise_page.sections(plan.forecaster.rig.noise)
+        table = _alternatives_table(plan, units)
+        report.append(Section("Other designs", ["For each count and kind of geophones:", table]))
+    if plan.check is not None:
+        report.append(_check_section(plan, plan.check))
+    return report + noise_sections(plan.forecaster.acquisition.noise)
 
 
-def _verdict(plan: Plan) -> str:
+def _verdict(plan: SurveyPlan) -> str:
+    """The targets, and whether they are met."""
     wanted = ", ".join(goal.text for goal in plan.goals)
-    if plan.search.reason:
+    if plan.search.unmet is not None:
         return f"{wanted}: cannot be met. The nearest design follows"
-    names = [goal.name for goal in plan.goals]
-    if check := plan.check:
-        worse = [name for name in plan.off_forecast if not check.ratio[plan.places[name]] < 1]
-        if set(names) & {*worse, *plan.biased}:
-            return f"{wanted}: met in the forecast, but the check does worse"
-    if any((plan.pulled | ~plan.linear)[plan.places[name]] for name in names):
+    if plan.check is not None:
+        for goal in plan.goals:
+            scatters_less = plan.check.ratio[goal.index] < 1
+            if goal.name in plan.biased or (goal.name in plan.off_forecast and not scatters_less):
+                return f"{wanted}: met in the forecast, but the check does worse"
+    in_doubt = plan.pulled_by_prior | ~plan.linear
+    if any(in_doubt[goal.index] for goal in plan.goals):
         return f"{wanted}: met in the forecast, which is in doubt here"
     return f"{wanted}: met"
 
 
-def _band(plan: Plan, chosen: dict, units: Units) -> str:
-    (low, high), (shortest, longest), (below, above) = (
-        chosen["frequency"],
-        chosen["wavelength"],
-        plan.limits,
-    )
-    return (
-        f"{number(low, 2)} Hz ({below}) to {number(high, 2)} Hz ({above}); "
-        f"wavelengths {number(units(shortest), 2)}–{number(units(longest), 2)} {units.length}"
-    )
+def _describe_picks(plan: SurveyPlan, units: Units) -> str:
+    """The band of the picks, and what ends it on each side."""
+    if plan.wavelength_range is None:
+        return "none"
+    first, last = np.flatnonzero(plan.picked)[[0, -1]]
+    low = f"{number(FREQUENCY[first], 2)} Hz ({_limit_at(plan, first - 1)})"
+    high = f"{number(FREQUENCY[last], 2)} Hz ({_limit_at(plan, last + 1)})"
+    shortest, longest = (number(units(wavelength), 2) for wavelength in plan.wavelength_range)
+    return f"{low} to {high}; wavelengths {shortest}–{longest} {units.length}"
 
 
-def _remark(plan: Plan, place: int) -> str:
-    if plan.before[place] <= 1e-6:
+def _limit_at(plan: SurveyPlan, index: int) -> str:
+    """What prevents a pick at this index of `FREQUENCY`, which may lie beyond its ends."""
+    if not 0 <= index < len(FREQUENCY):
+        return "forecast's range"
+    return PickLimit(plan.picks.limit[0, index]).words
+
+
+def _describe_quantity(plan: SurveyPlan, name: str, units: Units) -> str:
+    """The value and its error, and the error with the other choice of components."""
+    index = plan.reported[name]
+    value = plan.forecaster.medians[index]
+    sd = plan.errors.marginal[index]
+    text = f"{format_amount(name, value, units)} ± {format_amount(name, sd, units, digits=2)}"
+    if not is_poisson(name):
+        text += f" ({format_error(name, sd, value)})"
+
+    other = plan.vertical_errors if plan.horizontal else plan.radial_errors
+    preposition = "without" if plan.horizontal else "with"
+    text += f"; {format_error(name, other.marginal[index], value)} {preposition} radial geophones"
+    remark = _remark(plan, index)
+    return f"{text}; {remark}" if remark else text
+
+
+def _remark(plan: SurveyPlan, index: int) -> str:
+    """Why a quantity's error should not be taken at face value; empty if it may be."""
+    if not plan.free[index]:
         return "fixed"
-    if not plan.resolved[place]:
-        return (
-            f"{'mostly' if plan.error[place] > 0.8 * plan.before[place] else 'partly'} the prior's"
-        )
-    return "" if plan.linear[place] else "not linear"
+    if not plan.resolved[index]:
+        threshold = _MOSTLY_PRIOR_SHARE * plan.forecaster.prior_sd[index]
+        extent = "mostly" if plan.errors.marginal[index] > threshold else "partly"
+        return f"{extent} the prior's"
+    return "" if plan.linear[index] else "not linear"
 
 
-def _error_table(plan: Plan, units: Units) -> Table:
-    rows, louder = [], plan.forecaster.errors(plan.design.varied(stacks=plan.design.stacks / 4))
-    for name, i in plan.places.items():
-        value = plan.forecaster.typical[i]
-        both = [
-            error(name, marginal, value)
-            + f" ({error(name, conditional, value)})" * bool(np.isfinite(conditional))
-            for marginal, conditional in zip(
-                plan.errors.marginal[:, i], plan.errors.conditional[:, i], strict=True
-            )
+def _error_table(plan: SurveyPlan, units: Units) -> Table:
+    forecaster = plan.forecaster
+    # Twice the noise does what a quarter of the stacks would.
+    (in_twice_the_noise,) = forecaster.marginal_sd(
+        plan.design.varied(stacks=plan.design.stacks / 4)
+    )
+    rows = []
+    for name, index in plan.reported.items():
+        value = forecaster.medians[index]
+        row = [
+            quantity_label(name),
+            format_amount(name, value, units),
+            format_error(name, forecaster.prior_sd[index], value),
+            _marginal_and_conditional(plan.vertical_errors, name, index, value),
+            _marginal_and_conditional(plan.radial_errors, name, index, value),
+            format_error(name, in_twice_the_noise[index], value),
+            _remark(plan, index),
         ]
-        before, loud = (
-            error(name, each[i], value)
-            for each in (plan.before, plan.forecaster.pooled(louder.marginal)[0])
-        )
-        rows.append(
-            [label(name), amount(name, value, units), before, *both, loud, _remark(plan, i)]
-        )
-    kinds = ["Vertical only", "With radial"]
-    kinds[int(plan.design.horizontal[0])] += " (this design)"
-    return Table(["Quantity", "Value", "No survey", *kinds, "In twice the noise", ""], rows)
+        rows.append(row)
+    if plan.horizontal:
+        components = ["Vertical only", "With radial (this design)"]
+    else:
+        components = ["Vertical only (this design)", "With radial"]
+    return Table(["Quantity", "Value", "No survey", *components, "In twice the noise", ""], rows)
 
 
-def _rivals(plan: Plan, units: Units) -> Table:
-    found, rows = plan.search, []
-    designs, seconds = found.designs, plan.pace.seconds(found.designs)
-    names = list(dict.fromkeys(goal.name for goal in plan.goals))
-    # The cheapest that meets the target, or else the nearest.
-    order = np.lexsort((found.miss, np.where(found.miss <= 1, seconds, np.inf)))
-    _, first = np.unique(
-        2 * designs.geophones[order] + designs.horizontal[order], return_index=True
-    )
-    for row in order[first]:
-        band = getattr(plan.forecaster.wavelets[designs.wavelet[row]], "band", ())
-        rows.append(
-            [
-                f"{designs.geophones[row]} {'with radial' if designs.horizontal[row] else 'vertical'}",
-                units.depth(designs.spacing[row]),
-                units.depth(designs.offset[row]),
-                str(designs.stacks[row]) + f" of {'–'.join(map(number, band))} Hz" * bool(band),
-                duration(seconds[row]),
-                *(
-                    error(
-                        n,
-                        found.errors[row, plan.places[n]],
-                        plan.forecaster.typical[plan.places[n]],
-                    )
-                    for n in names
-                ),
-                "met" if found.miss[row] <= 1 else "not met",
-            ]
-        )
+def _marginal_and_conditional(errors: ForecastErrors, name: str, index: int, value: float) -> str:
+    marginal = format_error(name, errors.marginal[index], value)
+    if not np.isfinite(errors.conditional[index]):
+        return marginal
+    return f"{marginal} ({format_error(name, errors.conditional[index], value)})"
+
+
+def _alternatives_table(plan: SurveyPlan, units: Units) -> Table:
+    """For each set of geophones, the cheapest design that meets the target, or else the nearest."""
+    search = plan.search
+    designs = search.designs
+    cost_if_met = np.where(search.met, plan.pace.field_time(designs), np.inf)
+    best_by_geophones: dict[tuple[int, bool], int] = {}
+    for design in np.lexsort((search.error_ratio, cost_if_met)):
+        geophones = (designs.geophones[design], designs.horizontal[design])
+        best_by_geophones.setdefault(geophones, design)
+
+    rows = [
+        _alternative_row(plan, design, units) for _, design in sorted(best_by_geophones.items())
+    ]
+    labels = [quantity_label(name) for name in plan.goal_names]
     return Table(
-        ["Geophones", "Spacing", "Offset", "Stacks", "Field time", *map(label, names), "Target"],
-        rows,
+        ["Geophones", "Spacing", "Offset", "Stacks", "Field time", *labels, "Target"], rows
     )
 
 
-def _check_line(plan: Plan, check: Check) -> str:
+def _alternative_row(plan: SurveyPlan, index: int, units: Units) -> list[str]:
+    """The cells for the search's design of this index."""
+    design = plan.search.designs[index]
+    sensors = "with radial" if design.horizontal[0] else "vertical"
+    stacks = str(design.stacks[0])
+    wavelet = plan.forecaster.wavelets[design.wavelet[0]]
+    if isinstance(wavelet, VibratorSweep):
+        low, high = wavelet.band
+        stacks += f" of {number(low)}–{number(high)} Hz"
+
+    errors = []
+    for name in plan.goal_names:
+        quantity = plan.reported[name]
+        sd = plan.search.marginal_sd[index, quantity]
+        errors.append(format_error(name, sd, plan.forecaster.medians[quantity]))
+    return [
+        f"{design.geophones[0]} {sensors}",
+        units.depth(design.spacing[0]),
+        units.depth(design.offset[0]),
+        stacks,
+        format_duration(plan.pace.field_time(design)[0]),
+        *errors,
+        "met" if plan.search.met[index] else "not met",
+    ]
+
+
+def _describe_check(plan: SurveyPlan, check: ForecastCheck) -> str:
     ratios = check.ratio[list(plan.judged.values())]
     if not np.isfinite(ratios).any():
-        return f"{check.done.sum()} of {len(check.done)} simulated surveys gave a result; nothing to compare"
-    span = "–".join(
-        dict.fromkeys(f"{ratio:.2f}" for ratio in (np.nanmin(ratios), np.nanmax(ratios)))
+        return (
+            f"{check.successes} of {check.surveys} simulated surveys gave a result; "
+            "nothing to compare"
+        )
+    least = f"{np.nanmin(ratios):.2f}"
+    most = f"{np.nanmax(ratios):.2f}"
+    span = least if least == most else f"{least}–{most}"
+
+    verdict = "they agree"
+    if plan.off_forecast:
+        verdict = f"off for {some(plan.off_forecast, _QUANTITIES_NAMED)}"
+    if plan.biased:
+        verdict += f", but miss {some(plan.biased, _QUANTITIES_NAMED)} on average"
+    return f"{check.successes} simulated surveys scatter by {span} times the forecast; {verdict}"
+
+
+def _check_section(plan: SurveyPlan, check: ForecastCheck) -> Section:
+    text = (
+        f"One ground was surveyed {check.surveys} times: simulated with new noise, picked, and "
+        f"inverted (method {check.method}). The floor of error is drawn and added to the picks, so "
+        "the check does not test its size. The scatter of repeats leaves out what no survey sees, "
+        "and its forecast may be less than the marginal error. "
+        f"Ratios within {100 * check.tolerance:.0f} % of 1 agree."
     )
-    verdict = f"off for {some(plan.off_forecast, 4)}" if plan.off_forecast else "they agree"
-    verdict += f", but miss {some(plan.biased, 4)} on average" * bool(plan.biased)
-    return f"{check.done.sum()} simulated surveys scatter by {span} times the forecast; {verdict}"
+    parts: list[str | Table | Plot] = [text, _check_table(plan, check)]
+    if check.successes > 1:
+        parts.append(plots.plot_check(plan, check))
+    return Section("Check by simulation", parts)
 
 
-def _check_table(plan: Plan, check: Check) -> Table:
+def _check_table(plan: SurveyPlan, check: ForecastCheck) -> Table:
     rows = []
-    for name, i in plan.places.items():
-        forecast, scatter, bias, stated = (
-            error(name, each[i], check.truth[i])
-            for each in (check.forecast, check.scatter, check.bias, check.typical_stated)
-        )
-        verdict = (
-            "not judged"
-            if name not in plan.judged
-            else "off"
-            if name in plan.off_forecast
-            else "agrees"
-        )
-        rows.append([label(name), forecast, scatter, number(check.ratio[i]), verdict, bias, stated])
-    return Table(
-        [
-            "Quantity",
-            "Forecast scatter",
-            "Scatter",
-            "Ratio",
-            "",
-            "Mean miss",
-            "Error stated by the inversion",
-        ],
-        rows,
-    )
+    for name, index in plan.reported.items():
+        if name not in plan.judged:
+            verdict = "not judged"
+        elif name in plan.off_forecast:
+            verdict = "off"
+        else:
+            verdict = "agrees"
+        truth = check.truth[index]
+        row = [
+            quantity_label(name),
+            format_error(name, check.forecast[index], truth),
+            format_error(name, check.scatter[index], truth),
+            number(check.ratio[index]),
+            verdict,
+            format_error(name, check.bias[index], truth),
+            format_error(name, check.median_stated_sd[index], truth),
+        ]
+        rows.append(row)
+    head = ["Quantity", "Forecast scatter", "Scatter", "Ratio", ""]
+    head += ["Mean miss", "Error stated by the inversion"]
+    return Table(head, rows)
