@@ -1,7 +1,7 @@
 """Records and dispersion images, drawn on given axes."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,95 +15,132 @@ from bayesinv.report.style import BLUE, VERMILION, plain_log_axis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A marker each, so that colour is never the only difference.
-PICK_STYLES = {
-    False: {"label": "fundamental mode", "color": VERMILION, "marker": "o"},
-    True: {"label": "mode unknown", "color": BLUE, "marker": "D", "markerfacecolor": "white"},
-}
-COMPONENT_NAMES = {"Z": "vertical", "T": "transverse", "R": "radial", "N": "north", "E": "east"}
-# The time axis shows where the record is above this share of its peak power, and half as much again.
-SHOWN_SHARE = 0.01
-_TITLE_WIDTH = 32  # letters that fit over one of three panels
+# A gather shows the first of these components that the record has.
+_COMPONENT_NAMES = {"Z": "vertical", "T": "transverse", "R": "radial", "N": "north", "E": "east"}
+# Its time axis shows where the record is above this share of its peak power, and a quarter as
+# much again at each end.
+_SHOWN_SHARE = 0.01
+# A trace's peak swings this share of the way to the next trace.
+_WIGGLE_WIDTH = 0.9
+# Traces are drawn as if the spread had at least this many gaps, so that two or three stay narrow.
+_MIN_GAPS = 4
+# The traces' colour: a grey, from 0 (black) to 1 (white).
+_TRACE_GREY = "0.15"
+# This many letters fit over one of three panels.
+_TITLE_WIDTH = 32
+# Receivers are in line with the source if their distance along the line equals their offset to
+# within this share,
+_IN_LINE_SHARE = 0.05
+# plus this many metres.
+_IN_LINE_METRES = 0.1
+# The darkest grey of an image stays light enough for the picks and the limits to show on it.
+_DARKEST_GREY = "0.45"
+
+
+class _PickStyle(NamedTuple):
+    """How picks are drawn. Each style has its own marker, so colour is not the only difference."""
+
+    label: str
+    colour: str
+    marker: str
+    face_colour: str
+
+
+_KNOWN_MODE_STYLE = _PickStyle("fundamental mode", VERMILION, "o", face_colour=VERMILION)
+_UNKNOWN_MODE_STYLE = _PickStyle("mode unknown", BLUE, "D", face_colour="white")
 
 
 def plot_gather(record: Record, ax: "Axes", units: Units = METRES) -> None:
-    """One component of a record (the vertical, if there is one), each trace scaled by its own peak."""
-    component = next(letter for letter in COMPONENT_NAMES if letter in record.components)
+    """Draw one component of a record as wiggles, each trace scaled by its own peak.
+
+    The component is the vertical, if there is one. The record's source must be known.
+    """
+    component = next(letter for letter in _COMPONENT_NAMES if letter in record.components)
     record = record.select(record.components == component)
-    start, stop = loudest_stretch(
-        loudness(record.traces, record.sample_rate).mean(axis=0), SHOWN_SHARE
-    )
-    margin = (stop - start) // 4 + 1
-    shown = slice(max(start - margin, 0), stop + margin)
-    time, offsets = record.time[shown], units(_along_line(record))
-    width = 0.9 * (np.ptp(offsets) or 1) / max(len(np.unique(offsets.round(3))) - 1, 4)
+    shown = _shown_samples(record)
+    time = record.time[shown]
+    offsets = units(_signed_offsets(record))
+    gaps = max(len(np.unique(offsets.round(3))) - 1, _MIN_GAPS)
+    width = _WIGGLE_WIDTH * (np.ptp(offsets) or 1) / gaps
     for offset, trace in zip(offsets, record.traces[:, shown], strict=True):
         wiggle = offset + width * trace / (np.abs(trace).max() or 1)
-        ax.plot(wiggle, time, color="0.15", linewidth=0.5)
-        ax.fill_betweenx(
-            time, offset, np.maximum(wiggle, offset), color="0.15", linewidth=0, rasterized=True
-        )
-    ax.set(
-        xlabel=f"Distance from the source ({units.length})",
-        ylabel="Time (s)",
-        ylim=(time[-1], time[0]),
-    )
-    title = textwrap.fill(f"{record.name} ({COMPONENT_NAMES[component]})", _TITLE_WIDTH)
+        positive = np.maximum(wiggle, offset)
+        ax.plot(wiggle, time, color=_TRACE_GREY, linewidth=0.5)
+        ax.fill_betweenx(time, offset, positive, color=_TRACE_GREY, linewidth=0, rasterized=True)
+
+    ax.set_xlabel(f"Distance from the source ({units.length})")
+    ax.set_ylabel("Time (s)")
+    ax.set_ylim(time[-1], time[0])
+    title = textwrap.fill(f"{record.name} ({_COMPONENT_NAMES[component]})", _TITLE_WIDTH)
     ax.set_title(title, parse_math=False, fontsize="medium")
 
 
-def _along_line(record: Record) -> np.ndarray:
-    """Offsets, m; negative behind the source if it lies among a line of receivers, so that none overlap."""
+def _shown_samples(record: Record) -> slice:
+    """The loud part of the record, with a margin."""
+    power = loudness(record.traces, record.sample_rate).mean(axis=0)
+    start, stop = loudest_stretch(power, _SHOWN_SHARE)
+    margin = (stop - start) // 4 + 1
+    return slice(max(start - margin, 0), stop + margin)
+
+
+def _signed_offsets(record: Record) -> np.ndarray:
+    """Offsets, m. On a line they are negative behind the source, so that no traces overlap."""
     offsets = record.offsets
     paths = record.receivers - record.source
     along = paths @ paths[offsets.argmax()] / (offsets.max() or 1)
-    return (
-        np.copysign(offsets, along)
-        if np.allclose(np.abs(along), offsets, rtol=0.05, atol=0.1)
-        else offsets
-    )
+    in_line = np.allclose(np.abs(along), offsets, rtol=_IN_LINE_SHARE, atol=_IN_LINE_METRES)
+    return np.copysign(offsets, along) if in_line else offsets
 
 
 def plot_image(image: Image, curve: Curve | None, ax: "Axes", units: Units = METRES) -> None:
-    """A dispersion image, the wavelengths that the spread supports, and the picks of its wave type (±1 σ)."""
+    """Draw a dispersion image, with the wavelengths that the spread supports.
+
+    The phase velocities in `curve` that are of the image's wave type are drawn on it, with ±1 σ.
+    """
     from matplotlib import colors
 
-    frequency, velocity = image.frequency, units(image.velocity)
-    # The darkest grey stays light enough for the picks and the limits to show on it.
-    greys = colors.LinearSegmentedColormap.from_list("greys", ["white", "0.45"])
+    frequency = image.frequency
+    velocity = units(image.velocity)
+    greys = colors.LinearSegmentedColormap.from_list("greys", ["white", _DARKEST_GREY])
     mesh = ax.pcolormesh(
         frequency, velocity, image.power, cmap=greys, vmin=0, vmax=1, shading="gouraud"
     )
     mesh.set_rasterized(True)
     ax.figure.colorbar(mesh, ax=ax, label="Share of the power")
-    for wavelength, style in ((image.longest_wavelength, "--"), (image.shortest_wavelength, ":")):
+
+    for wavelength, dashes in ((image.longest_wavelength, "--"), (image.shortest_wavelength, ":")):
         label = f"wavelength {units.depth(wavelength)}"
-        ax.plot(frequency, units(wavelength) * frequency, style, color="black", label=label)
+        ax.plot(frequency, units(wavelength) * frequency, dashes, color="black", label=label)
     if curve is not None:
-        for unknown, look in PICK_STYLES.items():
-            keep = (
-                (curve.wave == image.wave)
-                & (curve.kind == "phase")
-                & ((curve.mode == UNKNOWN_MODE) == unknown)
-            )
-            if keep.any():
-                picks = curve.select(keep)
-                bars = ax.errorbar(
-                    picks.frequency,
-                    units(picks.value),
-                    units(picks.sigma),
-                    linestyle="",
-                    linewidth=1,
-                )
-                bars.set_label(look["label"])
-                bars.lines[0].set(**look | {"label": "", "markersize": 3.5})
-                bars.lines[2][0].set_color(look["color"])
+        belongs = (curve.wave == image.wave) & (curve.kind == "phase")
+        unknown = curve.mode == UNKNOWN_MODE
+        _plot_picks(ax, curve, belongs & ~unknown, _KNOWN_MODE_STYLE, units)
+        _plot_picks(ax, curve, belongs & unknown, _UNKNOWN_MODE_STYLE, units)
+
     ax.set(xscale="log", yscale="log", xlim=frequency[[0, -1]], ylim=velocity[[0, -1]])
-    ax.set(
-        xlabel="Frequency (Hz)",
-        ylabel=f"Phase velocity ({units.speed})",
-        title=f"{image.wave.capitalize()} waves",
-    )
+    ax.set_xlabel("Frequency (Hz)")
+    ax.set_ylabel(f"Phase velocity ({units.speed})")
+    ax.set_title(f"{image.wave.capitalize()} waves")
     plain_log_axis(ax, "x")
     plain_log_axis(ax, "y")
     ax.legend(loc="upper right", fontsize="small")
+
+
+def _plot_picks(
+    ax: "Axes", curve: Curve, chosen: np.ndarray, style: _PickStyle, units: Units
+) -> None:
+    """Draw the `chosen` points of a curve with their error bars, if there are any."""
+    if not chosen.any():
+        return
+    ax.errorbar(
+        curve.frequency[chosen],
+        units(curve.value[chosen]),
+        units(curve.sigma[chosen]),
+        label=style.label,
+        color=style.colour,
+        marker=style.marker,
+        markerfacecolor=style.face_colour,
+        markersize=3.5,
+        linestyle="",
+        linewidth=1,
+    )

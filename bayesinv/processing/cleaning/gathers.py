@@ -10,9 +10,8 @@ from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.record import Record
 from bayesinv.processing.cleaning import channels
 from bayesinv.processing.cleaning.blows import split
-from bayesinv.processing.cleaning.components import merged, place, rotated
+from bayesinv.processing.cleaning.components import merged, place, rotated, without_leakage
 from bayesinv.processing.cleaning.hum import hum_notices
-from bayesinv.processing.cleaning.leakage import without_leakage
 from bayesinv.processing.cleaning.polarity import reversed_channels
 from bayesinv.processing.cleaning.screening import screen
 from bayesinv.processing.cleaning.stack import stack

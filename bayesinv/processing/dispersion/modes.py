@@ -1,4 +1,4 @@
-"""Which picks are surely the fundamental mode. Any doubt makes a pick's mode unknown."""
+"""Which picks are surely the fundamental mode. Every other pick's mode is unknown."""
 
 from itertools import compress
 
@@ -7,89 +7,150 @@ from scipy import ndimage
 
 from bayesinv.core.curve import UNKNOWN_MODE, Curve, join
 from bayesinv.processing.dispersion import errors
-from bayesinv.processing.dispersion.ridges import FEWEST_POINTS, SLOPE_POINTS, Ridge, column, slopes
+from bayesinv.processing.dispersion.peaks import Peak
+from bayesinv.processing.dispersion.ridges import (
+    MIN_RIDGE_POINTS,
+    SLOPE_POINTS,
+    Ridge,
+    column,
+    slopes,
+)
 
-# Another branch is kept where it holds this share of the power.
+# A pick whose error is above this share of its velocity is no measurement.
+MAX_ERROR = 0.2
+
+# A ridge other than the main one is kept where it holds this share of the power.
 STRONG_SHARE = 0.3
-# Guided P waves, which are no modes, travel at about twice the fundamental's velocity or more.
+# Guided P waves, which are no modes, travel at about this many times the fundamental's velocity,
+# or more.
 FASTEST_BRANCH = 2.0
+
 # A rise of velocity with frequency counts if it is this many standard deviations.
-CLIMB_SIGMAS = 2.0
-# The slower pick must hold most of the power, unless it has the same frequency.
+RISE_SIGMAS = 2.0
+# The slower pick must hold this share of the power, unless it has the same frequency.
 DIP_SHARE = 0.5
-# The near field makes dips that look the same. To err on the safe side, only part of that is allowed for.
+# The near field makes dips that look the same. To err on the safe side, only this part of its
+# relative error is allowed for.
 NEAR_FIELD_DIP = errors.NEAR_FIELD / 3
-# A buried soft layer is seldom slower than this share of the curve's dip. A curve that falls lower still
-# shows that the top layer is the slowest, and is the fundamental again.
+# A buried soft layer is seldom slower than this share of the curve's dip. A curve that falls lower
+# still shows that the top layer is the slowest, and is the fundamental again.
 BELOW_THE_DIP = 0.75
-# Past this ratio of phase to group velocity the contrast is strong enough for two modes to touch.
-STEEPEST = 2.2
-# A pick less precise than this share of its velocity is no measurement.
-WORST_ERROR = 0.2
+# Past this ratio of phase to group velocity, the contrast is strong enough for two modes to touch.
+MAX_SLOPE = 2.2
 
 
 def label(ridges: list[Ridge], wave: str) -> Curve | None:
-    """The picks of all ridges, with the sure part of the first, which is the main one, as mode 0."""
-    ridges = [list(compress(ridge, errors.along(ridge) <= WORST_ERROR)) for ridge in ridges]
-    ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS]
+    """Turn pooled ridges into picks, with the sure part of the main ridge as mode 0.
+
+    Parameters
+    ----------
+    ridges
+        The main ridge, and then the others.
+    wave
+        "rayleigh" or "love".
+
+    Returns
+    -------
+    picks
+        Phase velocities with their standard deviations; None if no ridge is precise enough.
+    """
+    ridges = [_precise_part(ridge) for ridge in ridges]
+    ridges = [ridge for ridge in ridges if len(ridge) >= MIN_RIDGE_POINTS]
     if not ridges:
         return None
     main, *others = ridges
-    curves = [_as_curve(main, wave, np.where(_surely_fundamental(main, ridges), 0, UNKNOWN_MODE))]
+    mode = np.where(_surely_fundamental(main, others), 0, UNKNOWN_MODE)
+    curves = [_as_curve(main, wave, mode)]
     for ridge in others:
         keep = _is_strong_mode(ridge, main)
-        if keep.sum() >= FEWEST_POINTS:
+        if keep.sum() >= MIN_RIDGE_POINTS:
             curves.append(_as_curve(ridge, wave, UNKNOWN_MODE).select(keep))
     return join(curves)
 
 
+def _precise_part(ridge: Ridge) -> Ridge:
+    return list(compress(ridge, errors.total_errors(ridge) <= MAX_ERROR))
+
+
 def _as_curve(ridge: Ridge, wave: str, mode: np.ndarray | int) -> Curve:
     velocity = column(ridge, "velocity")
-    sigma = velocity * errors.along(ridge)
+    sigma = velocity * errors.total_errors(ridge)
     return Curve(column(ridge, "frequency"), velocity, sigma, wave=wave, mode=mode, name="picks")
 
 
-def _steady(ridge: Ridge, name: str) -> np.ndarray:
-    """A running median along the ridge, so that no stray peak or two decide anything."""
-    return ndimage.median_filter(column(ridge, name), SLOPE_POINTS, mode="mirror")
+def _smoothed(ridges: list[Ridge], name: str) -> np.ndarray:
+    """An attribute's running median along each ridge, end to end. It ignores a few outliers."""
+    medians = [
+        ndimage.median_filter(column(ridge, name), SLOPE_POINTS, mode="mirror") for ridge in ridges
+    ]
+    return np.concatenate(medians)
 
 
 def _is_strong_mode(ridge: Ridge, main: Ridge) -> np.ndarray:
-    """A branch faster than all of the main ridge may be leaking into the half-space, so it must show more."""
-    rows, velocity = column(ridge, "row"), column(ridge, "velocity")
-    share = _steady(ridge, "share")
-    main_rows, main_velocity = column(main, "row"), column(main, "velocity")
-    leads = share > np.interp(rows, main_rows, column(main, "share"), left=0, right=0)
-    near = velocity <= FASTEST_BRANCH * np.interp(rows, main_rows, main_velocity)
+    """Mask of the peaks of a secondary ridge that are kept, as picks of unknown mode.
+
+    A peak faster than all of the main ridge may be leaking into the half-space, or be a guided P
+    wave. So it must also be the stronger, not too fast, and out of the near field.
+    """
+    rows = column(ridge, "row")
+    velocity = column(ridge, "velocity")
+    share = _smoothed([ridge], "share")
+    main_rows = column(main, "row")
+    main_velocity = column(main, "velocity")
+
+    surely_guided = velocity <= main_velocity.max()
+    stronger = share > np.interp(rows, main_rows, column(main, "share"), left=0, right=0)
+    slow_enough = velocity <= FASTEST_BRANCH * np.interp(rows, main_rows, main_velocity)
     far_field = np.array([errors.nearness(peak) < 1 for peak in ridge])
-    return (share >= STRONG_SHARE) & (
-        (velocity <= main_velocity.max()) | (leads & near & far_field)
-    )
+    return (share >= STRONG_SHARE) & (surely_guided | (stronger & slow_enough & far_field))
 
 
-def _surely_fundamental(main: Ridge, ridges: list[Ridge]) -> np.ndarray:
-    """The fundamental is the slowest mode. Where it speeds up with frequency, it fades from the surface."""
+def _surely_fundamental(main: Ridge, others: list[Ridge]) -> np.ndarray:
+    """Mask of the main ridge's peaks that can only be the fundamental mode.
+
+    The fundamental is the slowest mode. Where it speeds up with frequency it fades from the
+    surface, and higher modes take its place. So the ridge is unsure from its first rise onwards,
+    unless it falls well below the dip from which it rose.
+    """
+    ridges = [main, *others]
+    velocity = _smoothed(ridges, "velocity")
+    sure = np.ones(len(main), bool)
+    rises = _rises(ridges, velocity)
+    if rises.any():
+        first_rise = int(rises.any(axis=1).argmax())
+        dip_velocity = velocity[rises.any(axis=0)].min()
+        sure[first_rise:] = velocity[first_rise : len(main)] < BELOW_THE_DIP * dip_velocity
+
+    # Where two modes touch, the power passes smoothly to the upper one at the lower frequencies.
+    too_steep = np.flatnonzero(slopes(main) > MAX_SLOPE)
+    if len(too_steep):
+        sure[: too_steep[-1] + 1] = False
+    return sure
+
+
+def _rises(ridges: list[Ridge], velocity: np.ndarray) -> np.ndarray:
+    """Whether each main peak is significantly faster than each peak of the same or a lower row.
+
+    `ridges` begins with the main one, and `velocity` is smoothed along them all. The result has
+    the shape (main peak, any peak).
+    """
     peaks = [peak for ridge in ridges for peak in ridge]
     rows = column(peaks, "row")
-    velocity, share, error = (
-        np.concatenate([_steady(ridge, name) for ridge in ridges])
-        for name in ("velocity", "share", "error")
-    )
-    # A median has a third of one pick's variance. A bias common to both picks cannot fake a rise.
+    variance = _rise_variance(peaks, _smoothed(ridges, "error"))
+    main = slice(0, len(ridges[0]))
+
+    log_ratio = np.log(velocity[main, None] / velocity)
+    sigmas = log_ratio / np.sqrt(variance[main, None] + variance)
+    same_row = rows == rows[main, None]
+    lower_and_strong = (rows < rows[main, None]) & (_smoothed(ridges, "share") >= DIP_SHARE)
+    return (same_row | lower_and_strong) & (sigmas > RISE_SIGMAS)
+
+
+def _rise_variance(peaks: list[Peak], error: np.ndarray) -> np.ndarray:
+    """What each smoothed peak adds to the variance of a difference in log velocity.
+
+    A running median has about a third of one pick's variance. A bias common to both picks cannot
+    fake a rise, so the floor counts once for the two.
+    """
     near_field = NEAR_FIELD_DIP * np.array([errors.nearness(peak) for peak in peaks])
-    variance = error**2 / 3 + near_field**2 + errors.FLOOR**2 / 2
-    own_rows, own_velocity, own_variance = (
-        each[: len(main), None] for each in (rows, velocity, variance)
-    )
-    rise = np.log(own_velocity / velocity) / np.sqrt(own_variance + variance)
-    climbed = ((rows == own_rows) | (rows < own_rows) & (share >= DIP_SHARE)) & (
-        rise > CLIMB_SIGMAS
-    )
-    sure = np.ones(len(main), bool)
-    if climbed.any():
-        first = int(climbed.any(axis=1).argmax())
-        dip = velocity[climbed.any(axis=0)].min()
-        sure[first:] = own_velocity[first:, 0] < BELOW_THE_DIP * dip
-    # Where two modes touch, the power passes smoothly to the upper one at the lower frequencies.
-    sure[: np.flatnonzero(slopes(main) > STEEPEST).max(initial=-1) + 1] = False
-    return sure
+    return error**2 / 3 + near_field**2 + errors.FLOOR**2 / 2

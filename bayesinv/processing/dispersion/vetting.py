@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesinv.processing.dispersion.ridges import (
     FASTEST_GROUP,
-    FEWEST_POINTS,
+    MIN_RIDGE_POINTS,
     Ridge,
     column,
     slope,
@@ -12,65 +12,94 @@ from bayesinv.processing.dispersion.ridges import (
 )
 from bayesinv.processing.spectra import POINTS_PER_OCTAVE
 
-# Phase over group velocity is never below that of a plate's bending waves.
-FLATTEST = 0.5
-# Sound travels at these speeds, m/s, at −15 and +40 °C.
-SOUND_SPEEDS = (322.0, 355.0)
+# Phase over group velocity is never below this, its value for a plate's bending waves.
+MIN_SLOPE = 0.5
+
+# The speed of sound at −15 °C, m/s.
+SLOWEST_SOUND = 322.0
+# The speed of sound at +40 °C, m/s.
+FASTEST_SOUND = 355.0
+# An air wave keeps its speed to within this share, plus two standard deviations,
 SOUND_SCATTER = 0.01
+# at this share of its frequencies or more.
 STEADY_SHARE = 0.9
-# A real surface wave leads at some frequencies. It holds there a share of the power that scattered waves
-# do not reach, and that channels in random order would give with no more than this chance.
-LEADING_SHARE = 0.35
-LEADING_CHANCE = 1e-4
-LEADING_POINTS = 5
+
+# A real surface wave dominates at this many frequencies or more.
+DOMINANT_POINTS = 5
+# There it holds this share of the power, which scattered waves do not reach,
+DOMINANT_SHARE = 0.35
+# and a share that channels in random order would give with no more than this chance.
+DOMINANT_CHANCE = 1e-4
 # That would ask too much of three or four channels, so this share over an octave is enough too.
 PURE_SHARE = 0.9
 
 
 def surface_waves(ridges: list[Ridge]) -> tuple[list[Ridge], bool]:
-    """One gather's ridges that may be modes, the main one first, and whether there was an air wave."""
-    ridges = [ridge for ridge in ridges if len(ridge) >= FEWEST_POINTS and not _is_artefact(ridge)]
-    kept = [ridge for ridge in ridges if not _is_sound(ridge)]
-    heard_sound = len(kept) < len(ridges)
-    leading = [ridge for ridge in kept if _leads(ridge)]
-    if not leading:
-        return [], heard_sound
-    main = leading[0]
-    # Once the main wave aliases it may turn up at any velocity, so nothing else is safe.
-    aliased_from = main[-1].velocity / main[-1].spread.shortest
-    others = [
-        [peak for peak in ridge if peak.frequency <= aliased_from]
-        for ridge in kept
-        if ridge is not main
+    """Keep those of one gather's ridges that may be modes.
+
+    Parameters
+    ----------
+    ridges
+        Strongest first, as `find_ridges` gives them.
+
+    Returns
+    -------
+    ridges
+        The main ridge, which is the strongest that dominates somewhere, and then the others. The
+        list is empty if none dominates.
+    has_air_wave
+        Whether a ridge was left out for having the speed of sound.
+    """
+    physical = [
+        ridge for ridge in ridges if len(ridge) >= MIN_RIDGE_POINTS and not _is_artefact(ridge)
     ]
-    return [main, *(ridge for ridge in others if len(ridge) >= FEWEST_POINTS)], heard_sound
+    in_ground = [ridge for ridge in physical if not _is_air_wave(ridge)]
+    has_air_wave = len(in_ground) < len(physical)
+    main = next((ridge for ridge in in_ground if _dominates(ridge)), None)
+    if main is None:
+        return [], has_air_wave
+
+    # Once the main wave aliases it may turn up at any velocity, so no other ridge is safe.
+    alias_frequency = main[-1].velocity / main[-1].spread.shortest
+    kept = [main]
+    for ridge in in_ground:
+        unaliased = [peak for peak in ridge if peak.frequency <= alias_frequency]
+        if ridge is not main and len(unaliased) >= MIN_RIDGE_POINTS:
+            kept.append(unaliased)
+    return kept, has_air_wave
 
 
-def _leads(ridge: Ridge) -> bool:
-    least = max(LEADING_SHARE, 1 - LEADING_CHANCE ** (1 / (len(ridge[0].spread.offsets) - 1)))
+def _dominates(ridge: Ridge) -> bool:
+    """Whether the ridge holds more of the power than chance or scattering would give it."""
+    channels = len(ridge[0].spread.offsets)
+    # With random phases at n channels, a share s is exceeded with the chance (1 − s)ⁿ⁻¹.
+    chance_share = 1 - DOMINANT_CHANCE ** (1 / (channels - 1))
     share = column(ridge, "share")
-    return bool(
-        np.sum(share >= least) >= LEADING_POINTS or np.sum(share >= PURE_SHARE) >= POINTS_PER_OCTAVE
-    )
+    dominant_points = np.sum(share >= max(DOMINANT_SHARE, chance_share))
+    pure_points = np.sum(share >= PURE_SHARE)
+    return bool(dominant_points >= DOMINANT_POINTS or pure_points >= POINTS_PER_OCTAVE)
 
 
 def _is_artefact(ridge: Ridge) -> bool:
     """Whether the group velocity gives the ridge away.
 
-    Aliasing shifts the wavenumber but keeps the group velocity, which then fits a far slower wave. The
-    alias of a returning wave has a negative one. A wave cut off by the record's end leaks into other
-    frequencies with its wavenumber unchanged, as if the group velocity were infinite.
+    Aliasing shifts the wavenumber but keeps the group velocity, which then fits a far slower wave.
+    The alias of a returning wave has a negative one. A wave cut off by the record's end leaks into
+    other frequencies with its wavenumber unchanged, as if the group velocity were infinite.
     """
-    if len(ridge[0].spread.offsets) == 2:
+    spread = ridge[0].spread
+    if len(spread.offsets) == 2:
         return False
     wavenumber = column(ridge, "wavenumber")
-    fits_slower = FASTEST_GROUP * slopes(ridge) * wavenumber > wavenumber + ridge[0].spread.alias
-    return bool(fits_slower.mean() > 0.5 or slope(ridge) < FLATTEST)
+    # The greatest wavenumber that a real wave with this group velocity could have.
+    greatest = FASTEST_GROUP * slopes(ridge) * wavenumber
+    fits_slower_wave = greatest > wavenumber + spread.alias
+    return bool(fits_slower_wave.mean() > 0.5 or slope(ridge) < MIN_SLOPE)
 
 
-def _is_sound(ridge: Ridge) -> bool:
-    """The air wave keeps the speed of sound at every frequency."""
+def _is_air_wave(ridge: Ridge) -> bool:
+    """Whether the ridge keeps the speed of sound at nearly every frequency."""
     velocity = column(ridge, "velocity")
     speed = np.median(velocity)
     steady = np.abs(velocity / speed - 1) < SOUND_SCATTER + 2 * column(ridge, "error")
-    return bool(SOUND_SPEEDS[0] < speed < SOUND_SPEEDS[1] and steady.mean() >= STEADY_SHARE)
+    return bool(SLOWEST_SOUND < speed < FASTEST_SOUND and steady.mean() >= STEADY_SHARE)

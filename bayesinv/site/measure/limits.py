@@ -5,50 +5,81 @@ import numpy as np
 from bayesinv.core.curve import Curve
 from bayesinv.core.messages import Notice
 from bayesinv.processing.spectra import STEP, Spectra
-from bayesinv.processing.spread import LONGEST_IN_MEAN_OFFSETS
 
-# An end this close to a limit of the spread, in steps of the grid, is put down to that limit.
-NEAR_STEPS = 3
+# An end within this factor of a wavelength limit of the spread is put down to that limit. It is
+# three steps of the grid.
+_NEAR_LIMIT = STEP**3
+
+_BAND_ASKED = "the band asked for (--band)"
 
 
 def band_notice(picks: Curve, gathers: list[Spectra], band: tuple[float, float]) -> Notice:
-    """The band of one wave type's picks, and what limits each end."""
-    wavelength = picks.value / picks.frequency
-    low, high = picks.frequency.min(), picks.frequency.max()
-    widest = max((gather.spread for gather in gathers), key=lambda spread: spread.longest)
-    shortest = min(gather.spread.shortest for gather in gathers)
+    """Say over which band one wave type was picked, and what limits each end.
 
-    if low / STEP < band[0]:
-        below = "the band asked for (--band)"
-    elif wavelength.max() * STEP**NEAR_STEPS < widest.longest:
-        below = _lost(
-            gathers, low / STEP, "the record's length; record for longer", "a heavier source"
-        )
-    elif widest.longest < LONGEST_IN_MEAN_OFFSETS * widest.offsets.mean():
-        below = "the spread's length; a longer spread would see deeper"
-    else:
-        below = "the source's near field; a more distant source would see deeper"
-    if high * STEP > band[1]:
-        above = "the band asked for (--band)"
-    elif wavelength.min() / STEP**NEAR_STEPS < shortest:
-        above = "aliasing; closer geophones would see shallower"
-    else:
-        above = _lost(
-            gathers, high * STEP, "the sample rate; sample faster", "a nearer or lighter source"
-        )
+    Parameters
+    ----------
+    picks
+        Of that wave type.
+    gathers
+        The spectra in which they were picked.
+    band
+        The lowest and highest frequency that the user asked for, Hz.
+    """
+    frequency = picks.frequency
+    wavelength = picks.value / frequency
+    low_limit = _low_limit(frequency.min() / STEP, wavelength.max(), gathers, band[0])
+    high_limit = _high_limit(frequency.max() * STEP, wavelength.min(), gathers, band[1])
     message = (
-        f"{str(picks.wave[0]).capitalize()} waves were picked from {low:.3g} to {high:.3g} Hz, at "
-        f"wavelengths of {wavelength.min():.3g} to {wavelength.max():.3g} m. The low end is set by {below}. "
-        f"The high end is set by {above}."
+        f"{str(picks.wave[0]).capitalize()} waves were picked from {frequency.min():.3g} to "
+        f"{frequency.max():.3g} Hz, at wavelengths of {wavelength.min():.3g} to "
+        f"{wavelength.max():.3g} m. The low end is set by {low_limit}. "
+        f"The high end is set by {high_limit}."
     )
     return Notice("picked-band", message, warning=False)
 
 
-def _lost(gathers: list[Spectra], frequency: float, unrecorded: str, remedy: str) -> str:
+def _low_limit(
+    next_frequency: float, longest_picked: float, gathers: list[Spectra], lowest_asked: float
+) -> str:
+    """Why the grid's next frequency below the picks has none, and the remedy."""
+    if next_frequency < lowest_asked:
+        return _BAND_ASKED
+    deepest = max((gather.spread for gather in gathers), key=lambda spread: spread.longest)
+    if longest_picked * _NEAR_LIMIT < deepest.longest:
+        return _signal_limit(
+            gathers,
+            next_frequency,
+            if_unrecorded="the record's length; record for longer",
+            better_source="a heavier source",
+        )
+    if deepest.longest < deepest.near_field_limit:
+        return "the spread's length; a longer spread would see deeper"
+    return "the source's near field; a more distant source would see deeper"
+
+
+def _high_limit(
+    next_frequency: float, shortest_picked: float, gathers: list[Spectra], highest_asked: float
+) -> str:
+    """Why the grid's next frequency above the picks has none, and the remedy."""
+    if next_frequency > highest_asked:
+        return _BAND_ASKED
+    if shortest_picked / _NEAR_LIMIT < min(gather.spread.shortest for gather in gathers):
+        return "aliasing; closer geophones would see shallower"
+    return _signal_limit(
+        gathers,
+        next_frequency,
+        if_unrecorded="the sample rate; sample faster",
+        better_source="a nearer or lighter source",
+    )
+
+
+def _signal_limit(
+    gathers: list[Spectra], frequency: float, *, if_unrecorded: str, better_source: str
+) -> str:
     """What keeps a frequency that the spread supports from being picked."""
-    rows = np.isclose(gathers[0].frequency, frequency)
-    if not any(gather.duration[rows].any() for gather in gathers):
-        return unrecorded
-    if not any(gather.audible[rows].any() for gather in gathers):
-        return f"noise as loud as the blow; more blows or {remedy} would help"
-    return f"a loss of coherence along the spread; more blows or {remedy} may help"
+    row = np.isclose(gathers[0].frequency, frequency)
+    if not any(gather.duration[row].any() for gather in gathers):
+        return if_unrecorded
+    if not any(gather.audible[row].any() for gather in gathers):
+        return f"noise as loud as the blow; more blows or {better_source} would help"
+    return f"a loss of coherence along the spread; more blows or {better_source} may help"

@@ -13,46 +13,83 @@ from bayesinv.processing.dispersion.vetting import surface_waves
 from bayesinv.processing.spectra import Spectra
 
 # The components in which each wave type is picked, in order of preference.
-CARRIERS = {"rayleigh": "ZR", "love": "T"}
+WAVE_COMPONENTS = {"rayleigh": ("Z", "R"), "love": ("T",)}
 
 
-def carriers(gathers: list[Gather], wave: str) -> list[Spectra]:
-    """One component of each gather that can show this wave type."""
-    choices = [
-        [each.spectra[letter] for letter in CARRIERS[wave] if letter in each.spectra]
-        for each in gathers
-    ]
-    return [own[0] for own in choices if own]
+def wave_spectra(gathers: list[Gather], wave: str) -> list[Spectra]:
+    """The spectra of the preferred component, from each gather that can show this wave type."""
+    chosen = []
+    for gather in gathers:
+        available = [letter for letter in WAVE_COMPONENTS[wave] if letter in gather.spectra]
+        if available:
+            chosen.append(gather.spectra[available[0]])
+    return chosen
 
 
-def pick(gathers: list[Spectra], wave: str) -> tuple[Curve | None, list[Notice]]:
-    """Ridges are found for each source position, so that their scatter is known, and then pooled."""
+def pick_wave(gathers: list[Spectra], wave: str) -> tuple[Curve | None, list[Notice]]:
+    """Pick one wave type's phase velocities.
+
+    Ridges are found for each source position, so that their scatter is known. Their peaks are then
+    pooled, joined into ridges again, and labelled.
+
+    Returns
+    -------
+    picks
+        None if there is no coherent wave.
+    notices
+        Of air waves, incoherent shots, too few geophones and positions that disagree.
+    """
     positions: list[list[Ridge]] = []
-    silent, sounding = [], []
+    incoherent = []
+    with_air_wave = []
     for spectra in gathers:
-        pair = len(spectra.spread.offsets) == 2
-        ridges, heard_sound = surface_waves(
-            [pair_ridge(spectra)] if pair else find_ridges(find_peaks(spectra))
-        )
-        positions += [ridges] * bool(ridges)
-        silent += [spectra.record.name] * (not ridges)
-        sounding += [spectra.record.name] * heard_sound
+        ridges, has_air_wave = surface_waves(_ridges(spectra))
+        if ridges:
+            positions.append(ridges)
+        else:
+            incoherent.append(spectra.record.name)
+        if has_air_wave:
+            with_air_wave.append(spectra.record.name)
 
-    notices = []
-    if sounding:
-        message = (
-            f"{listed(sounding)}: a wave with the speed of sound at every frequency was not picked."
-        )
-        notices.append(Notice("air-wave", message, warning=False))
-    ridges = find_ridges(pool(positions))
-    if not ridges:
+    notices = _air_wave_notices(with_air_wave)
+    pooled = find_ridges(pool(positions))
+    if not pooled:
         return None, notices
-    if silent:
-        message = (
-            f"{listed(silent)}: no coherent {wave.capitalize()} wave; left out. Check the geometry."
-        )
-        notices.append(Notice("incoherent-shot", message))
-    if (most := max(len(spectra.spread.offsets) for spectra in gathers)) < 2 * CHANNELS_PER_WAVE:
-        message = f"{most} geophones cannot tell modes apart, so the picks may mix them. More geophones can."
-        notices.append(Notice("few-geophones", message))
-    return label(ridges, wave), notices + disagreement(positions)
+    notices += _incoherent_notices(incoherent, wave)
+    notices += _few_geophones_notices(gathers)
+    notices += disagreement(positions)
+    return label(pooled, wave), notices
+
+
+def _ridges(spectra: Spectra) -> list[Ridge]:
+    """One gather's ridges: by SASW for two channels, and otherwise by beamforming."""
+    if len(spectra.spread.offsets) == 2:
+        return [pair_ridge(spectra)]
+    return find_ridges(find_peaks(spectra))
+
+
+def _air_wave_notices(names: list[str]) -> list[Notice]:
+    if not names:
+        return []
+    message = f"{listed(names)}: a wave with the speed of sound at every frequency was not picked."
+    return [Notice("air-wave", message, warning=False)]
+
+
+def _incoherent_notices(names: list[str], wave: str) -> list[Notice]:
+    if not names:
+        return []
+    message = (
+        f"{listed(names)}: no coherent {wave.capitalize()} wave; left out. Check the geometry."
+    )
+    return [Notice("incoherent-shot", message)]
+
+
+def _few_geophones_notices(gathers: list[Spectra]) -> list[Notice]:
+    """A warning if no gather has enough channels to fit two waves at once."""
+    most = max(len(spectra.spread.offsets) for spectra in gathers)
+    if most >= 2 * CHANNELS_PER_WAVE:
+        return []
+    message = (
+        f"{most} geophones cannot tell modes apart, so the picks may mix them. More geophones can."
+    )
+    return [Notice("few-geophones", message)]

@@ -1,4 +1,4 @@
-"""From shot records to curves."""
+"""`bayesinv.pick` and its result: from shot records to curves."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -23,35 +23,37 @@ from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
 from bayesinv.report.spectra import spectra_plot
 from bayesinv.report.style import panels
-from bayesinv.site.measure.group import Grouped, group_velocities
+from bayesinv.site.measure.group import GroupVelocities, group_velocities
 from bayesinv.site.measure.measurement import Measurement, measure
 from bayesinv.site.report.editor import editor
 from bayesinv.site.report.plots import plot_points, sketch_curve
 
-_MOST_GATHERS = 6
+# The report draws at most this many gathers, evenly chosen, so that it stays small.
+_MAX_GATHERS_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Picks(Result):
-    """Dispersion and ellipticity curves measured from records."""
+    """Dispersion and ellipticity curves measured from records; what `pick` returns."""
 
     _title = "Dispersion picks"
     _measured: Measurement
-    _grouped: Grouped | None
+    _grouped: GroupVelocities | None
 
     @property
     def curve(self) -> Curve:
-        """Phase velocities; the mode is -1 where it is not surely the fundamental."""
+        """Phase velocities, m/s. The mode is -1 where it is not surely the fundamental."""
         return self._measured.curve
 
     @property
     def ellipticity(self) -> Curve | None:
+        """Absolute ellipticity of the fundamental Rayleigh mode, if radial motion gave any."""
         return self._measured.ellipticity
 
     @property
     def group(self) -> Curve | None:
-        """Group velocities of the fundamental mode, if the S-transform was asked for."""
-        return self._grouped and self._grouped.curve
+        """Group velocities of the fundamental mode, m/s, if the S-transform was asked for."""
+        return None if self._grouped is None else self._grouped.curve
 
     def _figures(self) -> dict[str, Any]:
         curve = self.curve
@@ -60,52 +62,63 @@ class Picks(Result):
             "picks": {
                 "velocities": len(curve),
                 "unknown_mode": np.sum(curve.mode == UNKNOWN_MODE),
-                "ellipticities": len(self.ellipticity or ()),
+                "ellipticities": len(self.ellipticity) if self.ellipticity else 0,
                 "frequency": [curve.frequency.min(), curve.frequency.max()],
                 "wavelength": [wavelength.min(), wavelength.max()],
             }
         }
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        picks = self._figures()["picks"]
-        (low, high), (shortest, longest) = picks["frequency"], picks["wavelength"]
+        figures = self._figures()["picks"]
+        counts = f"{figures['velocities']} picks, {figures['unknown_mode']} of them of unknown mode"
+        lowest, highest = figures["frequency"]
+        shortest, longest = figures["wavelength"]
+        band = (
+            f"{number(lowest)}–{number(highest)} Hz; "
+            f"wavelengths {units.depth(shortest)} to {units.depth(longest)}"
+        )
+        typical_error = np.median(self.curve.sigma / self.curve.value)
         return [
-            (
-                "Velocities",
-                f"{picks['velocities']} picks, {picks['unknown_mode']} of them of unknown mode",
-            ),
-            (
-                "Band",
-                f"{number(low)}–{number(high)} Hz; wavelengths {units.depth(shortest)} to {units.depth(longest)}",
-            ),
-            ("Typical error", f"{100 * np.median(self.curve.sigma / self.curve.value):.1f} %"),
-            ("Ellipticity", f"{picks['ellipticities']} points" if self.ellipticity else "none"),
+            ("Velocities", counts),
+            ("Band", band),
+            ("Typical error", f"{100 * typical_error:.1f} %"),
+            ("Ellipticity", f"{figures['ellipticities']} points" if self.ellipticity else "none"),
             ("Depth in reach", f"about {units.depth(longest / 2)} at most"),
         ]
 
     def _sections(self, units: Units) -> list[Section]:
-        images, gathers = self._measured.images, self._measured.gathers
-        figure, axes = panels(len(images) + bool(self.ellipticity), columns=2, height=4.4)
-        for image, ax in zip(images, axes, strict=False):
-            plot_image(image, self.curve, ax, units)
-        if self.ellipticity:
-            plot_points(axes[-1], self.ellipticity, units)
-        picks = Plot(
-            figure, "The dispersion image of all source positions, and the picks with one sigma."
-        )
-
-        shown = np.unique(np.linspace(0, len(gathers) - 1, _MOST_GATHERS).round().astype(int))
-        figure, axes = panels(len(shown), height=3.0)
-        for index, ax in zip(shown, axes, strict=True):
-            plot_gather(gathers[index], ax, units)
-        records = Plot(
-            figure, f"Stacked records at {len(shown)} of {len(gathers)} source positions."
-        )
-        spectra = [spectra_plot(*self._grouped, self.curve, units)] if self._grouped else []
+        picks = self._picks_plot(units)
+        records = self._records_plot(units)
+        spectra = []
+        if self._grouped is not None:
+            group = self._grouped
+            spectra.append(spectra_plot(group.spectra, group.curve, self.curve, units))
         return [
             Section("Picks", [picks, editor(self._measured, units), *spectra]),
             Section("Records", [records]),
         ]
+
+    def _picks_plot(self, units: Units) -> Plot:
+        """A panel for each wave type's image and picks, and one for the ellipticity."""
+        images = self._measured.images
+        count = len(images) + 1 if self.ellipticity else len(images)
+        figure, axes = panels(count, columns=2, height=4.4)
+        for image, ax in zip(images, axes, strict=False):
+            plot_image(image, self.curve, ax, units)
+        if self.ellipticity:
+            plot_points(axes[-1], self.ellipticity, units)
+        caption = "The dispersion image of all source positions, and the picks with one sigma."
+        return Plot(figure, caption)
+
+    def _records_plot(self, units: Units) -> Plot:
+        """A panel for each of a few stacked gathers."""
+        gathers = self._measured.gathers
+        evenly = np.linspace(0, len(gathers) - 1, _MAX_GATHERS_SHOWN)
+        shown = np.unique(evenly.round().astype(int))
+        figure, axes = panels(len(shown), height=3.0)
+        for index, ax in zip(shown, axes, strict=True):
+            plot_gather(gathers[index], ax, units)
+        return Plot(figure, f"Stacked records at {len(shown)} of {len(gathers)} source positions.")
 
     def _sketch(self) -> Sketch:
         return sketch_curve(self.curve, joined=False)
@@ -116,14 +129,19 @@ class Picks(Result):
             write_curve(self.ellipticity, folder / "ellipticity.csv")
         if self.group:
             write_curve(self.group, folder / "group.csv")
-        known = self.curve.mode != UNKNOWN_MODE
-        if known.any():
-            write_surf96(self.curve.select(known), folder / "curve.surf96")
-        # Dinver takes a text file as one curve, so each wave has its own.
-        for wave in np.unique(self.curve.wave[known]):
-            write_dinver(
-                self.curve.select(known & (self.curve.wave == wave)), folder / f"dinver-{wave}.txt"
-            )
+        _write_exchange_files(self.curve, folder)
+
+
+def _write_exchange_files(curve: Curve, folder: Path) -> None:
+    """Write the picks whose mode is known, for SURF96 and for Dinver."""
+    has_mode = curve.mode != UNKNOWN_MODE
+    if not has_mode.any():
+        return
+    labelled = curve.select(has_mode)
+    write_surf96(labelled, folder / "curve.surf96")
+    # Dinver takes a text file as one curve, so each wave type has its own.
+    for wave in np.unique(labelled.wave):
+        write_dinver(labelled.select(labelled.wave == wave), folder / f"dinver-{wave}.txt")
 
 
 def pick(
@@ -132,35 +150,87 @@ def pick(
     band: tuple[float, float] | None = None,
     sweep: np.ndarray | str | Path | None = None,
     s_transform: float | None = None,
-    **layout: Any,
+    spacing: float | None = None,
+    offset: Sequence[float] | float | None = None,
+    sample_rate: float | None = None,
+    geometry: str | Path | None = None,
+    source: Sequence[float] | None = None,
+    channels: str | None = None,
+    components: str | None = None,
 ) -> Picks:
-    """Measure curves from shot records, or from their files, folders or wildcards.
+    """Measure dispersion and ellipticity curves, with their errors, from shot records.
 
-    band: the lowest and highest frequency to keep, Hz.
-    sweep: a vibrator's pilot signal at the records' rate, or a file whose first trace it is.
-    s_transform: also measure group velocities, with Gaussian windows whose deviation is so many periods.
-    layout: for files, any of `spacing`, `offset`, `sample_rate`, `geometry`, `source`, `channels` and
-        `components`, as on the command line.
+    The keywords from `spacing` onwards override the files' headers, as on the command line. They
+    cannot be given with a `Record`, which carries its own layout.
+
+    Parameters
+    ----------
+    records
+        Shot records, or their files, folders or wildcards.
+    band
+        The lowest and highest frequency to keep, Hz. By default, all that can be picked.
+    sweep
+        A vibrator's pilot signal at the records' sample rate, or a file whose first trace it is.
+    s_transform
+        If given, group velocities are measured too, in Gaussian windows whose standard deviation
+        is this many periods. 1 suits a hammer.
+    spacing
+        Between neighbouring receivers, m.
+    offset
+        From the source to the file's first receiver, m; one value, or one for each file. It is
+        negative if the source lies among the receivers or beyond the last.
+    sample_rate
+        Hz.
+    geometry
+        A table of station,x[,y[,z]] in m, in place of `spacing`.
+    source
+        Its position x[, y[, z]] in m, in place of `offset`. Coordinates that are left out are taken
+        from the nearest receiver.
+    channels
+        Those to keep, such as "1-12,15". The others still count for `spacing` and `offset`.
+    components
+        Letters of Z, N, E, R and T. "R" is for all channels, "ZR" repeats along the channels,
+        "24Z24R" gives blocks, and "Z,R" gives one such pattern for each file.
+
+    Returns
+    -------
+    picks
+        The curves and the warnings. Its `save` writes the output folder.
+
+    Raises
+    ------
+    InputError
+        If the records cannot be read or placed, or hold no coherent surface wave.
     """
-    given, sweep, notices, files = as_records(records, Layout(**layout), sweep)
-    measured = measure(given, band, sweep)
-    grouped = (
-        None
-        if s_transform is None
-        else group_velocities(measured, checked_cycles(s_transform, "--s-transform"))
+    layout = Layout(
+        spacing=spacing,
+        offset=offset,
+        sample_rate=sample_rate,
+        geometry=geometry,
+        source=source,
+        channels=channels,
+        components=components,
     )
-    if s_transform is not None and grouped is None:
-        notices.append(
-            Notice("no-group-velocity", "The S-transform found no group velocity along the picks.")
-        )
+    shots, pilot, notices, files = as_records(records, layout, sweep)
+    measured = measure(shots, band, pilot)
+
+    grouped = None
+    if s_transform is not None:
+        grouped = group_velocities(measured, checked_cycles(s_transform, "--s-transform"))
+        if grouped is None:
+            message = "The S-transform found no group velocity along the picks."
+            notices.append(Notice("no-group-velocity", message))
     notices += measured.notices
     if (measured.curve.mode == UNKNOWN_MODE).any():
-        message = "Dinver and SURF96 need a mode for each point, so their files hold only the picks that have one."
+        message = (
+            "Dinver and SURF96 need a mode for each point, so their files hold only the picks "
+            "that have one."
+        )
         notices.append(Notice("exchange-files", message, warning=False))
     return Picks(
         notices=tuple(notices),
         _measured=measured,
-        _sources=tuple(map(Source.of, files)),
         _grouped=grouped,
-        _settings=asdict(Layout(**layout)) | {"band": band, "s_transform": s_transform},
+        _sources=tuple(Source.of(file) for file in files),
+        _settings=asdict(layout) | {"band": band, "s_transform": s_transform},
     )
