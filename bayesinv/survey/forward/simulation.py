@@ -12,7 +12,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Notice, counted, some
 from bayesinv.core.record import Record
 from bayesinv.core.units import Units, number
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.settings import check_seed
 from bayesinv.io.model_file import read_ground
 from bayesinv.io.output.folder import Source
 from bayesinv.io.records.formats.segy_writer import check_interval, write_segy
@@ -243,7 +243,7 @@ def simulate(
     InputError
         If an argument is out of range, the source would alias, or the ground guides no wave.
     """
-    check_settings(seed=seed)
+    check_seed(seed)
     check_components(components)
     check_count(stacks, "--stacks", 1, MAX_STACKS)
     if format not in _EXTENSIONS:

@@ -12,7 +12,7 @@ from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.prior import MOST_LAYERS_INFERRED, Prior
 from bayesinv.inference.smc.tempering import ImpossibleError, draw_prior
 from bayesinv.inference.target import Target
-from bayesinv.inference.weights import resample
+from bayesinv.inference.weights import resample_shuffled
 from bayesinv.io.model_file import read_ground, read_prior
 from bayesinv.layered.model import layered_model
 from bayesinv.survey.model.parameters import GroundParameters, layer_count, quantity_names
@@ -251,5 +251,5 @@ def _draw_vectors(prior: Prior, rng: np.random.Generator) -> np.ndarray:
         weighted = draw_prior(target, rng, _PRIOR_DRAWS)
     except ImpossibleError:
         raise InputError("Next to no ground meets all of the prior's bounds. Widen them.") from None
-    rows = rng.permutation(resample(rng, weighted.log_weight, _PRIOR_DRAWS))
+    rows = resample_shuffled(rng, weighted.log_weight, _PRIOR_DRAWS)
     return GroundParameters.from_sites(target.values(weighted.walkers.x[rows])).vector()

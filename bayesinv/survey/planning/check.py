@@ -7,7 +7,8 @@ import numpy as np
 from bayesinv.core.curve import Curve, join
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.record import Record
-from bayesinv.inference.run import sample
+from bayesinv.inference.run import compare_models
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.layered.model import layered_model
 from bayesinv.processing.dispersion.errors import FLOOR
@@ -175,13 +176,13 @@ def run_check(
     forecaster: Forecaster,
     design: CandidateDesigns,
     surveys: int,
-    method: str,
-    seed: int,
+    settings: SamplerSettings,
     progress: Progress,
 ) -> ForecastCheck:
     """Simulate, pick and invert one design `surveys` times, each with its own noise.
 
-    The design must be expected to give picks.
+    The design must be expected to give picks. The seed of `settings` gives every survey a stream
+    of random numbers, from which come its noise, its floor of error and its sampler's seed.
     """
     expected = forecaster.picks(design)
     survey = _set_up_survey(forecaster, design, expected)
@@ -189,24 +190,25 @@ def run_check(
     estimates = np.full((surveys, len(grounds.names)), np.nan)
     stated_sd = np.full_like(estimates, np.nan)
     doubted = 0
-    for index, rng in enumerate(np.random.default_rng(seed).spawn(surveys)):
+    for index, rng in enumerate(np.random.default_rng(settings.seed).spawn(surveys)):
         progress("Checking by simulation", index / surveys)
         record = survey.record(rng)
         try:
             curve = _add_floor(survey.curve(record), expected, forecaster.floor, rng)
             # This is `invert` without the work for its report, which would outlast the rest.
             model = layered_model(curve, grounds.prior, grounds.layers)
-            posterior = sample(model, method=method, seed=int(rng.integers(2**31)))
+            reseeded = replace(settings, seed=int(rng.integers(2**31)))
+            posterior = compare_models([model], reseeded).best
         except (InputError, ImpossibleError):
             continue  # the survey's row stays NaN, and is counted as a failure
         first_run = posterior.target.values(posterior.x[0])
         draws = quantities(GroundParameters.from_sites(first_run).vector())
         estimates[index] = np.median(draws, axis=0)
         stated_sd[index] = draws.std(axis=0)
-        if posterior.doubt:
+        if posterior.failure:
             doubted += 1
     return ForecastCheck(
-        method=method,
+        method=settings.method,
         doubted=doubted,
         truth=forecaster.values[0],
         forecast=forecaster.errors(design).scatter[0, 0],

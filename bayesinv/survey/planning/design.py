@@ -11,7 +11,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.output.folder import Source
 from bayesinv.io.records.noise import write_noise
 from bayesinv.io.tables.writer import write_table
@@ -153,7 +153,7 @@ def design(
         If an argument is out of range or not understood. A target that cannot be met is no error:
         the result has the nearest design, and a warning.
     """
-    check_settings(check_method, seed)
+    sampler = SamplerSettings(check_method, seed)
     if check:
         check_count(check, "--check", MIN_SURVEYS, MAX_SURVEYS)
     _check_floor(floor)
@@ -185,7 +185,7 @@ def design(
     chosen = search.designs[search.best]
     checked = None
     if check and forecaster.picks(chosen).has_velocity.any():
-        checked = run_check(forecaster, chosen, check, check_method, seed, progress)
+        checked = run_check(forecaster, chosen, check, sampler, progress)
     plan = SurveyPlan(
         forecaster, goals, search, pace, nonlinearity(forecaster, chosen, rng), checked
     )
