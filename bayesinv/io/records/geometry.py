@@ -1,4 +1,4 @@
-"""A table of receiver positions: station,x[,y[,z]]."""
+"""A table of receiver positions, station,x[,y[,z]], and how its rows are matched to traces."""
 
 import re
 from dataclasses import dataclass
@@ -12,18 +12,43 @@ from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes
 from bayesinv.io.tables.table import ParsedTable, parse_table
 
-_STATION = "station stn sta name id channel ch chan receiver geophone sensor trace no number point"
-_AXES = (
-    "x east easting e distance position chainage",
-    "y north northing n",
-    "z elevation elev height altitude",
+# Words that head the column of stations, in order of preference.
+_STATION_WORDS = (
+    "station stn sta name id channel ch chan receiver geophone sensor trace no number point"
 )
-_SOURCE = ("source", "shot", "src")
+_X_WORDS = "x east easting e distance position chainage"
+_Y_WORDS = "y north northing n"
+_Z_WORDS = "z elevation elev height altitude"
+_AXIS_WORDS = (_X_WORDS, _Y_WORDS, _Z_WORDS)
+_DEGREE_WORDS = "lat latitude lon long longitude"
+# Station names that mark the row of the source.
+_SOURCE_LABELS = ("source", "shot", "src")
+
+# Without a header, a first column of numbers is taken for stations only if they mostly count up in
+# ones. This is the share of their steps that may differ; a larger one would accept positions.
+_MAX_IRREGULAR_STEPS = 0.5
+
+_COLUMNS_REMEDY = "Give the columns station,x[,y[,z]], in m, under that header."
+
+# A station's name, split and normalised so that XX.A01 and xx_a01 are equal.
+_StationKey = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """Positions in m, shape (station, 3). `stations` is None if the rows are not named."""
+    """The positions in a geometry table.
+
+    Attributes
+    ----------
+    name
+        The file's, for messages.
+    stations
+        The name of each row of `positions`, or None if the table has no such column.
+    positions
+        x, y and elevation in m, shape (station, 3). An axis that the table lacks is 0.
+    source
+        Its position in m, shape (3,), with NaN for an empty cell; None if it is not listed.
+    """
 
     name: str
     stations: list[str] | None
@@ -31,151 +56,248 @@ class Geometry:
     source: np.ndarray | None
 
     def has(self, station: str) -> bool:
-        return _parts(station) in map(_parts, self.stations or [])
+        """Return whether a row has this name, apart from case, punctuation and leading zeros."""
+        return _station_key(station) in map(_station_key, self.stations or [])
 
     def by_name(self, stations: list[str], shot: str) -> np.ndarray:
-        """For stations such as NET.STA.LOC; the table may leave out the network and the location."""
-        rows = {_parts(label): row for row, label in enumerate(self.stations or [])}
-        digits = {
-            (label,): rows[key] for key in rows if len(key) == 1 and (label := key[0]).isdigit()
-        }
+        """Return the positions of named stations, shape (station, 3), with NaN for those unlisted.
 
-        def row_of(station: str) -> int:
-            parts = _parts(station)
-            runs = [
-                parts[i : i + size]
-                for size in range(len(parts), 0, -1)
-                for i in range(len(parts) - size + 1)
-            ]
-            number = (str(_number(station)),)
-            return next((rows[run] for run in runs if run in rows), digits.get(number, -1))
+        Parameters
+        ----------
+        stations
+            Names such as NET.STA.LOC. The table may leave out the network and the location, or
+            give only the number in the name.
+        shot
+            The name of the record, for messages.
 
-        found = {station: row_of(station) for station in stations}
-        taken = [row for row in found.values() if row >= 0]
-        if not taken or len(set(taken)) < len(taken):
+        Raises
+        ------
+        InputError
+            If no station is listed, or one row fits two stations.
+        """
+        row_of_key = {_station_key(label): row for row, label in enumerate(self.stations or [])}
+        row_of_station = {station: _find_row(station, row_of_key) for station in stations}
+        matched = [row for row in row_of_station.values() if row is not None]
+        if not matched or len(set(matched)) < len(matched):
             raise InputError(
                 f"{self.name}: its rows do not name the stations of {shot} one by one. "
-                f"Give a column 'station' with {some(list(found), 3)}."
+                f"Give a column 'station' with {some(list(row_of_station), 3)}."
             )
-        return self._rows([found[station] for station in stations])
+        return self._positions_at([row_of_station[station] for station in stations])
 
     def by_number(
-        self, channels: list[int], places: np.ndarray, shot: str, notes: Notes
+        self, channels: list[int], station_indices: np.ndarray, shot: str, notes: Notes
     ) -> np.ndarray:
-        """By channel number, or else in order. `places` counts the receivers of the channels from 0."""
-        numbers = [_number(station) for station in self.stations or []]
-        rows = {number: row for row, number in enumerate(numbers)}
-        is_numbered = bool(numbers) and None not in rows and len(rows) == len(numbers)
-        if is_numbered and set(channels) <= set(rows):
-            return self._rows([rows[channel] for channel in channels])
-        distinct, ranks = np.unique(places, return_inverse=True)
-        if len(distinct) == len(self.positions):
-            order = np.argsort(np.array(numbers)) if is_numbered else np.arange(len(distinct))
-            how = "in the order of their numbers" if is_numbered else "in the order of its rows"
-            notes.say(
-                self.name, "geometry-order", f"its stations were given to the receivers {how}."
-            )
-            return self.positions[order[ranks]]
-        if is_numbered and set(rows) <= set(channels) and len(distinct) == len(channels):
-            return self._rows([rows.get(channel, -1) for channel in channels])
+        """Return the positions of numbered channels, shape (channel, 3).
+
+        Rows are matched by channel number if they cover every channel. Otherwise they are taken in
+        order, if there is one for each receiver. Failing that, channels without a row get NaN.
+
+        Parameters
+        ----------
+        channels
+            The number of each channel.
+        station_indices
+            The receiver of each channel, counted from 0. Components of one receiver share theirs.
+        shot
+            The name of the record, for messages.
+        notes
+            Is told if the rows were taken in order.
+        """
+        row_of_number = self._rows_by_number()
+        rows = [row_of_number.get(channel) for channel in channels]
+        if row_of_number and None not in rows:
+            return self._positions_at(rows)
+
+        receivers, receiver_of_channel = np.unique(station_indices, return_inverse=True)
+        if len(receivers) == len(self.positions):
+            if row_of_number:
+                order = np.argsort(list(row_of_number))
+                how = "in the order of their numbers"
+            else:
+                order = np.arange(len(receivers))
+                how = "in the order of its rows"
+            message = f"its stations were given to the receivers {how}."
+            notes.say(self.name, "geometry-order", message)
+            return self.positions[order[receiver_of_channel]]
+
+        rows_are_channels = row_of_number and set(row_of_number) <= set(channels)
+        if rows_are_channels and len(receivers) == len(channels):
+            return self._positions_at(rows)
         raise InputError(
-            f"{self.name}: {counted(len(self.positions), 'station')} for the {len(distinct)} "
-            f"receivers of {shot}. "
-            "Give one row for each, with the channel's number as its station."
+            f"{self.name}: {counted(len(self.positions), 'station')} for the {len(receivers)} "
+            f"receivers of {shot}. Give one row for each, with the channel's number as its station."
         )
 
-    def _rows(self, rows: list[int]) -> np.ndarray:
-        """NaN for the row -1."""
-        return np.vstack([self.positions, np.full(3, np.nan)])[rows]
+    def _rows_by_number(self) -> dict[int, int]:
+        """Map each station's number to its row; empty unless every row has a number of its own."""
+        rows: dict[int, int] = {}
+        for row, station in enumerate(self.stations or []):
+            number = _number_in(station)
+            if number is None or number in rows:
+                return {}
+            rows[number] = row
+        return rows
+
+    def _positions_at(self, rows: list[int | None]) -> np.ndarray:
+        positions = np.full((len(rows), 3), np.nan)
+        for index, row in enumerate(rows):
+            if row is not None:
+                positions[index] = self.positions[row]
+        return positions
+
+
+@dataclass(frozen=True)
+class _GeometryColumns:
+    """The column of the station names, if any, and that of each axis (0 to 2) that is given."""
+
+    station: int | None
+    of_axis: dict[int, int]
 
 
 def read_geometry(path: str | Path, notes: Notes) -> Geometry:
-    """A row whose station is "source" places the source."""
+    """Read a table of station,x[,y[,z]]. A row whose station is "source" places the source."""
     name = Path(path).name
     table = parse_table(read_bytes(path, limits.TEXT_BYTES), name, notes)
     limits.TRACES.check(len(table.lines), name)
-    station, axes = _columns(table, notes)
+    columns = _find_columns(table, notes)
+    positions = _read_positions(table, columns)
+
+    labels = [] if columns.station is None else list(table.columns[columns.station])
+    is_source = np.zeros(len(positions), bool)
+    for row, label in enumerate(labels):
+        is_source[row] = label.casefold() in _SOURCE_LABELS
+    _check_rows(table, positions, labels, is_source)
+
+    receivers = positions[~is_source]
+    count = counted(len(receivers), "station")
+    notes.say(name, "read", f"{table.form}, {count}; {_describe_columns(table, columns)}.")
+    stations = [label for row, label in enumerate(labels) if not is_source[row]]
+    source = positions[is_source][0] if is_source.any() else None
+    return Geometry(name, stations or None, receivers, source)
+
+
+def _find_columns(table: ParsedTable, notes: Notes) -> _GeometryColumns:
+    mentions_degrees = any(heading.has(_DEGREE_WORDS) for heading in table.headings)
+    if mentions_degrees and table.find(_X_WORDS) is None:
+        raise InputError(f"{table.name}: the positions are in degrees. {_COLUMNS_REMEDY}")
+    any_axis = " ".join(_AXIS_WORDS)
+    if any(heading.has(any_axis) for heading in table.headings):
+        return _columns_by_heading(table, notes)
+    return _columns_by_order(table)
+
+
+def _columns_by_heading(table: ParsedTable, notes: Notes) -> _GeometryColumns:
+    column_of_axis = {}
+    for axis, words in enumerate(_AXIS_WORDS):
+        column = table.find(words, unless="source shot")
+        if column is not None:
+            column_of_axis[axis] = column
+    if 0 not in column_of_axis:
+        raise InputError(f"{table.name}: no column is headed x. {_COLUMNS_REMEDY}")
+
+    others = [
+        column for column in range(len(table.columns)) if column not in column_of_axis.values()
+    ]
+    station = _station_column(table, others)
+    unused = [table.headings[column].text for column in others if column != station]
+    quoted = [repr(text) for text in unused if text]
+    if quoted:
+        notes.warn(table.name, "unused-column", f"did not use {some(quoted)}.")
+    return _GeometryColumns(station, column_of_axis)
+
+
+def _station_column(table: ParsedTable, candidates: list[int]) -> int | None:
+    for word in _STATION_WORDS.split():
+        for column in candidates:
+            if table.headings[column].has(word):
+                return column
+    return None
+
+
+def _columns_by_order(table: ParsedTable) -> _GeometryColumns:
+    """Take the columns as station,x,y,z, unless the first might hold a coordinate."""
+    starts_with_numbers = table.is_numeric(0)
+    has_fractions = starts_with_numbers and not all(cell.isdigit() for cell in table.columns[0])
+    has_unit = table.headings[0].unit is not None
+    axis_count = len(table.columns) - 1
+    if has_fractions or has_unit or not 1 <= axis_count <= 3:
+        raise InputError(
+            f"{table.name}: no header names the columns, and they are not station,x,y,z. "
+            f"{_COLUMNS_REMEDY}"
+        )
+    if starts_with_numbers:
+        steps = np.diff(np.sort(table.numbers(0)))
+        if (steps != 1).mean() > _MAX_IRREGULAR_STEPS:
+            raise InputError(
+                f"{table.name}: column 1 may be stations or positions. {_COLUMNS_REMEDY}"
+            )
+    return _GeometryColumns(station=0, of_axis={axis: axis + 1 for axis in range(axis_count)})
+
+
+def _read_positions(table: ParsedTable, columns: _GeometryColumns) -> np.ndarray:
+    """Return every row's position in m. An axis without a unit takes that of another."""
+    headings = [table.headings[column] for column in columns.of_axis.values()]
+    with_unit = next((heading for heading in headings if heading.unit), headings[0])
+    shared_unit = table.scale(with_unit, "length")
     positions = np.zeros((len(table.lines), 3))
-    headings = [table.headings[j] for j in axes.values()]
-    shared_unit = table.scale(
-        next((heading for heading in headings if heading.unit), headings[0]), "length"
-    )
-    for axis, j in axes.items():
-        positions[:, axis] = table.numbers(j) * table.headings[j].scale("length", name, shared_unit)
-    labels = [] if station is None else list(table.columns[station])
-    is_source = np.array(
-        [label.casefold() in _SOURCE for label in labels] or [False] * len(positions)
-    )
-    known = np.isfinite(positions).all(axis=1) | (is_source & np.isfinite(positions[:, 0]))
-    table.require(known, "a coordinate is missing. Give every station the same number of them.")
-    first_rows = {_parts(label): row for row, label in reversed(list(enumerate(labels)))}
-    table.require(
-        np.array(
-            [first_rows[_parts(label)] == row and bool(label) for row, label in enumerate(labels)],
-            bool,
-        ),
-        "the station is missing or listed twice. Give each receiver one row.",
-    )
+    for axis, column in columns.of_axis.items():
+        values = table.numbers(column)
+        metres_per_unit = table.headings[column].scale("length", table.name, shared_unit)
+        positions[:, axis] = values * metres_per_unit
+    return positions
+
+
+def _check_rows(
+    table: ParsedTable, positions: np.ndarray, labels: list[str], is_source: np.ndarray
+) -> None:
+    # The source needs only its x; the rest can be taken from the nearest receiver.
+    is_finite = np.isfinite(positions)
+    is_placed = is_finite.all(axis=1) | (is_source & is_finite[:, 0])
+    table.require(is_placed, "a coordinate is missing. Give every station the same number of them.")
+
+    is_new = np.zeros(len(labels), bool)
+    seen = set()
+    for row, label in enumerate(labels):
+        key = _station_key(label)
+        is_new[row] = bool(label) and key not in seen
+        seen.add(key)
+    table.require(is_new, "the station is missing or listed twice. Give each receiver one row.")
+
     if is_source.sum() > 1 or is_source.all():
         raise InputError(
-            f"{name}: it should list the receivers, and at most one source. Correct the stations."
+            f"{table.name}: it should list the receivers, and at most one source. "
+            "Correct the stations."
         )
-    used = ", ".join(
-        f"{'xyz'[axis]} from {table.headings[j].text or f'column {j + 1}'}"
-        for axis, j in axes.items()
-    )
-    notes.say(name, "read", f"{table.form}, {counted(int((~is_source).sum()), 'station')}; {used}.")
-    return Geometry(
-        name,
-        stations=[label for label, skip in zip(labels, is_source, strict=False) if not skip]
-        or None,
-        positions=positions[~is_source],
-        source=positions[is_source][0] if is_source.any() else None,
-    )
 
 
-def _columns(table: ParsedTable, notes: Notes) -> tuple[int | None, dict[int, int]]:
-    """The column of the stations, and that of each axis."""
-    remedy = "Give the columns station,x[,y[,z]], in m, under that header."
-    if any(heading.has("lat latitude lon long longitude") for heading in table.headings):
-        if table.find(_AXES[0]) is None:
-            raise InputError(f"{table.name}: the positions are in degrees. {remedy}")
-    elif not table.has_header or not any(
-        heading.has(" ".join(_AXES)) for heading in table.headings
-    ):
-        counts = table.is_numeric(0) and not all(cell.isdigit() for cell in table.columns[0])
-        if table.has_header and any(heading.unit for heading in table.headings[:1]):
-            counts = True
-        if counts or not 2 <= len(table.columns) <= 4:
-            raise InputError(
-                f"{table.name}: no header names the columns, and they are not station,x,y,z. {remedy}"
-            )
-        if table.is_numeric(0) and (abs(np.diff(np.sort(table.numbers(0)))) != 1).mean() > 0.5:
-            raise InputError(f"{table.name}: column 1 may be stations or positions. {remedy}")
-        return 0, {axis: axis + 1 for axis in range(len(table.columns) - 1)}
-    axes = {
-        axis: j
-        for axis, words in enumerate(_AXES)
-        if (j := table.find(words, "source shot")) is not None
-    }
-    if 0 not in axes:
-        raise InputError(f"{table.name}: no column is headed x. {remedy}")
-    others = [j for j in range(len(table.columns)) if j not in axes.values()]
-    station = next(
-        (j for word in _STATION.split() for j in others if table.headings[j].has(word)), None
-    )
-    if unused := [
-        repr(table.headings[j].text) for j in others if j != station and table.headings[j].text
-    ]:
-        notes.warn(table.name, "unused-column", f"did not use {some(unused)}.")
-    return station, axes
+def _describe_columns(table: ParsedTable, columns: _GeometryColumns) -> str:
+    phrases = []
+    for axis, column in columns.of_axis.items():
+        heading = table.headings[column].text or f"column {column + 1}"
+        phrases.append(f"{'xyz'[axis]} from {heading}")
+    return ", ".join(phrases)
 
 
-def _parts(label: str) -> tuple[str, ...]:
-    return tuple(part.lstrip("0") or "0" for part in re.findall(r"[^\W_]+", label.casefold()))
+def _find_row(station: str, row_of_key: dict[_StationKey, int]) -> int | None:
+    """Return the row named by the longest run of the station's codes, or else by its number."""
+    codes = _station_key(station)
+    for length in range(len(codes), 0, -1):
+        for start in range(len(codes) - length + 1):
+            run = codes[start : start + length]
+            if run in row_of_key:
+                return row_of_key[run]
+    number = _number_in(station)
+    return None if number is None else row_of_key.get((str(number),))
 
 
-def _number(label: str) -> int | None:
-    """The one number in a label such as 7, 7.0 or G07."""
-    digits = re.findall(r"[0-9]{1,9}", re.sub(r"(?<=[0-9])[.,]0+$", "", label))
-    return int(digits[0]) if len(digits) == 1 else None
+def _station_key(label: str) -> _StationKey:
+    codes = re.findall(r"[^\W_]+", label.casefold())
+    return tuple(code.lstrip("0") or "0" for code in codes)
+
+
+def _number_in(label: str) -> int | None:
+    """Return the one number in a label such as 7, 7.0 or G07."""
+    without_decimals = re.sub(r"(?<=[0-9])[.,]0+$", "", label)
+    numbers = re.findall(r"[0-9]{1,9}", without_decimals)
+    return int(numbers[0]) if len(numbers) == 1 else None

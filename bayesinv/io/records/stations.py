@@ -1,4 +1,4 @@
-"""Gathers traces that were saved station by station into records."""
+"""Gathers traces that were saved station by station, as in SAC and miniSEED, into shots."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
@@ -11,168 +11,216 @@ from bayesinv.core.messages import InputError
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import natural_key
-from bayesinv.io.records.shot import RawShot, Trace
+from bayesinv.io.records.shot import RawShot, Trace, renumbered
 
-_LETTERS = {
-    "Z": "Z",
-    "V": "Z",
-    "U": "Z",
-    "N": "N",
-    "Y": "N",
-    "E": "E",
-    "X": "E",
-    "R": "R",
-    "T": "T",
-}
-_WORDS = {
-    "UP": "Z",
-    "UD": "Z",
-    "VERT": "Z",
-    "VERTICAL": "Z",
-    "NS": "N",
-    "NORTH": "N",
-    "EW": "E",
-    "EAST": "E",
-}
-_WORDS |= {"RADIAL": "R", "TRANS": "T"}
-_WIDEST_ARRAY = 0.5  # degrees, or about 50 km
+# Two segments of a channel overlap if one starts less than this after the other's last sample.
+_MIN_SEGMENT_STEP = 0.5  # samples
+# Gaps are bridged only if at least this share of the channel's samples was recorded.
+_MIN_RECORDED_SHARE = 0.5
+
+# SAC's position fields are meant for degrees, but often hold metres. They are read as metres if
+# they lie outside these ranges, or span more than any array does.
+_MAX_LONGITUDE = 360  # degrees
+_MAX_LATITUDE = 90  # degrees
+_MAX_ARRAY_WIDTH = 0.5  # degrees, or about 50 km
+# SAC's single precision is warned of if it rounds by more than this share of the station spacing.
+_MAX_ROUNDING_SHARE = 0.02
+_METRES_PER_DEGREE = 111e3  # Roughly; it serves only the message.
 
 
 @dataclass(frozen=True)
-class Piece:
-    """A trace, and the file that it came from."""
+class StationTrace:
+    """A trace that is not yet part of a shot, and the file that it came from.
+
+    Attributes
+    ----------
+    path, file_name
+        The file, and its name in messages.
+    file_format
+        As in `RawShot`.
+    trace
+        A whole channel, or one unbroken segment of it.
+    """
 
     path: Path
-    name: str
-    form: str
+    file_name: str
+    file_format: str
     trace: Trace
 
     @property
-    def begin(self) -> float:
+    def start(self) -> float:
+        """The time of the first sample, in s since 1970; 0 if the file keeps no time."""
         return float(np.nan_to_num(self.trace.start))
 
     @property
     def end(self) -> float:
-        return self.begin + float(
-            np.nan_to_num((len(self.trace.samples) - 1) / self.trace.sample_rate, nan=1)
-        )
+        """The time of the last sample; a second after the start if the rate is unknown."""
+        duration = (len(self.trace.samples) - 1) / self.trace.sample_rate
+        return self.start + float(np.nan_to_num(duration, nan=1))
+
+    # The keys below hold numbers as text, in which an unknown value equals another; NaN does not.
 
     @property
-    def sensor(self) -> tuple[str, str, str]:
-        return self.trace.station, str(self.trace.receiver), self.trace.component
+    def station_key(self) -> Hashable:
+        """A value that is equal for the traces of one station."""
+        return self.trace.station, str(self.trace.receiver)
+
+    @property
+    def sensor_key(self) -> Hashable:
+        """A value that is equal for the traces of one component of one station."""
+        return self.station_key, self.trace.component
+
+    @property
+    def channel_key(self) -> Hashable:
+        """A value that is equal for the segments of one channel in one file."""
+        return self.path, self.sensor_key, str(self.trace.sample_rate)
+
+    @property
+    def source_key(self) -> Hashable:
+        """A value that is equal for traces of one format that state the same source."""
+        return self.file_format, str(self.trace.source)
 
 
-def component_of(code: str) -> str:
-    """The letter for a channel code such as BHZ. One that does not say, such as EH1, is kept after "?"."""
-    code = code.upper()
-    letter = _WORDS.get(code) or (_LETTERS.get(code[-1:], "") if len(code) <= 3 else "")
-    return letter or (code and "?" + code)
-
-
-def gather(pieces: list[Piece], notes: Notes) -> list[RawShot]:
-    """One shot for each set of traces that share a source and overlap in time."""
+def gather(members: list[StationTrace], notes: Notes) -> list[RawShot]:
+    """Return one shot for each set of traces that share a source and overlap in time."""
     groups = []
-    for same_source in _split(pieces, lambda piece: (piece.form, str(piece.trace.source))):
-        for group in _overlapping(same_source):
-            group = [_bridge(parts, notes) for parts in _split(group, _stream_of)]
-            mixed = _repeated(group) or len({str(piece.trace.sample_rate) for piece in group}) > 1
-            groups += _split(group, lambda piece: piece.path.parent) if mixed else [group]
-    shots = [_shot(group, notes) for group in groups]
-    names = Counter(shot.name for shot in shots)
-    return [
-        replace(s, name=f"{s.name}, shot {n}") if names[s.name] > 1 else s
-        for n, s in enumerate(shots, 1)
-    ]
+    for same_source in _group_by(members, lambda member: member.source_key):
+        for simultaneous in _group_by_overlap(same_source):
+            segmented = _group_by(simultaneous, lambda member: member.channel_key)
+            channels = [_bridge_gaps(segments, notes) for segments in segmented]
+            groups += _separate_shots(channels)
+    shots = [_make_shot(group, notes) for group in groups]
+    return _with_distinct_names(shots)
 
 
-def _split(pieces: Iterable[Piece], key: Callable[[Piece], Hashable]) -> list[list[Piece]]:
-    groups: dict[Hashable, list[Piece]] = {}
-    for piece in pieces:
-        groups.setdefault(key(piece), []).append(piece)
+def _group_by(
+    members: Iterable[StationTrace], key: Callable[[StationTrace], Hashable]
+) -> list[list[StationTrace]]:
+    groups: dict[Hashable, list[StationTrace]] = {}
+    for member in members:
+        groups.setdefault(key(member), []).append(member)
     return list(groups.values())
 
 
-def _stream_of(piece: Piece) -> Hashable:
-    return piece.path, piece.sensor, str(piece.trace.sample_rate)
-
-
-def _overlapping(pieces: list[Piece]) -> list[list[Piece]]:
-    groups: list[list[Piece]] = []
-    end = -np.inf
-    for piece in sorted(pieces, key=lambda piece: piece.begin):
-        if not groups or piece.begin > end:
+def _group_by_overlap(members: list[StationTrace]) -> list[list[StationTrace]]:
+    """Sort the traces by time, and start a new group after each moment that none of them covers."""
+    groups: list[list[StationTrace]] = []
+    latest_end = -np.inf
+    for member in sorted(members, key=lambda member: member.start):
+        if not groups or member.start > latest_end:
             groups.append([])
-        groups[-1].append(piece)
-        end = max(end, piece.end)
+        groups[-1].append(member)
+        latest_end = max(latest_end, member.end)
     return groups
 
 
-def _bridge(parts: list[Piece], notes: Notes) -> Piece:
-    """One channel's parts, with straight lines across the gaps."""
-    first = parts[0]
-    if len(parts) == 1:
+def _bridge_gaps(segments: list[StationTrace], notes: Notes) -> StationTrace:
+    """Join one channel's segments, which are in order of time, by straight lines."""
+    first = segments[0]
+    if len(segments) == 1:
         return first
-    rate, label = first.trace.sample_rate, f"{first.trace.station} {first.trace.component}"
-    length = round((max(part.end for part in parts) - first.begin) * rate) + 1
-    limits.SAMPLES.check(length, first.name)
-    at = np.concatenate(
-        [(part.begin - first.begin) * rate + np.arange(len(part.trace.samples)) for part in parts]
-    )
-    if (np.diff(at) < 0.5).any() or len(at) < length / 2:
+    rate = first.trace.sample_rate
+    label = f"{first.trace.station} {first.trace.component}"
+    duration = max(segment.end for segment in segments) - first.start
+    length = round(duration * rate) + 1
+    limits.SAMPLES.check(length, first.file_name)
+
+    def sample_indices(segment: StationTrace) -> np.ndarray:
+        return (segment.start - first.start) * rate + np.arange(len(segment.trace.samples))
+
+    recorded_at = np.concatenate([sample_indices(segment) for segment in segments])
+    overlaps = (np.diff(recorded_at) < _MIN_SEGMENT_STEP).any()
+    if overlaps or len(recorded_at) < _MIN_RECORDED_SHARE * length:
         raise InputError(
-            f"{first.name}: {label} overlaps itself in time, or is mostly gaps. "
+            f"{first.file_name}: {label} overlaps itself in time, or is mostly gaps. "
             "Give each receiver its own station code, or cut the record to a stretch that is whole."
         )
-    notes.warn(
-        first.name,
-        "gap",
-        f"{label} has gaps of {(length - len(at)) / rate:.3g} s in all, now bridged.",
-    )
-    samples = np.interp(
-        np.arange(length), at, np.concatenate([part.trace.samples for part in parts])
-    )
+    missing = (length - len(recorded_at)) / rate
+    message = f"{label} has gaps of {missing:.3g} s in all, now bridged."
+    notes.warn(first.file_name, "gap", message)
+
+    recorded = np.concatenate([segment.trace.samples for segment in segments])
+    samples = np.interp(np.arange(length), recorded_at, recorded)
     return replace(first, trace=replace(first.trace, samples=samples))
 
 
-def _repeated(group: list[Piece]) -> list[Piece]:
-    """Two traces of one sensor, if the headers tell sensors apart at all."""
-    if len({piece.sensor[:2] for piece in group}) == 1:
+def _separate_shots(channels: list[StationTrace]) -> list[list[StationTrace]]:
+    """Split simultaneous channels by folder if they cannot be one shot, as when all are undated."""
+    rates = {str(channel.trace.sample_rate) for channel in channels}
+    if _repeated_sensor(channels) or len(rates) > 1:
+        return _group_by(channels, lambda channel: channel.path.parent)
+    return [channels]
+
+
+def _repeated_sensor(channels: list[StationTrace]) -> list[StationTrace]:
+    """Return the traces of a sensor that has several, if the headers tell stations apart."""
+    if len({channel.station_key for channel in channels}) == 1:
         return []
-    return next((same for same in _split(group, lambda piece: piece.sensor) if len(same) > 1), [])
+    for same_sensor in _group_by(channels, lambda channel: channel.sensor_key):
+        if len(same_sensor) > 1:
+            return same_sensor
+    return []
 
 
-def _shot(group: list[Piece], notes: Notes) -> RawShot:
-    group = sorted(
-        group, key=lambda p: (natural_key(p.trace.station), natural_key(p.path), p.trace.component)
-    )
-    files = list({piece.path: piece.name for piece in group}.values())
-    name = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
+def _make_shot(channels: list[StationTrace], notes: Notes) -> RawShot:
+    """Order the channels by station, file and component, and relate their times."""
+
+    def order(channel: StationTrace) -> tuple[list[str | int], list[str | int], str]:
+        trace = channel.trace
+        return natural_key(trace.station), natural_key(channel.path), trace.component
+
+    channels = sorted(channels, key=order)
+    first = channels[0]
+    other_files = len({channel.path for channel in channels}) - 1
+    name = f"{first.file_name} and {other_files} more" if other_files else first.file_name
+
     # Traces without a component may yet be told apart by --components.
-    if twice := _repeated([piece for piece in group if piece.trace.component]):
+    repeated = _repeated_sensor([channel for channel in channels if channel.trace.component])
+    if repeated:
         raise InputError(
-            f"{twice[0].name} and {twice[1].name} hold the same station and component at the same time. "
-            "Put each shot in a folder of its own."
+            f"{repeated[0].file_name} and {repeated[1].file_name} hold the same station and "
+            "component at the same time. Put each shot in a folder of its own."
         )
-    first = group[0]
-    traces = [piece.trace for piece in group]
-    if first.begin > 0:  # dated, so clocks relate the traces; otherwise each one's delay does
+
+    traces = [channel.trace for channel in channels]
+    # Dated traces are related by their clocks, and undated ones by their own delays.
+    if first.start > 0:
         traces = [
-            replace(trace, delay=first.trace.delay + trace.start - first.begin) for trace in traces
+            replace(trace, delay=first.trace.delay + trace.start - first.start) for trace in traces
         ]
-    if first.form == "SAC" and any(trace.geographic for trace in traces):
-        plan = np.array([trace.receiver[:2] for trace in traces if trace.geographic])
-        if (abs(plan) > (360, 90)).any() or np.ptp(plan, axis=0).max() > _WIDEST_ARRAY:
-            notes.say(
-                name,
-                "metres-for-degrees",
-                "stlo and stla cannot be degrees, so they were read as metres.",
-            )
-            traces = [replace(trace, geographic=False) for trace in traces]
-        elif len(places := np.unique(plan, axis=0)) > 1:
-            step = float(np.spacing(np.float32(abs(plan).max())))
-            if step > 0.02 * np.ptp(places, axis=0).max() / len(places):
-                message = f"SAC rounds these degrees to {step * 111e3:.2g} m. Give exact positions with --geometry."
-                notes.warn(name, "rounded-positions", message)
-    return RawShot(
-        name, first.form, [replace(trace, channel=n) for n, trace in enumerate(traces, 1)]
-    )
+    if first.file_format == "SAC":
+        traces = _settle_sac_units(traces, name, notes)
+    return RawShot(name, first.file_format, renumbered(traces))
+
+
+def _settle_sac_units(traces: list[Trace], name: str, notes: Notes) -> list[Trace]:
+    """Decide from the whole array whether SAC's positions are degrees or metres."""
+    coordinates = np.array([trace.receiver[:2] for trace in traces if trace.geographic])
+    if len(coordinates) == 0:
+        return traces
+    width = np.ptp(coordinates, axis=0).max()
+    is_out_of_range = (abs(coordinates) > (_MAX_LONGITUDE, _MAX_LATITUDE)).any()
+    if is_out_of_range or width > _MAX_ARRAY_WIDTH:
+        message = "stlo and stla cannot be degrees, so they were read as metres."
+        notes.say(name, "metres-for-degrees", message)
+        return [replace(trace, geographic=False) for trace in traces]
+
+    station_count = len(np.unique(coordinates, axis=0))
+    rounding = float(np.spacing(np.float32(abs(coordinates).max())))
+    if station_count > 1 and rounding > _MAX_ROUNDING_SHARE * width / station_count:
+        message = (
+            f"SAC rounds these degrees to {rounding * _METRES_PER_DEGREE:.2g} m. "
+            "Give exact positions with --geometry."
+        )
+        notes.warn(name, "rounded-positions", message)
+    return traces
+
+
+def _with_distinct_names(shots: list[RawShot]) -> list[RawShot]:
+    uses = Counter(shot.name for shot in shots)
+    renamed = []
+    for number, shot in enumerate(shots, 1):
+        if uses[shot.name] > 1:
+            shot = replace(shot, name=f"{shot.name}, shot {number}")
+        renamed.append(shot)
+    return renamed

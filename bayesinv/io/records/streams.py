@@ -1,4 +1,4 @@
-"""Long noise records, read a piece at a time."""
+"""Long noise records, read a piece at a time so that they need not fit in memory."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,78 +15,109 @@ from bayesinv.io.records.placing import to_metres
 from bayesinv.io.records.reading import reader_for
 from bayesinv.io.records.shot import NOWHERE, RawShot, Trace
 
-_PIECE = 2**22  # bytes; a whole number of miniSEED blocks of any size
-_APART = 1e6  # s between the shots of formats that keep no clock time, so that they share no window
+# How much miniSEED is decoded at once. A power of 2 is a whole number of records of any length.
+_PIECE = 2**22  # bytes
+# Enough of a file's start to recognise miniSEED.
+_PROBE_BYTES = 256
+# Shots in formats that keep no clock time are set this far apart, so that they share no window.
+_UNDATED_SHOT_INTERVAL = 1e6  # s
 
 
 def is_table(path: Path) -> bool:
-    return reader_for(read_bytes(path)) is None if not miniseed.is_miniseed(_head(path)) else False
+    """Return whether the file is in no seismic format, and so can only be a table."""
+    return not _is_miniseed_file(path) and reader_for(read_bytes(path)) is None
 
 
 class NoiseFiles:
-    """Iterates over traces, each with a station and a start. A long miniSEED channel comes as several.
+    """The traces in a set of files, each with a station and a start time.
 
-    One instrument often serves many points. So where the geometry names a file, without its extension, or the
-    file's folder, that is the station.
+    Each iteration reads the files again. A long miniSEED channel comes as several traces.
+
+    Parameters
+    ----------
+    files
+        Those that are not seismic records are passed over with a warning.
+    geometry
+        One instrument often serves many points. So where this table names a file, without its
+        extension, or the file's folder, that name is the station.
+    notes
+        Collects the warnings.
     """
 
     def __init__(self, files: list[Path], geometry: Geometry | None, notes: Notes) -> None:
-        self._files, self._geometry, self._notes = files, geometry, notes
+        self._files = files
+        self._geometry = geometry
+        self._notes = notes
+        # The first trace of each station, without its samples.
         self._headers: dict[str, Trace] = {}
 
     def __iter__(self) -> Iterator[Trace]:
-        names, shots = short_names(self._files), 0
+        names = short_names(self._files)
+        shot_count = 0
         for file, name in zip(self._files, names, strict=True):
-            point = next(
-                (
-                    one
-                    for one in (file.stem, file.parent.name)
-                    if self._geometry and self._geometry.has(one)
-                ),
-                "",
-            )
-            for shot in self._shots(file, name):
-                shots += 1
-                one_point = len({trace.station or trace.channel for trace in shot.traces}) == 1
-                for trace in shot.traces:
-                    station = point * one_point or trace.station or str(trace.channel or file.stem)
-                    start = trace.start if np.isfinite(trace.start) else shots * _APART
+            listed_station = self._listed_station(file)
+            for shot in self._read_shots(file, name):
+                shot_count += 1
+                default_start = shot_count * _UNDATED_SHOT_INTERVAL
+                stations = _station_names(shot, file, listed_station)
+                for trace, station in zip(shot.traces, stations, strict=True):
                     if not trace.sample_rate > 0:
                         raise InputError(
                             f"{name}: it gives no sample rate. Convert it to miniSEED or SAC."
                         )
                     self._headers.setdefault(station, replace(trace, samples=np.zeros(0)))
+                    start = trace.start if np.isfinite(trace.start) else default_start
                     yield replace(trace, station=station, start=start)
-        if not shots:
+        if shot_count == 0:
             raise InputError(
-                f"{some(names, 3)}: no seismic records. Give miniSEED, SAC, SEG-Y or SEG-2, or a table of intensities."
+                f"{some(names, 3)}: no seismic records. "
+                "Give miniSEED, SAC, SEG-Y or SEG-2, or a table of intensities."
             )
 
     def positions(self, stations: list[str]) -> np.ndarray:
-        """From the headers, m; NaN where they give none."""
+        """Return the positions in the headers of stations that have been iterated over.
+
+        The shape is (station, 3), in m. Where a header gives none, x is NaN and y and z are 0.
+        """
         traces = [replace(self._headers[station], source=NOWHERE) for station in stations]
-        positions = np.array(
-            [
-                trace.receiver
-                for trace in to_metres([RawShot("Noise", "", traces)], self._notes)[0].traces
-            ]
-        )
-        return np.column_stack([positions[:, 0], np.nan_to_num(positions[:, 1:])])
+        (projected,) = to_metres([RawShot("Noise", "", traces)], self._notes)
+        positions = np.array([trace.receiver for trace in projected.traces])
+        positions[:, 1:] = np.nan_to_num(positions[:, 1:])
+        return positions
 
-    def _shots(self, file: Path, name: str) -> Iterator[RawShot]:
-        if miniseed.is_miniseed(_head(file)):
-            with file.open("rb") as opened:
-                while piece := opened.read(_PIECE):
+    def _listed_station(self, file: Path) -> str:
+        """Return the name of the file or of its folder if the geometry lists it, or else ""."""
+        if self._geometry is not None:
+            for candidate in (file.stem, file.parent.name):
+                if self._geometry.has(candidate):
+                    return candidate
+        return ""
+
+    def _read_shots(self, file: Path, name: str) -> Iterator[RawShot]:
+        if _is_miniseed_file(file):
+            with file.open("rb") as stream:
+                while piece := stream.read(_PIECE):
                     yield from miniseed.read_miniseed(piece, name, self._notes)
-        elif reader := reader_for(data := read_bytes(file)):
-            yield from reader(data, name, self._notes)
-        else:
+            return
+        data = read_bytes(file)
+        reader = reader_for(data)
+        if reader is None:
             self._notes.warn(name, "stray-file", "passed over: it is not a seismic record.")
+        else:
+            yield from reader(data, name, self._notes)
 
 
-def _head(path: Path) -> bytes:
+def _station_names(shot: RawShot, file: Path, listed_station: str) -> list[str]:
+    """Name each trace's station. The file's listed name serves only if it holds one station."""
+    in_headers = [trace.station or trace.channel for trace in shot.traces]
+    if listed_station and len(set(in_headers)) == 1:
+        return [listed_station] * len(in_headers)
+    return [str(label or file.stem) for label in in_headers]
+
+
+def _is_miniseed_file(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(256)
+            return miniseed.is_miniseed(file.read(_PROBE_BYTES))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the name and its permissions.") from None

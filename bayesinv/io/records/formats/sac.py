@@ -1,94 +1,156 @@
-"""SAC binary files, each one trace."""
+"""Reads binary SAC files, each of which is one trace. Header fields go by SAC's own names."""
 
 import io
 import struct
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesinv.core.messages import InputError
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
-from bayesinv.io.records.shot import NOWHERE, Point, RawShot, Trace, cut_short, damaged
-from bayesinv.io.records.stations import component_of
+from bayesinv.io.records.shot import (
+    NOWHERE,
+    Point,
+    RawShot,
+    Trace,
+    component_of,
+    cut_short,
+    damaged,
+    station_name,
+)
 
+# The header is 70 floats and 40 integers of 4 bytes each, and then its text fields.
+_NUMERIC_HEADER_BYTES = 440
 _HEADER_BYTES = 632
-_UNSET = -12345
-_TIME_SERIES, _FROM_ORIGIN = 1, 11
+_NVHDR_OFFSET = 304  # the header's version
+_NPTS_OFFSET = 316  # the number of samples
+_SAMPLE_BYTES = 4
+
+_HEADER_VERSIONS = (6, 7)
+_UNDEFINED = -12345
+_ITIME = 1  # The value of iftype for a time series.
+_IO = 11  # The value of iztype when the reference time is the event's origin.
+
+# A later year is damage, and the file counts as undated.
+_MAX_YEAR = 2999
+_SECONDS_PER_DAY = 86_400
+_SECONDS_PER_CLOCK_UNIT = {"nzhour": 3600, "nzmin": 60, "nzsec": 1, "nzmsec": 1e-3}
+
+
+@dataclass(frozen=True)
+class _SacHeader:
+    """The fields by name. An undefined float is NaN, an integer `_UNDEFINED`, and a text empty."""
+
+    floats: dict[str, float]
+    integers: dict[str, int]
+    texts: dict[str, str]
 
 
 def is_sac(data: bytes) -> bool:
+    """Return whether a file's content is binary SAC."""
     return _byte_order(data) is not None
 
 
 def read_sac(data: bytes, name: str, notes: Notes) -> list[RawShot]:
-    """Positions are marked geographic; whether they are really metres shows only in the whole array."""
-    from obspy.io.sac import arrayio, header
+    """Return the file's trace, as a shot of one channel.
 
-    order = _byte_order(data) or "<"
-    (count,) = struct.unpack_from(order + "i", data, 316)
-    if count < 0:
-        raise damaged(name, "its sample count is negative")
-    limits.SAMPLES.check(count, name)
-    if len(data) < _HEADER_BYTES + 4 * count:
-        raise cut_short(name, "its samples")
-    endian = "little" if order == "<" else "big"
-    floats, integers, texts, _ = arrayio.read_sac(io.BytesIO(data), headonly=True, byteorder=endian)
-    # Through text, which gives back the decimal that single precision was meant to hold.
-    number = {
-        key: np.nan if x == _UNSET else float(str(x))
-        for key, x in zip(header.FLOATHDRS, floats, strict=True)
-    }
-    whole = dict(zip(header.INTHDRS, integers.tolist(), strict=True))
-    text = {
-        key: value.split(b"\0")[0].decode("latin-1").replace(str(_UNSET), "").strip()
-        for key, value in zip(header.STRHDRS, texts, strict=True)
-    }
-    if whole["iftype"] not in (_TIME_SERIES, _UNSET) or whole["leven"] == 0:
+    Station coordinates are marked as geographic. Whether they are really metres shows only in the
+    whole array, so `stations.gather` decides that.
+    """
+    byte_order = _byte_order(data) or "<"
+    samples = _read_samples(data, byte_order, name)
+    header = _read_header(data, byte_order)
+    floats, integers, texts = header.floats, header.integers, header.texts
+    if integers["iftype"] not in (_ITIME, _UNDEFINED) or integers["leven"] == 0:
         raise InputError(
             f"{name}: this SAC file is not an evenly sampled time series. Leave it out."
         )
 
-    receiver: Point = number["stlo"], number["stla"], number["stel"]
-    source: Point = number["evlo"], number["evla"], number["evel"]
-    if source[:2] == (0, 0):  # the usual filler
-        source = NOWHERE
-    geographic = bool(np.isfinite(receiver[0]))
-    if not geographic and np.isfinite(number["dist"]):
-        receiver, source = (1e3 * number["dist"], 0, 0), (0, 0, 0)
-    begin = float(np.nan_to_num(number["b"]))
-    origin = 0.0 if np.isnan(number["o"]) and whole["iztype"] == _FROM_ORIGIN else number["o"]
+    # The begin time b and the origin time o are in seconds after the reference time.
+    begin = float(np.nan_to_num(floats["b"]))
+    origin = floats["o"]
+    if np.isnan(origin) and integers["iztype"] == _IO:
+        origin = 0.0
+
+    receiver, source = _positions(floats)
     trace = Trace(
-        np.frombuffer(data, order + "f4", count, _HEADER_BYTES),
+        samples,
         channel=0,
-        sample_rate=1 / number["delta"] if number["delta"] > 0 else np.nan,
+        sample_rate=1 / floats["delta"] if floats["delta"] > 0 else np.nan,
         delay=float(np.nan_to_num(begin - origin)),
         receiver=receiver,
         source=source,
-        geographic=geographic,
-        component=component_of(text["kcmpnm"]),
-        station=".".join(filter(None, (text["knetwk"], text["kstnm"], text["khole"]))),
-        start=_reference_time(whole) + begin,
+        geographic=bool(np.isfinite(floats["stlo"])),
+        component=component_of(texts["kcmpnm"]),
+        station=station_name(texts["knetwk"], texts["kstnm"], texts["khole"]),
+        start=_reference_time(integers) + begin,
     )
     return [RawShot(name, "SAC", [trace])]
 
 
 def _byte_order(data: bytes) -> str | None:
-    """By the header's version, and the marks of fields left unset."""
-    for order in "<>" if len(data) >= 440 else "":
-        if (
-            struct.unpack_from(order + "i", data, 304)[0] in (6, 7)
-            and struct.pack(order + "i", _UNSET) in data[:440]
-        ):
-            return order
+    """Return the order in which the header has a known version and an undefined integer, if any."""
+    if len(data) < _NUMERIC_HEADER_BYTES:
+        return None
+    for byte_order in "<>":
+        (version,) = struct.unpack_from(byte_order + "i", data, _NVHDR_OFFSET)
+        undefined = struct.pack(byte_order + "i", _UNDEFINED)
+        if version in _HEADER_VERSIONS and undefined in data[:_NUMERIC_HEADER_BYTES]:
+            return byte_order
     return None
 
 
-def _reference_time(whole: dict[str, int]) -> float:
-    """Seconds since 1970; 0 if there is no date."""
-    year, day, *clock = (
-        whole[key] for key in ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
+def _read_samples(data: bytes, byte_order: str, name: str) -> np.ndarray:
+    (count,) = struct.unpack_from(byte_order + "i", data, _NPTS_OFFSET)
+    if count < 0:
+        raise damaged(name, "its sample count is negative")
+    limits.SAMPLES.check(count, name)
+    if len(data) < _HEADER_BYTES + _SAMPLE_BYTES * count:
+        raise cut_short(name, "its samples")
+    return np.frombuffer(data, byte_order + "f4", count, _HEADER_BYTES)
+
+
+def _read_header(data: bytes, byte_order: str) -> _SacHeader:
+    from obspy.io.sac import arrayio
+    from obspy.io.sac.header import FLOATHDRS, INTHDRS, STRHDRS
+
+    def as_float(value: np.float32) -> float:
+        # Going through text gives back the decimal that single precision was meant to hold.
+        return np.nan if value == _UNDEFINED else float(str(value))
+
+    def as_text(value: bytes) -> str:
+        text = value.split(b"\0")[0].decode("latin-1")
+        return text.replace(str(_UNDEFINED), "").strip()
+
+    endian = "little" if byte_order == "<" else "big"
+    floats, integers, texts, _ = arrayio.read_sac(io.BytesIO(data), headonly=True, byteorder=endian)
+    return _SacHeader(
+        floats=dict(zip(FLOATHDRS, map(as_float, floats), strict=True)),
+        integers=dict(zip(INTHDRS, integers.tolist(), strict=True)),
+        texts=dict(zip(STRHDRS, map(as_text, texts), strict=True)),
     )
-    if not 0 <= year < 3000 or min(day, *clock) < 0:
+
+
+def _positions(floats: dict[str, float]) -> tuple[Point, Point]:
+    """Return the receiver and the source, from their coordinates or else from their distance."""
+    if not np.isfinite(floats["stlo"]) and np.isfinite(floats["dist"]):
+        metres = 1e3 * floats["dist"]
+        return (metres, 0, 0), (0, 0, 0)
+    receiver = (floats["stlo"], floats["stla"], floats["stel"])
+    if floats["evlo"] == floats["evla"] == 0:  # This is the usual filler.
+        return receiver, NOWHERE
+    return receiver, (floats["evlo"], floats["evla"], floats["evel"])
+
+
+def _reference_time(integers: dict[str, int]) -> float:
+    """Return the reference time in seconds since 1970, or 0 if there is no date."""
+    year = integers["nzyear"]
+    day_of_year = integers["nzjday"]
+    clock = [integers[field] for field in _SECONDS_PER_CLOCK_UNIT]
+    if not 0 <= year <= _MAX_YEAR or min(day_of_year, *clock) < 0:
         return 0.0
-    days = np.datetime64(year - 1970, "Y").astype("datetime64[D]").astype(int) + day - 1
-    return float(86_400 * days + np.dot(clock, (3600, 60, 1, 1e-3)))
+    new_year = np.datetime64(year - 1970, "Y").astype("datetime64[D]").astype(int)
+    days = new_year + day_of_year - 1
+    seconds = np.dot(clock, list(_SECONDS_PER_CLOCK_UNIT.values()))
+    return float(_SECONDS_PER_DAY * days + seconds)

@@ -1,10 +1,19 @@
-"""SEG-2, the format of engineering seismographs (Pullan 1990, Geophysics 55, 1260).
+"""Reads SEG-2, the format of engineering seismographs (Pullan 1990, Geophysics 55, 1260).
 
-ObsPy's reader stops at dates and keywords that it does not expect, and shortens a cut trace in silence.
+A file opens with the file descriptor block: 32 fixed bytes, a pointer to each trace, and strings
+that apply to all traces. Each trace is a trace descriptor block, of 32 fixed bytes and its own
+strings, followed by a data block. A string is a keyword and its value, such as "DELAY -0.02".
+
+ObsPy's reader is not used, since it stops at dates and keywords that it does not expect, and
+shortens a cut trace in silence.
 """
 
+import math
 import re
 import struct
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -24,11 +33,46 @@ from bayesinv.io.records.shot import (
 )
 from bayesinv.io.tables.headings import UNITS
 
-_BYTE_ORDER = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
-_TRACE_MARK = 0x4422
-_PACKED = 3
-_SAMPLE_TYPES = {1: "i2", 2: "i4", _PACKED: "i2", 4: "f4", 5: "f8"}
-_LENGTHS = {
+
+class _Seg2SampleFormat(IntEnum):
+    """The data format codes of the trace descriptor block."""
+
+    INT16 = 1
+    INT32 = 2
+    FLOAT20 = 3
+    FLOAT32 = 4
+    FLOAT64 = 5
+
+
+_WORD_TYPES: dict[int, str] = {
+    _Seg2SampleFormat.INT16: "i2",
+    _Seg2SampleFormat.INT32: "i4",
+    _Seg2SampleFormat.FLOAT20: "i2",
+    _Seg2SampleFormat.FLOAT32: "f4",
+    _Seg2SampleFormat.FLOAT64: "f8",
+}
+# The 20-bit format packs four samples into five words: their 4-bit exponents, then their mantissas.
+_FLOAT20_GROUP_SAMPLES = 4
+_FLOAT20_GROUP_WORDS = 5
+_FLOAT20_EXPONENT_SHIFTS = np.array([0, 4, 8, 12])
+_FLOAT20_EXPONENT_MASK = 0xF
+_MIN_SAMPLE_BYTES = 2
+
+# The file descriptor block's ID is 0x3A55, and so shows the byte order.
+_BYTE_ORDER_OF_ID = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
+_TRACE_DESCRIPTOR_ID = 0x4422
+_FIXED_DESCRIPTOR_BYTES = 32
+# Fields of the file descriptor block.
+_FILE_ID = slice(0, 2)
+_REVISION = slice(2, 4)
+_POINTER_BLOCK_SIZE_OFFSET = 4  # The number of traces follows it.
+_STRING_TERMINATOR = slice(9, 10)
+_POINTER_BYTES = 4
+# Each string opens with the offset to the next.
+_STRING_OFFSET_BYTES = 2
+
+# Values of UNITS, by their first three letters.
+_METRES_PER_UNIT = {
     "M": 1.0,
     "MET": 1.0,
     "FEE": FOOT,
@@ -38,146 +82,238 @@ _LENGTHS = {
     "CEN": 0.01,
     "CM": 0.01,
 }
-_RECEIVERS = {"VERTICAL": "Z", "SH_": CROSS_LINE, "SV_": IN_LINE, "HORIZONTAL": IN_LINE}
-_DIRECTIONS = {"X": "E", "Y": "N", "Z": "Z"}
-_AUXILIARY = ("TEST", "UPHOLE", "RADAR", "AUX", "TIME")
+_COMPONENT_OF_REGISTRATION_DIRECTION = {"X": "E", "Y": "N", "Z": "Z"}
+# How values of RECEIVER begin, and how those of TRACE_TYPE begin that are not seismic data.
+_COMPONENT_OF_RECEIVER = {"VERTICAL": "Z", "SH_": CROSS_LINE, "SV_": IN_LINE, "HORIZONTAL": IN_LINE}
+_AUXILIARY_TRACE_TYPES = ("TEST", "UPHOLE", "RADAR", "AUX", "TIME")
+# A CHANNEL_NUMBER from here up is damage, and the trace's place in the file is used.
+_CHANNEL_NUMBER_LIMIT = 1e9
+
+_KEYWORD_AND_VALUE = re.compile(r"\s*(?P<keyword>\w+)[\s=:]*(?P<value>.*)", re.DOTALL)
+_LAST_WORD = re.compile(r"(?<![a-zA-Z])[a-zA-Z]{1,12}$")
+
+
+@dataclass(frozen=True)
+class _TraceKeywords:
+    """The strings that apply to one trace, read as values. Unreadable ones are warned of."""
+
+    values: dict[str, str]
+    file_name: str
+    notes: Notes
+
+    def text(self, keyword: str) -> str:
+        return self.values.get(keyword, "").upper()
+
+    def numbers(self, keyword: str, dimension: str = "", unit_size: float = 1.0) -> list[float]:
+        numbers = _parse_numbers(self.values.get(keyword, ""), dimension, unit_size)
+        if numbers is None:
+            message = f"ignored {keyword}, which is not a number in a known unit."
+            self.notes.warn(self.file_name, "unreadable-header", message)
+            return []
+        return numbers
+
+    def number(self, keyword: str, default: float, dimension: str = "") -> float:
+        numbers = self.numbers(keyword, dimension)
+        return numbers[0] if numbers else default
+
+    def point(self, keyword: str, metres_per_unit: float) -> Point:
+        """Return a location of one to three coordinates in m, with NaN for those left out."""
+        x, y, z, *_ = (*self.numbers(keyword, "length", metres_per_unit), *NOWHERE)
+        return x, y, z
+
+    def metres_per_unit(self) -> float:
+        abbreviation = self.text("UNITS")[:3]
+        if abbreviation in _METRES_PER_UNIT:
+            return _METRES_PER_UNIT[abbreviation]
+        if "RECEIVER_LOCATION" in self.values:
+            stated = self.values.get("UNITS", "")[:20] or "missing"
+            message = f"UNITS is {stated}, so positions were taken as metres."
+            self.notes.warn(self.file_name, "assumed-metres", message)
+        return 1.0
+
+    def component(self) -> str:
+        direction = self.text("REGISTRATION_DIRECTION")
+        if direction in _COMPONENT_OF_REGISTRATION_DIRECTION:
+            return _COMPONENT_OF_REGISTRATION_DIRECTION[direction]
+        receiver = self.text("RECEIVER")
+        for prefix, component in _COMPONENT_OF_RECEIVER.items():
+            if receiver.startswith(prefix):
+                return component
+        return ""
 
 
 def is_seg2(data: bytes) -> bool:
-    return data[:2] in _BYTE_ORDER and (len(data) < 4 or 0 in data[2:4])
+    """Return whether a file's content is SEG-2."""
+    # The ID is also the text "U:", but the revision is a small number and so has a zero byte.
+    revision = data[_REVISION]
+    return data[_FILE_ID] in _BYTE_ORDER_OF_ID and (len(revision) < 2 or 0 in revision)
 
 
 def read_seg2(data: bytes, name: str, notes: Notes) -> list[RawShot]:
-    order = _BYTE_ORDER[data[:2]]
-    if len(data) < 32:
-        raise cut_short(name, "its header")
-    table_bytes, count = struct.unpack_from(order + "HH", data, 4)
-    if not 0 < 4 * count <= table_bytes:
-        raise damaged(
-            name, f"its header announces {count} traces, with room for {table_bytes // 4}"
-        )
-    if len(data) < 32 + table_bytes:
-        raise cut_short(name, "its header")
-    starts = struct.unpack_from(f"{order}{count}I", data, 32)
-    shared = _keywords(data[32 + table_bytes : min(starts)], order, data[9:10])
+    """Return the shots in a SEG-2 file, of which there is usually one."""
+    byte_order = _BYTE_ORDER_OF_ID[data[_FILE_ID]]
+    pointers, file_strings = _read_file_descriptor(data, byte_order, name)
+    terminator = data[_STRING_TERMINATOR]
+    file_keywords = _parse_strings(file_strings, byte_order, terminator)
 
-    shots: dict[str, list[Trace]] = {}
-    auxiliary, used = [], 0
-    for number, start in enumerate(starts, 1):
-        header, samples = _trace_block(data, start, order, name, f"trace {number} of {count}")
-        if (used := used + len(header) + 2 * len(samples)) > len(data):
+    seismic = []
+    auxiliary_channels = []
+    bytes_used = 0
+    for number, pointer in enumerate(pointers, 1):
+        place = f"trace {number} of {len(pointers)}"
+        strings, samples = _read_trace_blocks(data, pointer, byte_order, name, place)
+        # Pointers to the same bytes could make a small file fill the memory.
+        bytes_used += len(strings) + _MIN_SAMPLE_BYTES * len(samples)
+        if bytes_used > len(data):
             raise damaged(name, "its traces overlap")
-        limits.SAMPLES.check(used / 2, name)
-        keywords = shared | _keywords(header, order, data[9:10])
-        trace = _trace(samples, keywords, number, name, notes)
-        if keywords.get("TRACE_TYPE", "").upper().startswith(_AUXILIARY):
-            auxiliary.append(trace.channel)
+        limits.SAMPLES.check(bytes_used / _MIN_SAMPLE_BYTES, name)
+
+        values = file_keywords | _parse_strings(strings, byte_order, terminator)
+        keywords = _TraceKeywords(values, name, notes)
+        trace = _make_trace(samples, keywords, number)
+        if keywords.text("TRACE_TYPE").startswith(_AUXILIARY_TRACE_TYPES):
+            auxiliary_channels.append(trace.channel)
         else:
-            shots.setdefault(str(trace.source), []).append(trace)
-    if not shots:
+            seismic.append(trace)
+
+    if not seismic:
         raise InputError(
             f"{name}: TRACE_TYPE marks every trace as other than seismic. Leave the file out."
         )
-    if auxiliary:
-        notes.warn(
-            name,
-            "auxiliary-channel",
-            f"left out {numbered('channel', auxiliary)}, marked as not seismic.",
-        )
-    if len({len(traces) for traces in shots.values()}) > 1 or len(shots) in (1, count):
-        return [RawShot(name, "SEG-2", [trace for traces in shots.values() for trace in traces])]
-    return [
-        RawShot(f"{name}, shot {n}", "SEG-2", traces) for n, traces in enumerate(shots.values(), 1)
-    ]
+    if auxiliary_channels:
+        message = f"left out {numbered('channel', auxiliary_channels)}, marked as not seismic."
+        notes.warn(name, "auxiliary-channel", message)
+    return _split_into_shots(seismic, len(pointers), name)
 
 
-def _trace_block(
-    data: bytes, start: int, order: str, name: str, place: str
-) -> tuple[bytes, np.ndarray]:
-    if len(data) < start + 32:
-        raise cut_short(name, place)
-    mark, header_bytes, _, count, code = struct.unpack_from(order + "HHIIB", data, start)
-    if mark != _TRACE_MARK or header_bytes < 32 or code not in _SAMPLE_TYPES:
-        raise damaged(name, f"the header of {place} is not valid")
-    sample_type = np.dtype(order + _SAMPLE_TYPES[code])
-    words = 5 * -(-count // 4) if code == _PACKED else count
-    if len(data) < start + header_bytes + words * sample_type.itemsize:
-        raise cut_short(name, place)
-    samples = np.frombuffer(data, sample_type, words, start + header_bytes)
-    return data[start + 32 : start + header_bytes], _unpack(samples)[
-        :count
-    ] if code == _PACKED else samples
-
-
-def _unpack(words: np.ndarray) -> np.ndarray:
-    """20-bit samples: a word of four exponents, then four mantissas in one's complement."""
-    groups = words.reshape(-1, 5).astype(np.int32)
-    exponents = (groups[:, :1] >> np.array([0, 4, 8, 12])) & 15
-    return ((groups[:, 1:] + (groups[:, 1:] < 0)) * 2.0**exponents).ravel()
-
-
-def _keywords(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
-    keywords, at = {}, 0
-    while at + 2 < len(block) and (size := struct.unpack_from(order + "H", block, at)[0]) >= 2:
-        text = block[at + 2 : at + size].split(b"\0")[0].rstrip(terminator).decode("latin-1")
-        if found := re.match(r"\s*(\w+)[\s=:]*(.*)", text, re.DOTALL):
-            keywords[found[1].upper()] = found[2].strip()
-        at += size
-    return keywords
-
-
-def _trace(
-    samples: np.ndarray, keywords: dict[str, str], number: int, name: str, notes: Notes
-) -> Trace:
-    def values(key: str, dimension: str = "", default: float = 1.0) -> list[float]:
-        found = _numbers(keywords.get(key, ""), dimension, default)
-        if found is None:
-            notes.warn(
-                name, "unreadable-header", f"ignored {key}, which is not a number in a known unit."
-            )
-        return found or []
-
-    def point(key: str) -> Point:
-        x, y, z = (*values(key, "length", metres), *NOWHERE)[:3]
-        return x, y, z
-
-    units = keywords.get("UNITS", "")
-    metres = _LENGTHS.get(units.upper()[:3], 1.0)
-    if units.upper()[:3] not in _LENGTHS and "RECEIVER_LOCATION" in keywords:
-        notes.warn(
-            name,
-            "assumed-metres",
-            f"UNITS is {units[:20] or 'missing'}, so positions were taken as metres.",
-        )
-    interval = [*values("SAMPLE_INTERVAL", "time"), 0.0][0]
-    gain = [*values("DESCALING_FACTOR"), 1.0][0] or 1.0
-    channel = [*values("CHANNEL_NUMBER"), number][0]
-    receiver = keywords.get("RECEIVER", "").upper()
-    return Trace(
-        samples * np.float64(gain),
-        channel=int(channel) if 0 <= channel < 1e9 else number,
-        sample_rate=1 / interval if interval > 0 else np.nan,
-        delay=[*values("DELAY", "time"), 0.0][0],
-        receiver=point("RECEIVER_LOCATION"),
-        source=point("SOURCE_LOCATION"),
-        component=_DIRECTIONS.get(keywords.get("REGISTRATION_DIRECTION", "").upper())
-        or next((letter for word, letter in _RECEIVERS.items() if receiver.startswith(word)), ""),
+def _read_file_descriptor(data: bytes, byte_order: str, name: str) -> tuple[tuple[int, ...], bytes]:
+    """Return the offset of each trace in the file, and the bytes of the file's strings."""
+    if len(data) < _FIXED_DESCRIPTOR_BYTES:
+        raise cut_short(name, "its header")
+    pointer_block_size, trace_count = struct.unpack_from(
+        byte_order + "HH", data, _POINTER_BLOCK_SIZE_OFFSET
     )
+    capacity = pointer_block_size // _POINTER_BYTES
+    if not 0 < trace_count <= capacity:
+        raise damaged(name, f"its header announces {trace_count} traces, with room for {capacity}")
+    strings_start = _FIXED_DESCRIPTOR_BYTES + pointer_block_size
+    if len(data) < strings_start:
+        raise cut_short(name, "its header")
+    pointers = struct.unpack_from(f"{byte_order}{trace_count}I", data, _FIXED_DESCRIPTOR_BYTES)
+    return pointers, data[strings_start : min(pointers)]
 
 
-def _numbers(text: str, dimension: str, default: float) -> list[float] | None:
-    """The numbers of a keyword in SI, or None if they make no sense. A unit may follow them."""
-    if (found := re.search(r"(?<![a-zA-Z])[a-zA-Z]{1,12}$", text)) and (
-        unit := UNITS.get(found[0].lower())
+def _read_trace_blocks(
+    data: bytes, start: int, byte_order: str, name: str, place: str
+) -> tuple[bytes, np.ndarray]:
+    """Return the bytes of one trace's strings, and its samples. `place` names it in messages."""
+    strings_start = start + _FIXED_DESCRIPTOR_BYTES
+    if len(data) < strings_start:
+        raise cut_short(name, place)
+    fields = struct.unpack_from(byte_order + "HHIIB", data, start)
+    block_id, descriptor_size, _data_size, sample_count, sample_format = fields
+    if (
+        block_id != _TRACE_DESCRIPTOR_ID
+        or descriptor_size < _FIXED_DESCRIPTOR_BYTES
+        or sample_format not in _WORD_TYPES
     ):
+        raise damaged(name, f"the header of {place} is not valid")
+
+    is_packed = sample_format == _Seg2SampleFormat.FLOAT20
+    word_type = np.dtype(byte_order + _WORD_TYPES[sample_format])
+    word_count = sample_count
+    if is_packed:
+        word_count = _FLOAT20_GROUP_WORDS * math.ceil(sample_count / _FLOAT20_GROUP_SAMPLES)
+    data_start = start + descriptor_size
+    if len(data) < data_start + word_count * word_type.itemsize:
+        raise cut_short(name, place)
+    samples = np.frombuffer(data, word_type, word_count, data_start)
+    if is_packed:
+        samples = _decode_float20(samples)[:sample_count]
+    return data[strings_start:data_start], samples
+
+
+def _decode_float20(words: np.ndarray) -> np.ndarray:
+    """Return the values mantissa × 2^exponent of 20-bit samples."""
+    groups = words.reshape(-1, _FLOAT20_GROUP_WORDS).astype(np.int32)
+    exponents = (groups[:, :1] >> _FLOAT20_EXPONENT_SHIFTS) & _FLOAT20_EXPONENT_MASK
+    mantissas = groups[:, 1:]
+    # They are in one's complement, so the negative ones read 1 too low.
+    mantissas = mantissas + (mantissas < 0)
+    return (mantissas * 2.0**exponents).ravel()
+
+
+def _parse_strings(block: bytes, byte_order: str, terminator: bytes) -> dict[str, str]:
+    """Return the value of each keyword, in upper case, in a descriptor block's strings."""
+    values = {}
+    start = 0
+    while start + _STRING_OFFSET_BYTES < len(block):
+        (size,) = struct.unpack_from(byte_order + "H", block, start)
+        if size < _STRING_OFFSET_BYTES:  # An offset of 0 ends the list.
+            break
+        string = block[start + _STRING_OFFSET_BYTES : start + size]
+        text = string.split(b"\0")[0].rstrip(terminator).decode("latin-1")
+        match = _KEYWORD_AND_VALUE.match(text)
+        if match:
+            values[match["keyword"].upper()] = match["value"].strip()
+        start += size
+    return values
+
+
+def _parse_numbers(text: str, dimension: str, unit_size: float) -> list[float] | None:
+    """Return the numbers of a value in SI, or None if they make no sense.
+
+    A unit of `dimension` may follow them, and then replaces `unit_size`.
+    """
+    last_word = _LAST_WORD.search(text)
+    if last_word and last_word.group().lower() in UNITS:
+        unit = UNITS[last_word.group().lower()]
         if unit.dimension != dimension:
             return None
-        text, default = text[: found.start()], unit.size
+        text = text[: last_word.start()]
+        unit_size = unit.size
+
+    # A comma within a word is a decimal mark, unless there are several or a decimal point too.
     words = text.replace(";", " ").replace(", ", " ").split()
     if "." in text or any(word.count(",") > 1 for word in words):
         words = " ".join(words).replace(",", " ").split()
     try:
-        numbers = [float(word.replace(",", ".")) * default for word in words]
+        numbers = [float(word.replace(",", ".")) * unit_size for word in words]
     except ValueError:
         return None
     return numbers if np.isfinite(numbers).all() else None
+
+
+def _make_trace(samples: np.ndarray, keywords: _TraceKeywords, number_in_file: int) -> Trace:
+    metres_per_unit = keywords.metres_per_unit()
+    interval = keywords.number("SAMPLE_INTERVAL", default=0.0, dimension="time")
+    gain = keywords.number("DESCALING_FACTOR", default=1.0) or 1.0
+    channel = keywords.number("CHANNEL_NUMBER", default=number_in_file)
+    return Trace(
+        samples * np.float64(gain),
+        channel=int(channel) if 0 <= channel < _CHANNEL_NUMBER_LIMIT else number_in_file,
+        sample_rate=1 / interval if interval > 0 else np.nan,
+        delay=keywords.number("DELAY", default=0.0, dimension="time"),
+        receiver=keywords.point("RECEIVER_LOCATION", metres_per_unit),
+        source=keywords.point("SOURCE_LOCATION", metres_per_unit),
+        component=keywords.component(),
+    )
+
+
+def _split_into_shots(traces: list[Trace], traces_in_file: int, name: str) -> list[RawShot]:
+    """Return a shot for each source if the traces fall into equal groups, and otherwise one shot.
+
+    Unequal groups, or a source for every trace, are faulty headers, which `placing` reports.
+    """
+    traces_of_source = defaultdict(list)
+    for trace in traces:
+        # As text, an unknown coordinate equals another; NaN does not.
+        traces_of_source[str(trace.source)].append(trace)
+    groups = list(traces_of_source.values())
+    are_equal = len({len(group) for group in groups}) == 1
+    if are_equal and 1 < len(groups) < traces_in_file:
+        return [
+            RawShot(f"{name}, shot {number}", "SEG-2", group)
+            for number, group in enumerate(groups, 1)
+        ]
+    return [RawShot(name, "SEG-2", [trace for group in groups for trace in group])]

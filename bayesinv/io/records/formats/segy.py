@@ -1,11 +1,13 @@
-"""SEG-Y and Seismic Unix (SU), in either byte order.
+"""Reads SEG-Y and Seismic Unix (SU), in either byte order. `segy_header` gives their layout.
 
-Read with NumPy, as ObsPy takes a cut file for a shorter one and guesses SU's byte order from its dates.
+They are decoded with NumPy, since ObsPy takes a cut file for a shorter one and guesses SU's byte
+order from its dates.
 """
 
 import struct
-from collections import Counter
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,269 +15,419 @@ from bayesinv.core.messages import InputError, numbered
 from bayesinv.core.units import FOOT
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
-from bayesinv.io.records.formats.segy_geometry import positions
+from bayesinv.io.records.formats.segy_geometry import shot_positions
 from bayesinv.io.records.formats.segy_header import (
-    COMPONENT_CODES,
-    HEADER_BYTES,
+    BIG_ENDIAN,
+    FILE_HEADER_BYTES,
+    LITTLE_ENDIAN,
     SIGNATURE,
-    header_type,
-    scaled,
+    TEXTUAL_HEADER_BYTES,
+    TRACE_HEADER_BYTES,
+    BinaryField,
+    MeasurementSystem,
+    SegySampleFormat,
+    TraceCode,
+    apply_scalar,
+    read_binary_header,
+    trace_field_offset,
+    trace_header_type,
 )
-from bayesinv.io.records.shot import NOWHERE, RawShot, Trace, cut_short, damaged
+from bayesinv.io.records.shot import CROSS_LINE, IN_LINE, RawShot, Trace, cut_short, damaged
 
-_FILE_HEADER_BYTES, _TEXT_BYTES = 3600, 3200
-_IBM, _IEEE = 1, 5
-_SAMPLE_TYPES = {
-    _IBM: "u4",
-    2: "i4",
-    3: "i2",
-    _IEEE: "f4",
-    6: "f8",
-    8: "i1",
-    9: "i8",
-    10: "u4",
-    11: "u2",
-    16: "u1",
+_SAMPLE_TYPES: dict[int, str] = {
+    SegySampleFormat.IBM_FLOAT32: "u4",  # NumPy has no such type, so the bits are decoded here.
+    SegySampleFormat.INT32: "i4",
+    SegySampleFormat.INT16: "i2",
+    SegySampleFormat.IEEE_FLOAT32: "f4",
+    SegySampleFormat.IEEE_FLOAT64: "f8",
+    SegySampleFormat.INT8: "i1",
+    SegySampleFormat.INT64: "i8",
+    SegySampleFormat.UINT32: "u4",
+    SegySampleFormat.UINT16: "u2",
+    SegySampleFormat.UINT8: "u1",
 }
-_AUXILIARY = {
-    3,
-    4,
-    5,
-    6,
-    7,
-    8,
-    9,
-    10,
-    18,
-    19,
-    20,
-    21,
-}  # dummy, time break, uphole, sweep and the like
+_COMPONENT_OF_CODE: dict[int, str] = {
+    TraceCode.VERTICAL: "Z",
+    TraceCode.CROSS_LINE: CROSS_LINE,
+    TraceCode.IN_LINE: IN_LINE,
+    TraceCode.ROTATED_VERTICAL: "Z",
+    TraceCode.ROTATED_TRANSVERSE: "T",
+    TraceCode.ROTATED_RADIAL: "R",
+}
+_AUXILIARY_CODES = (
+    TraceCode.DUMMY,
+    TraceCode.TIME_BREAK,
+    TraceCode.UPHOLE,
+    TraceCode.SWEEP,
+    TraceCode.TIMING,
+    TraceCode.WATER_BREAK,
+    TraceCode.NEAR_FIELD_GUN_SIGNATURE,
+    TraceCode.FAR_FIELD_GUN_SIGNATURE,
+    TraceCode.VIBRATOR_REACTION_MASS,
+    TraceCode.VIBRATOR_BASEPLATE,
+    TraceCode.VIBRATOR_GROUND_FORCE,
+    TraceCode.VIBRATOR_REFERENCE,
+)
+# The magnitudes of a time scalar that is applied. Any other value is taken for unrelated bytes.
+_TIME_SCALARS = (10, 100, 1000, 10000)
+_NS_OFFSET = trace_field_offset("ns")
+
+# Neither format has a signature, so each is recognised by the zeros of its unused fields. Larger
+# thresholds would miss files with fuller headers; smaller ones would accept other binary files.
+_UNASSIGNED_BINARY_HEADER = slice(3260, 3500)
+_MIN_UNASSIGNED_ZEROS = 121  # bytes, which is more than half of them
+_MIN_SU_HEADER_ZEROS = 61  # bytes, which is more than a quarter of the trace header
+_MIN_SU_ZERO_WORDS = 3  # runs of four zero bytes
+_SU_SAMPLE_BYTES = 4
+# How much of an SU file is examined when both byte orders fit its headers.
+_BYTE_ORDER_PROBE_BYTES = 40_000
+# SU's single-precision d1 and f1 are used if they are within the rounding of dt and delrt.
+_DT_RESOLUTION = 1e-6  # s
+_DELRT_RESOLUTION = 1e-3  # s
+
+# An IBM float is a sign bit, a 7-bit exponent of 16 in excess 64, and a 24-bit fraction.
+_IBM_FRACTION_BITS = 24
+_IBM_FRACTION_MASK = 0xFFFFFF
+_IBM_LEADING_DIGIT_MASK = 0xF00000
+_IBM_EXPONENT_MASK = 0x7F
+_IBM_EXPONENT_BIAS = 64
+# The fraction's leading hexadecimal digit is never 0, whereas in IEEE floats it is 0 about once in
+# 16. So mislabelled floats are warned of above this share, if enough samples are not zero.
+_MAX_UNNORMALISED_SHARE = 0.02
+_MIN_IBM_PROBE_SAMPLES = 501
+# That check looks at the start of the first traces only.
+_IBM_PROBE_TRACES = 50
+_IBM_PROBE_LENGTH = 2000  # samples
 
 
-def is_segy(data: bytes) -> bool:
-    return segy_order(data) is not None and not _su_orders(data, whole=True)
+@dataclass(frozen=True)
+class SegyTraces:
+    """The traces of a SEG-Y or SU file, in their order.
 
+    Attributes
+    ----------
+    file_format
+        "SEG-Y" or "SU".
+    headers
+        One element of `segy_header.trace_header_type` for each trace.
+    samples
+        One array for each trace; their lengths may differ.
+    intervals
+        Each trace's sample interval, s; 0 if it is not stated.
+    delays
+        Each trace's time from the trigger to its first sample, s.
+    metres_per_unit
+        The size of the headers' unit of length.
+    """
 
-def is_su(data: bytes) -> bool:
-    return bool(_su_orders(data, whole=True) or _su_orders(data, whole=False))
-
-
-class Traces(NamedTuple):
-    """A file's traces in their order. Intervals and delays are in s, and `metres` is the unit of length."""
-
+    file_format: str
     headers: np.ndarray
     samples: list[np.ndarray]
     intervals: np.ndarray
     delays: np.ndarray
-    metres: float
+    metres_per_unit: float
+
+
+def is_segy(data: bytes) -> bool:
+    """Return whether a file's content is SEG-Y."""
+    return segy_byte_order(data) is not None
+
+
+def is_su(data: bytes) -> bool:
+    """Return whether a file's content is SU, whole or cut short."""
+    return bool(_su_byte_orders(data))
 
 
 def read_segy(data: bytes, name: str, notes: Notes) -> list[RawShot]:
-    return _shots(*segy_traces(data, name, notes), name, "SEG-Y", notes)
+    """Return the shots in a SEG-Y file."""
+    return _split_into_shots(segy_traces(data, name, notes), name, notes)
 
 
 def read_su(data: bytes, name: str, notes: Notes) -> list[RawShot]:
-    return _shots(*su_traces(data, name), name, "SU", notes)
+    """Return the shots in an SU file."""
+    return _split_into_shots(su_traces(data, name), name, notes)
 
 
-def segy_traces(data: bytes, name: str, notes: Notes) -> Traces:
-    order = segy_order(data) or ">"
-    interval, _, count, _, code = struct.unpack_from(order + "5H", data, 3216)
-    (system,) = struct.unpack_from(order + "h", data, 3254)
-    revision, fixed, extended = struct.unpack_from(order + "HHh", data, 3500)
-    if code not in _SAMPLE_TYPES:
-        raise InputError(
-            f"{name}: SEG-Y sample format {code} is not supported. Export it as IEEE floats."
-        )
-    if revision and extended < 0:
-        raise InputError(
-            f"{name}: the number of extended text headers is not stated. Export it without them."
-        )
-    start = _FILE_HEADER_BYTES + (_TEXT_BYTES * extended if revision else 0)
-    sample_type = np.dtype(order + _SAMPLE_TYPES[code])
-    headers, samples = _walk(
-        data, start, order, sample_type, count, bool(revision and fixed == 1), name
-    )
-    if len(samples) < (announced := struct.unpack_from(order + "h", data, 3212)[0]):
-        message = f"the header announces {announced} traces, but there are {len(samples)}. Check that it is whole."
-        notes.warn(name, "cut-short", message)
-    if code == _IBM:
-        samples = _from_ibm(samples, name, notes)
-    scalar = np.where(
-        np.isin(abs(headers["time_scalar"]), (10, 100, 1000, 10000)), headers["time_scalar"], 1
-    )
-    delays = scaled(headers["delrt"], scalar if revision else np.ones(1)) / 1e3
-    intervals = np.where(headers["dt"] > 0, headers["dt"], interval) / 1e6
-    if interval and (intervals != interval / 1e6).any():
-        notes.warn(
-            name,
-            "two-rates",
-            "the file header and the traces differ on the sample rate. Used the traces'.",
-        )
-    return Traces(headers, samples, intervals, delays, FOOT if system == 2 else 1.0)
-
-
-def su_traces(data: bytes, name: str) -> Traces:
-    orders = _su_orders(data, whole=True) or _su_orders(data, whole=False)
-    order = min(
-        orders,
-        key=lambda order: _wildness(np.frombuffer(data, order + "f4", len(data[:40_000]) // 4)),
-    )
-    headers, samples = _walk(data, 0, order, np.dtype(order + "f4"), 0, False, name)
-    intervals, delays = headers["dt"] / 1e6, headers["delrt"] / 1e3
-    ours = headers["signature"] == SIGNATURE
-    # Through text, which gives back the decimal that single precision was meant to hold.
-    exact_intervals, exact_delays = (
-        headers[field].astype(str).astype(float) for field in ("d1", "f1")
-    )
-    intervals = np.where(
-        ours & (abs(exact_intervals - intervals) < 1e-6), exact_intervals, intervals
-    )
-    delays = np.where(ours & (abs(exact_delays - delays) < 1e-3), exact_delays, delays)
-    return Traces(headers, samples, intervals, delays, 1.0)
-
-
-def segy_order(data: bytes) -> str | None:
-    """The byte order, if this is SEG-Y."""
-    for order in "><" if len(data) >= _FILE_HEADER_BYTES else "":
-        (code,) = struct.unpack_from(order + "H", data, 3224)
-        # A sample format with a zero after the text could be chance; runs of unused fields are not.
-        if 1 <= code <= 16 and data[3260:3500].count(0) > 120 and not _su_orders(data, whole=False):
-            return order
+def segy_byte_order(data: bytes) -> str | None:
+    """Return the byte order of a SEG-Y file, or None if the content is not SEG-Y."""
+    if len(data) < FILE_HEADER_BYTES or is_su(data):
+        return None
+    # A valid sample format could be chance; a run of unused fields beside it is not.
+    if data[_UNASSIGNED_BINARY_HEADER].count(0) < _MIN_UNASSIGNED_ZEROS:
+        return None
+    for byte_order in (BIG_ENDIAN, LITTLE_ENDIAN):
+        sample_format = read_binary_header(data, byte_order)[BinaryField.SAMPLE_FORMAT]
+        if min(SegySampleFormat) <= sample_format <= max(SegySampleFormat):
+            return byte_order
     return None
 
 
-def _su_orders(data: bytes, *, whole: bool) -> list[str]:
-    """SU has no mark. Its sign is a sample count and interval that recur where the count says they will."""
-    orders = []
-    for order in "<>" if len(data) > HEADER_BYTES and data[:HEADER_BYTES].count(0) > 60 else "":
-        (count,) = struct.unpack_from(order + "H", data, 114)
-        step = HEADER_BYTES + 4 * count
-        recurs = (
-            data[114:118] == data[step + 114 : step + 118]
-            and data[:HEADER_BYTES].count(b"\0" * 4) > 2
+def segy_traces(data: bytes, name: str, notes: Notes) -> SegyTraces:
+    """Decode every trace of a SEG-Y file, seismic or not."""
+    byte_order = segy_byte_order(data) or BIG_ENDIAN
+    file_header = read_binary_header(data, byte_order)
+    headers, samples = _read_segy_body(data, byte_order, file_header, name)
+
+    announced = file_header[BinaryField.TRACES_PER_ENSEMBLE]
+    if len(samples) < announced:
+        message = (
+            f"the header announces {announced} traces, but there are {len(samples)}. "
+            "Check that it is whole."
         )
-        if count > 1 and (len(data) == step or (recurs and (len(data) % step == 0 or not whole))):
-            orders.append(order)
-    return orders
+        notes.warn(name, "cut-short", message)
+    if file_header[BinaryField.SAMPLE_FORMAT] == SegySampleFormat.IBM_FLOAT32:
+        _warn_if_not_ibm(samples, name, notes)
+        samples = [_decode_ibm(words) for words in samples]
+
+    file_dt = file_header[BinaryField.SAMPLE_INTERVAL]
+    dt = np.where(headers["dt"] > 0, headers["dt"], file_dt)
+    if file_dt and (dt != file_dt).any():
+        message = "the file header and the traces differ on the sample rate. Used the traces'."
+        notes.warn(name, "two-rates", message)
+
+    time_scalar = np.ones(len(headers))
+    if file_header[BinaryField.REVISION]:
+        is_valid = np.isin(abs(headers["time_scalar"]), _TIME_SCALARS)
+        time_scalar[is_valid] = headers["time_scalar"][is_valid]
+
+    in_feet = file_header[BinaryField.MEASUREMENT_SYSTEM] == MeasurementSystem.FEET
+    return SegyTraces(
+        "SEG-Y",
+        headers,
+        samples,
+        intervals=dt / 1e6,
+        delays=apply_scalar(headers["delrt"], time_scalar) / 1e3,
+        metres_per_unit=FOOT if in_feet else 1.0,
+    )
 
 
-def _wildness(samples: np.ndarray) -> float:
-    """Floats read in the wrong way have exponents all over the range."""
-    exponents = np.frexp(samples[np.isfinite(samples) & (samples != 0)])[1]
-    return float(np.abs(np.diff(exponents)).mean()) if len(exponents) > 1 else 0.0
+def su_traces(data: bytes, name: str) -> SegyTraces:
+    """Decode every trace of an SU file, seismic or not."""
+    byte_order = min(_su_byte_orders(data), key=lambda order: _exponent_roughness(data, order))
+    headers, samples = _read_traces(data, byte_order, "f4", name)
+    is_signed = headers["signature"] == SIGNATURE
+
+    def refine(rounded: np.ndarray, field: str, resolution: float) -> np.ndarray:
+        # Going through text gives back the decimal that single precision was meant to hold.
+        exact = headers[field].astype(str).astype(float)
+        return np.where(is_signed & (abs(exact - rounded) < resolution), exact, rounded)
+
+    intervals = refine(headers["dt"] / 1e6, "d1", _DT_RESOLUTION)
+    delays = refine(headers["delrt"] / 1e3, "f1", _DELRT_RESOLUTION)
+    return SegyTraces("SU", headers, samples, intervals, delays, metres_per_unit=1.0)
 
 
-def _walk(
-    data: bytes, at: int, order: str, sample_type: np.dtype, usual: int, fixed: bool, name: str
+def _su_byte_orders(data: bytes) -> list[str]:
+    """Return the byte orders in which the content is SU, preferring those in which it is whole.
+
+    SU shows itself by a sample count and interval that recur where the count says they will.
+    """
+    first_header = data[:TRACE_HEADER_BYTES]
+    if len(data) <= TRACE_HEADER_BYTES or first_header.count(0) < _MIN_SU_HEADER_ZEROS:
+        return []
+    has_unused_fields = first_header.count(bytes(4)) >= _MIN_SU_ZERO_WORDS
+
+    def ns_and_dt(trace_start: int) -> bytes:
+        start = trace_start + _NS_OFFSET
+        return data[start : start + 4]
+
+    whole = []
+    cut = []
+    for byte_order in (LITTLE_ENDIAN, BIG_ENDIAN):
+        sample_count = _sample_count(data, 0, byte_order)
+        trace_bytes = TRACE_HEADER_BYTES + _SU_SAMPLE_BYTES * sample_count
+        is_single_trace = len(data) == trace_bytes
+        recurs = has_unused_fields and ns_and_dt(0) == ns_and_dt(trace_bytes)
+        if sample_count > 1 and (is_single_trace or recurs):
+            if len(data) % trace_bytes == 0:
+                whole.append(byte_order)
+            else:
+                cut.append(byte_order)
+    return whole or cut
+
+
+def _exponent_roughness(data: bytes, byte_order: str) -> float:
+    """Return the mean jump in exponent between floats, which is large in the wrong byte order."""
+    count = min(len(data), _BYTE_ORDER_PROBE_BYTES) // _SU_SAMPLE_BYTES
+    values = np.frombuffer(data, byte_order + "f4", count)
+    _, exponents = np.frexp(values[np.isfinite(values) & (values != 0)])
+    if len(exponents) < 2:
+        return 0.0
+    return float(np.abs(np.diff(exponents)).mean())
+
+
+def _sample_count(data: bytes, trace_start: int, byte_order: str) -> int:
+    (count,) = struct.unpack_from(byte_order + "H", data, trace_start + _NS_OFFSET)
+    return count
+
+
+def _read_segy_body(
+    data: bytes, byte_order: str, file_header: dict[BinaryField, int], name: str
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Every trace's header and samples. `usual` is the file header's sample count."""
-    headers: list[bytes] = []
-    samples, total = [], 0
-    while at < len(data) or not headers:
-        if len(data) < at + HEADER_BYTES:
-            raise cut_short(name, f"trace {len(headers) + 1}")
-        (own,) = struct.unpack_from(order + "H", data, at + 114)
-        count = (usual or own) if fixed else (own or usual)
-        end = at + HEADER_BYTES + count * sample_type.itemsize
-        if not count:
-            raise damaged(name, f"trace {len(headers) + 1} has no samples")
-        if len(data) < end:
-            raise cut_short(name, f"trace {len(headers) + 1}")
-        limits.TRACES.check(len(headers) + 1, name)
-        limits.SAMPLES.check(total := total + count, name)
-        headers.append(data[at : at + HEADER_BYTES])
-        samples.append(np.frombuffer(data, sample_type, count, at + HEADER_BYTES))
-        at = end
-    return np.frombuffer(b"".join(headers), header_type(order)), samples
-
-
-def _from_ibm(traces: list[np.ndarray], name: str, notes: Notes) -> list[np.ndarray]:
-    """Sign, a power of 16 in excess 64, and a 24-bit fraction whose first hexadecimal digit is not 0."""
-    words = np.concatenate([trace[:2000] for trace in traces[:50]])
-    words = words[(words & 0xFFFFFF) != 0]
-    if len(words) > 500 and np.mean((words & 0xF00000) == 0) > 0.02:
-        notes.warn(
-            name,
-            "doubtful-samples",
-            "the header says IBM floats, but many are not normalised. If the traces look distorted, "
-            "they are IEEE floats: export the file again.",
-        )
-    return [
-        np.where(trace >> 31, -1.0, 1.0)
-        * np.ldexp(trace & 0xFFFFFF, 4 * ((trace >> 24) & 127).astype(int) - 280)
-        for trace in traces
-    ]
-
-
-def _shots(
-    headers: np.ndarray,
-    samples: list[np.ndarray],
-    intervals: np.ndarray,
-    delays: np.ndarray,
-    metres: float,
-    name: str,
-    form: str,
-    notes: Notes,
-) -> list[RawShot]:
-    seismic = ~np.isin(headers["trid"], list(_AUXILIARY))
-    if not seismic.any():
+    """Return the trace headers and samples, which lie where the binary header says."""
+    sample_format = file_header[BinaryField.SAMPLE_FORMAT]
+    if sample_format not in _SAMPLE_TYPES:
         raise InputError(
-            f"{name}: every trace is marked as other than seismic (bytes 29-30). Leave the file out."
+            f"{name}: SEG-Y sample format {sample_format} is not supported. "
+            "Export it as IEEE floats."
         )
-    if not seismic.all():
-        left_out = numbered("trace", (np.flatnonzero(~seismic) + 1).tolist())
-        notes.warn(name, "auxiliary-channel", f"left out {left_out}, marked as not seismic.")
+    # Revision 0 leaves these two fields unassigned.
+    extended_headers = 0
+    has_fixed_length = False
+    if file_header[BinaryField.REVISION]:
+        extended_headers = file_header[BinaryField.EXTENDED_TEXTUAL_HEADERS]
+        has_fixed_length = file_header[BinaryField.FIXED_LENGTH_TRACES] == 1
+    if extended_headers < 0:
+        raise InputError(
+            f"{name}: the number of extended text headers is not stated. Export it without them."
+        )
+    return _read_traces(
+        data,
+        byte_order,
+        _SAMPLE_TYPES[sample_format],
+        name,
+        start=FILE_HEADER_BYTES + TEXTUAL_HEADER_BYTES * extended_headers,
+        file_sample_count=file_header[BinaryField.SAMPLES_PER_TRACE],
+        has_fixed_length=has_fixed_length,
+    )
+
+
+def _read_traces(
+    data: bytes,
+    byte_order: str,
+    sample_type: str,
+    name: str,
+    *,
+    start: int = 0,
+    file_sample_count: int = 0,
+    has_fixed_length: bool = False,
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the header and samples of each trace from byte `start` on, of which there must be one.
+
+    With `has_fixed_length` the file's sample count overrides each trace's. Otherwise it only stands
+    in for a count of 0. The samples are views of `data`.
+    """
+    dtype = np.dtype(byte_order + sample_type)
+    headers: list[bytes] = []
+    samples = []
+    total_samples = 0
+    while start < len(data) or not headers:
+        number = len(headers) + 1
+        samples_start = start + TRACE_HEADER_BYTES
+        if len(data) < samples_start:
+            raise cut_short(name, f"trace {number}")
+        count = _sample_count(data, start, byte_order)
+        if file_sample_count and (has_fixed_length or count == 0):
+            count = file_sample_count
+        if count == 0:
+            raise damaged(name, f"trace {number} has no samples")
+        end = samples_start + count * dtype.itemsize
+        if len(data) < end:
+            raise cut_short(name, f"trace {number}")
+        total_samples += count
+        limits.TRACES.check(number, name)
+        limits.SAMPLES.check(total_samples, name)
+        headers.append(data[start:samples_start])
+        samples.append(np.frombuffer(data, dtype, count, samples_start))
+        start = end
+    return np.frombuffer(b"".join(headers), trace_header_type(byte_order)), samples
+
+
+def _decode_ibm(words: np.ndarray) -> np.ndarray:
+    """Return the values ±(fraction / 2²⁴) × 16^(exponent − 64) of IBM floats given as integers."""
+    sign = np.where(words >> 31, -1.0, 1.0)
+    exponent = ((words >> _IBM_FRACTION_BITS) & _IBM_EXPONENT_MASK).astype(int)
+    power_of_two = 4 * (exponent - _IBM_EXPONENT_BIAS) - _IBM_FRACTION_BITS
+    return sign * np.ldexp(words & _IBM_FRACTION_MASK, power_of_two)
+
+
+def _warn_if_not_ibm(traces: list[np.ndarray], name: str, notes: Notes) -> None:
+    words = np.concatenate([trace[:_IBM_PROBE_LENGTH] for trace in traces[:_IBM_PROBE_TRACES]])
+    nonzero = words[(words & _IBM_FRACTION_MASK) != 0]
+    is_unnormalised = (nonzero & _IBM_LEADING_DIGIT_MASK) == 0
+    if len(nonzero) >= _MIN_IBM_PROBE_SAMPLES and is_unnormalised.mean() > _MAX_UNNORMALISED_SHARE:
+        message = (
+            "the header says IBM floats, but many are not normalised. "
+            "If the traces look distorted, they are IEEE floats: export the file again."
+        )
+        notes.warn(name, "doubtful-samples", message)
+
+
+def _split_into_shots(content: SegyTraces, name: str, notes: Notes) -> list[RawShot]:
+    is_auxiliary = np.isin(content.headers["trid"], _AUXILIARY_CODES)
+    if is_auxiliary.all():
+        raise InputError(
+            f"{name}: every trace is marked as other than seismic (bytes 29-30). "
+            "Leave the file out."
+        )
+    if is_auxiliary.any():
+        which = numbered("trace", (np.flatnonzero(is_auxiliary) + 1).tolist())
+        notes.warn(name, "auxiliary-channel", f"left out {which}, marked as not seismic.")
+
+    groups = _group_by_shot(content.headers, np.flatnonzero(~is_auxiliary))
     shots = []
-    groups = _group(headers, np.flatnonzero(seismic))
     for number, rows in enumerate(groups, 1):
-        chosen = headers[rows]
-        receivers, sources, geographic = positions(chosen, metres, name, notes)
-        if (
-            len(rows) > 1
-            and np.ptp(sources, axis=0).max() > 0
-            and np.array_equal(sources[:, :2], receivers[:, :2])
-        ):
-            notes.say(
-                name,
-                "profile",
-                "each trace has its source at its receiver, so it was read as one profile.",
-            )
-            sources = np.full_like(sources, NOWHERE)
-        letters = np.where(chosen["signature"] == SIGNATURE, chosen["letter"], b"")
-        traces = [
-            Trace(
-                samples[row],
-                channel=int(chosen["tracf"][i]),
-                sample_rate=1 / intervals[row] if intervals[row] > 0 else np.nan,
-                delay=float(delays[row]),
-                receiver=tuple(receivers[i]),
-                source=tuple(sources[i]),
-                geographic=geographic,
-                component=letters[i].decode("latin-1")
-                or COMPONENT_CODES.get(chosen["trid"][i], ""),
-            )
-            for i, row in enumerate(rows)
-        ]
-        shots.append(RawShot(f"{name}, shot {number}" if len(groups) > 1 else name, form, traces))
+        shot_name = f"{name}, shot {number}" if len(groups) > 1 else name
+        traces = _shot_traces(content, rows, name, notes)
+        shots.append(RawShot(shot_name, content.file_format, traces))
     return shots
 
 
-def _group(headers: np.ndarray, rows: np.ndarray) -> list[list[int]]:
-    """The traces of each shot: those with one record number and source, and each channel once."""
-    shot_keys = headers[["fldr", "sx", "sy"]][rows].tolist()
-    channel_keys = headers[["tracf", "trid", "gx", "gy"]][rows].tolist()
-    numbered_channels = len({key[0] for key in channel_keys}) > 1
-    if len(set(shot_keys)) == len(rows):  # the record number only counts the traces
-        shot_keys = [key[1:] for key in shot_keys]
-    if all(
-        shot[-2:] == channel[-2:] for shot, channel in zip(shot_keys, channel_keys, strict=True)
-    ):
-        shot_keys = shot_keys if len({key[-2:] for key in shot_keys}) == 1 else [()] * len(rows)
-    seen: Counter[tuple] = Counter()
-    groups: dict[tuple, list[int]] = {}
+def _group_by_shot(headers: np.ndarray, rows: np.ndarray) -> list[list[int]]:
+    """Split rows into shots, each with one record number and source, and each channel once."""
+    headers = headers[rows]
+    sources = headers[["sx", "sy"]].tolist()
+    receivers = headers[["gx", "gy"]].tolist()
+    shot_keys = headers[["fldr", "sx", "sy"]].tolist()
+    if len(set(shot_keys)) == len(rows):
+        # The record number only counts the traces.
+        shot_keys = sources
+    if sources == receivers and len(set(sources)) > 1:
+        # A zero-offset profile stays in one piece.
+        shot_keys = [None] * len(rows)
+
+    # A channel that comes again belongs to the next blow, if the channels are numbered at all.
+    channel_keys = headers[["tracf", "trid", "gx", "gy"]].tolist()
+    has_channel_numbers = len(np.unique(headers["tracf"])) > 1
+    times_seen: Counter[Hashable] = Counter()
+    groups: dict[Hashable, list[int]] = defaultdict(list)
     for row, shot, channel in zip(rows.tolist(), shot_keys, channel_keys, strict=True):
-        seen[shot, channel] += numbered_channels
-        groups.setdefault((shot, seen[shot, channel]), []).append(row)
+        blow = times_seen[shot, channel]
+        groups[shot, blow].append(row)
+        if has_channel_numbers:
+            times_seen[shot, channel] += 1
     return list(groups.values())
+
+
+def _shot_traces(content: SegyTraces, rows: list[int], name: str, notes: Notes) -> list[Trace]:
+    headers = content.headers[rows]
+    positions = shot_positions(headers, content.metres_per_unit, name, notes)
+    sources = positions.sources
+    source_moves = np.ptp(sources, axis=0).max() > 0
+    if source_moves and np.array_equal(sources[:, :2], positions.receivers[:, :2]):
+        message = "each trace has its source at its receiver, so it was read as one profile."
+        notes.say(name, "profile", message)
+        sources = np.full_like(sources, np.nan)
+
+    traces = []
+    for index, row in enumerate(rows):
+        header = headers[index]
+        interval = content.intervals[row]
+        trace = Trace(
+            content.samples[row],
+            channel=int(header["tracf"]),
+            sample_rate=1 / interval if interval > 0 else np.nan,
+            delay=float(content.delays[row]),
+            receiver=tuple(positions.receivers[index]),
+            source=tuple(sources[index]),
+            geographic=positions.geographic,
+            component=_component(header),
+        )
+        traces.append(trace)
+    return traces
+
+
+def _component(header: np.void) -> str:
+    if header["signature"] == SIGNATURE and header["letter"]:
+        return header["letter"].decode("latin-1")
+    return _COMPONENT_OF_CODE.get(header["trid"], "")

@@ -1,6 +1,5 @@
-"""Records as SEG-Y files of revision 1."""
+"""Writes records as SEG-Y files of revision 1."""
 
-import struct
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,15 +7,41 @@ import numpy as np
 
 from bayesinv.core.messages import InputError
 from bayesinv.core.record import Record
-from bayesinv.io.records.formats.su_writer import packed
+from bayesinv.io.records.formats.segy_header import (
+    BIG_ENDIAN,
+    BinaryField,
+    MeasurementSystem,
+    SegySampleFormat,
+    pack_binary_header,
+)
+from bayesinv.io.records.formats.su_writer import pack_traces
 
-_CARDS, _CARD_WIDTH = 40, 80
+# The textual header is 40 card images of 80 characters in EBCDIC, the last two of them prescribed.
+_CARD_COUNT = 40
+_CARD_WIDTH = 80
+_EBCDIC = "cp037"
+_CLOSING_CARDS = ("SEG Y REV1", "END TEXTUAL HEADER")
+
+# Codes of the binary header.
+_REVISION_1 = 0x0100
+_SORTED_AS_RECORDED = 1
+_UPWARD_IS_POSITIVE = 2
+
+# The relative error that rounding the sample interval to whole microseconds may make.
+_INTERVAL_TOLERANCE = 1e-6
 
 
 def write_segy(record: Record, path: str | Path, remarks: Sequence[str] = ()) -> None:
-    """Write big-endian IEEE floats, with upward motion positive. `remarks` are lines of the text header."""
-    fields = {3213: len(record.traces), 3257: 2}  # one ensemble; upward motion is positive
-    write_traces(packed(record, ">", path), record.sample_rate, path, remarks, fields)
+    """Write one shot as big-endian IEEE floats, with upward motion positive.
+
+    `remarks` are lines for the textual header, which has room for 38 of 76 characters.
+    """
+    traces = pack_traces(record, BIG_ENDIAN, path)
+    fields = {
+        BinaryField.TRACES_PER_ENSEMBLE: len(traces),
+        BinaryField.IMPULSE_POLARITY: _UPWARD_IS_POSITIVE,
+    }
+    write_traces(traces, record.sample_rate, path, remarks, fields)
 
 
 def write_traces(
@@ -24,38 +49,57 @@ def write_traces(
     sample_rate: float,
     path: str | Path,
     remarks: Sequence[str],
-    fields: dict[int, int],
+    fields: dict[BinaryField, int],
 ) -> None:
-    """`traces` are packed big-endian. `fields` are further 16-bit values of the file header, by their first byte."""
+    """Write SEG-Y's file headers, followed by traces that are already packed.
+
+    Parameters
+    ----------
+    traces
+        From `pack_traces`, big-endian.
+    sample_rate
+        Hz.
+    path
+        The file to write.
+    remarks
+        Lines for the textual header.
+    fields
+        Values for the binary header, beyond those that every file gets.
+    """
     check_interval(sample_rate, path)
-    length, interval = traces["samples"].shape[1], round(1e6 / sample_rate)
-    binary = bytearray(400)
-    for first_byte, value in {
-        3217: interval,
-        3219: interval,
-        3221: length,
-        3223: length,
-        3225: 5,  # IEEE floats
-        3227: 1,  # fold
-        3229: 1,  # in the order recorded
-        3255: 1,  # metres
-        3501: 0x0100,  # revision 1.0
-        3503: 1,  # all traces have one length
-        **fields,
-    }.items():
-        struct.pack_into(">h", binary, first_byte - 3201, value)
-    lines = [*[*remarks, *[""] * _CARDS][: _CARDS - 2], "SEG Y REV1", "END TEXTUAL HEADER"]
-    text = "".join(
-        f"C{number:2} {line}"[:_CARD_WIDTH].ljust(_CARD_WIDTH)
-        for number, line in enumerate(lines, 1)
-    )
-    Path(path).write_bytes(text.encode("cp037", "replace") + binary + traces.tobytes())
+    length = traces["samples"].shape[1]
+    interval_us = round(1e6 / sample_rate)
+    common_fields = {
+        BinaryField.SAMPLE_INTERVAL: interval_us,
+        BinaryField.ORIGINAL_SAMPLE_INTERVAL: interval_us,
+        BinaryField.SAMPLES_PER_TRACE: length,
+        BinaryField.ORIGINAL_SAMPLES_PER_TRACE: length,
+        BinaryField.SAMPLE_FORMAT: SegySampleFormat.IEEE_FLOAT32,
+        BinaryField.ENSEMBLE_FOLD: 1,
+        BinaryField.TRACE_SORTING: _SORTED_AS_RECORDED,
+        BinaryField.MEASUREMENT_SYSTEM: MeasurementSystem.METRES,
+        BinaryField.REVISION: _REVISION_1,
+        BinaryField.FIXED_LENGTH_TRACES: 1,
+    }
+    binary_header = pack_binary_header(common_fields | fields)
+    Path(path).write_bytes(_textual_header(remarks) + binary_header + traces.tobytes())
 
 
 def check_interval(sample_rate: float, name: object) -> None:
-    """A rounded interval would scale every velocity."""
-    if abs(round(1e6 / sample_rate) * sample_rate / 1e6 - 1) > 1e-6:
+    """Refuse a rate whose interval is not whole microseconds: rounding would scale velocities."""
+    interval_us = round(1e6 / sample_rate)
+    if abs(interval_us * sample_rate / 1e6 - 1) > _INTERVAL_TOLERANCE:
         raise InputError(
-            f"{name}: the headers hold the sample interval in whole microseconds, which {sample_rate:g} Hz is not. "
-            "Choose a rate such as 500, 1000 or 2000 Hz."
+            f"{name}: the headers hold the sample interval in whole microseconds, "
+            f"which {sample_rate:g} Hz is not. Choose a rate such as 500, 1000 or 2000 Hz."
         )
+
+
+def _textual_header(remarks: Sequence[str]) -> bytes:
+    free_cards = _CARD_COUNT - len(_CLOSING_CARDS)
+    lines = list(remarks)[:free_cards]
+    lines += [""] * (free_cards - len(lines))
+    lines += _CLOSING_CARDS
+    cards = [f"C{number:2} {line}" for number, line in enumerate(lines, 1)]
+    text = "".join(card[:_CARD_WIDTH].ljust(_CARD_WIDTH) for card in cards)
+    return text.encode(_EBCDIC, "replace")
