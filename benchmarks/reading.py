@@ -21,56 +21,77 @@ from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import read_records
 
-CHANNELS, SAMPLES, RATE = 24, 2000, 1000
+SHOTS = 30
+CHANNELS = 24
+SAMPLES = 2000
+RATE = 1000  # Hz
 LINE = Layout(spacing=2, offset=5)
 rng = np.random.default_rng(0)
+
+SEG2_FILE_ID = 0x3A55
+SEG2_TRACE_ID = 0x4422
+SEG2_FIXED_BYTES = 32
+SEG2_FLOAT32 = 4
 
 
 def noise(samples=SAMPLES):
     return rng.normal(size=(CHANNELS, samples)).astype("<f4")
 
 
+def seg2_trace(channel, samples):
+    """A trace descriptor block with strings of 32 bytes, and its data block."""
+    texts = [
+        f"SAMPLE_INTERVAL {1 / RATE}",
+        f"RECEIVER_LOCATION {5 + 2 * channel}",
+        "SOURCE_LOCATION 0",
+    ]
+    strings = b"".join(struct.pack("<H30s", 32, text.encode()) for text in texts) + bytes(4)
+    size = SEG2_FIXED_BYTES + len(strings)
+    fixed = struct.pack("<HHIIB19x", SEG2_TRACE_ID, size, samples.nbytes, SAMPLES, SEG2_FLOAT32)
+    return fixed + strings + samples.tobytes()
+
+
+def seg2_shot():
+    blocks = [seg2_trace(channel, samples) for channel, samples in enumerate(noise())]
+    pointer_bytes = 4 * CHANNELS
+    fixed = struct.pack("<4HB23x", SEG2_FILE_ID, 1, pointer_bytes, CHANNELS, 1)
+    starts = SEG2_FIXED_BYTES + pointer_bytes + len(blocks[0]) * np.arange(CHANNELS)
+    return fixed + struct.pack(f"<{CHANNELS}I", *starts) + b"".join(blocks)
+
+
+# Each job writes its input into `folder`, at `scale` times the usual size, and returns the call to
+# be measured.
+
+
 def seg2_files(folder, scale):
-    for shot in range(30 * scale):
-        blocks = []
-        for channel, trace in enumerate(noise()):
-            texts = [
-                f"SAMPLE_INTERVAL {1 / RATE}",
-                f"RECEIVER_LOCATION {5 + 2 * channel}",
-                "SOURCE_LOCATION 0",
-            ]
-            header = b"".join(struct.pack("<H30s", 32, text.encode()) for text in texts) + bytes(4)
-            sizes = struct.pack("<HHIIB19x", 0x4422, 32 + len(header), trace.nbytes, SAMPLES, 4)
-            blocks.append(sizes + header + trace.tobytes())
-        starts = 32 + 4 * CHANNELS + len(blocks[0]) * np.arange(CHANNELS)
-        head = struct.pack(f"<4HB23x{CHANNELS}I", 0x3A55, 1, 4 * CHANNELS, CHANNELS, 1, *starts)
-        (folder / f"{shot}.sg2").write_bytes(head + b"".join(blocks))
+    for shot in range(SHOTS * scale):
+        (folder / f"{shot}.sg2").write_bytes(seg2_shot())
     return lambda: read_records([folder])
 
 
 def one_su_file(folder, scale):
+    path = folder / "line.su"
+    receivers = 2 * np.arange(CHANNELS)
     shots = []
-    for shot in range(30 * scale):
-        write_su(Record(noise(), RATE, 2 * np.arange(CHANNELS), [-1 - shot]), folder / "line.su")
-        shots.append((folder / "line.su").read_bytes())
-    (folder / "line.su").write_bytes(b"".join(shots))
+    for shot in range(SHOTS * scale):
+        write_su(Record(noise(), RATE, receivers, source=[-1 - shot]), path)
+        shots.append(path.read_bytes())
+    path.write_bytes(b"".join(shots))
     return lambda: read_records([folder])
 
 
 def miniseed_files(folder, scale):
     for station, samples in enumerate(noise(180_000 * scale)[:9]):
         header = {"station": f"S{station}", "channel": "HHZ", "sampling_rate": 100}
-        obspy.Trace((1000 * samples).astype("i4"), header).write(
-            str(folder / f"{station}"), "MSEED"
-        )
+        counts = (1000 * samples).astype("i4")
+        obspy.Trace(counts, header).write(str(folder / f"{station}"), "MSEED")
     return lambda: read_records([folder], LINE)
 
 
 def text_table(folder, scale):
     samples = noise(SAMPLES * scale)
-    np.savetxt(
-        folder / "shot.csv", np.c_[np.arange(samples.shape[1]) / RATE, samples.T], "%.6g", ","
-    )
+    times = np.arange(samples.shape[1]) / RATE
+    np.savetxt(folder / "shot.csv", np.c_[times, samples.T], fmt="%.6g", delimiter=",")
     return lambda: read_records([folder], LINE)
 
 
@@ -82,12 +103,14 @@ def curve(folder, scale):
 
 def grounds_out(folder, scale):
     vs = rng.uniform(100, 900, (1000 * scale, 6))
-    grounds = Ground(rng.uniform(1, 9, (len(vs), 5)), vs, 2 * vs, 1900)
+    thickness = rng.uniform(1, 9, (len(vs), 5))
+    grounds = Ground(thickness, vs, 2 * vs, 1900)
     return lambda: write_geopsy(grounds, folder / "grounds.txt")
 
 
 def grounds_in(folder, scale):
-    grounds_out(folder, scale)()
+    write = grounds_out(folder, scale)
+    write()
     return lambda: read_grounds(folder / "grounds.txt")
 
 
@@ -108,17 +131,23 @@ def measure(prepare, scale):
         job = prepare(Path(folder), scale)
         tracemalloc.start()
         job()
-        peak = tracemalloc.get_traced_memory()[1]
+        _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         start = time.process_time()
         job()
         return time.process_time() - start, peak / 1e6
 
 
-if __name__ == "__main__":
-    print("| Job | Usual | Ten times as much |\n| --- | --- | --- |")
+def main():
+    print("| Job | Usual | Ten times as much |")
+    print("| --- | --- | --- |")
     for name, prepare in JOBS.items():
-        print(
-            f"| {name} |",
-            *("{:.2f} s, {:.0f} MB |".format(*measure(prepare, scale)) for scale in (1, 10)),
-        )
+        cells = [name]
+        for scale in (1, 10):
+            seconds, megabytes = measure(prepare, scale)
+            cells.append(f"{seconds:.2f} s, {megabytes:.0f} MB")
+        print(f"| {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,7 @@
-"""Small files of each format, made to order."""
+"""Small files of each format, made to order.
+
+They are built by hand or by ObsPy, never by the writers under test.
+"""
 
 import struct
 from pathlib import Path
@@ -6,9 +9,34 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+SEG2_FILE_ID = 0x3A55
+SEG2_TRACE_ID = 0x4422
+SEG2_FIXED_BYTES = 32
+SEG2_SAMPLE_TYPES = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}
+
+# The types that ObsPy wants for each of SEG-Y's sample format codes.
+SEGY_SAMPLE_TYPES = {1: "f4", 2: "i4", 3: "i2", 5: "f4"}
+# The first byte of each trace header field, under SU's name for it.
+SEGY_FIRST_BYTES = {
+    "fldr": 9,
+    "tracf": 13,
+    "trid": 29,
+    "offset": 37,
+    "gelev": 41,
+    "scalco": 71,
+    "sx": 73,
+    "sy": 77,
+    "gx": 81,
+    "gy": 85,
+    "counit": 89,
+    "delrt": 109,
+    "dt": 117,
+}
+
 
 @pytest.fixture(scope="session")
 def awkward():
+    """The folder of one shot and one curve, each saved in several awkward ways."""
     return Path(__file__).parents[1] / "data" / "awkward"
 
 
@@ -31,74 +59,93 @@ def samples():
     return np.random.default_rng(0).integers(-2000, 2000, (6, 64)).astype(float)
 
 
+@pytest.fixture(scope="session")
+def warned():
+    """Gives the message of each warning among some notices, by its code."""
+
+    def warnings_in(notices):
+        return {notice.code: notice.message for notice in notices if notice.warning}
+
+    return warnings_in
+
+
+def seg2_strings(keywords, order):
+    """Each keyword that has a value, after the offset to the next. An offset of 0 ends them."""
+    strings = b""
+    for keyword, value in keywords.items():
+        if value is not None:
+            text = f"{keyword} {value}\0".encode()
+            strings += struct.pack(order + "H", len(text) + 2) + text
+    return strings + b"\0\0"
+
+
+def seg2_trace(trace, keywords, order, code):
+    """A trace descriptor block and its data block."""
+    strings = seg2_strings(keywords, order)
+    data = trace.astype(order + SEG2_SAMPLE_TYPES[code]).tobytes()
+    size = SEG2_FIXED_BYTES + len(strings)
+    fixed = struct.pack(order + "HHIIB19x", SEG2_TRACE_ID, size, len(data), len(trace), code)
+    return fixed + strings + data
+
+
+def seg2_file(blocks, keywords, order):
+    """A file descriptor block, followed by the traces' blocks."""
+    count = len(blocks)
+    revision = 1
+    terminators = (1, 0, 0, 1, ord("\n"), 0)  # of strings and of lines: a length and two bytes
+    fixed = struct.pack(order + "4H6B18x", SEG2_FILE_ID, revision, 4 * count, count, *terminators)
+    strings = seg2_strings(keywords, order)
+    first_trace = len(fixed) + 4 * count + len(strings)
+    starts = first_trace + np.cumsum([0, *map(len, blocks[:-1])])
+    pointers = struct.pack(f"{order}{count}I", *starts)
+    return fixed + pointers + strings + b"".join(blocks)
+
+
 @pytest.fixture
 def seg2(saved, samples):
-    """Receivers at 10, 12, ... and a source at 5. A keyword is a value, a list for each trace, or None."""
+    """Makes SEG-2 at 1000 Hz, with receivers at 10, 12, ... m and a source at 5 m.
 
-    def strings(keywords, order):
-        texts = [
-            f"{key} {value}\0".encode() for key, value in keywords.items() if value is not None
-        ]
-        return b"".join(struct.pack(order + "H", len(text) + 2) + text for text in texts) + b"\0\0"
+    A keyword is a value, a list with one for each trace, or None to leave it out.
+    """
 
     def make(name="shot.sg2", traces=samples, order="<", code=4, units="METERS", **keywords):
-        count = len(traces)
-        keywords = {
-            "CHANNEL_NUMBER": list(range(1, count + 1)),
-            "SAMPLE_INTERVAL": 0.001,
-            "RECEIVER_LOCATION": list(range(10, 10 + 2 * count, 2)),
-            "SOURCE_LOCATION": 5,
-        } | keywords
         blocks = []
-        for i, trace in enumerate(traces):
-            text = strings(
-                {k: v[i] if isinstance(v, list) else v for k, v in keywords.items()}, order
-            )
-            data = trace.astype(order + {1: "i2", 2: "i4", 4: "f4", 5: "f8"}[code]).tobytes()
-            head = struct.pack(
-                order + "HHIIB19x", 0x4422, 32 + len(text), len(data), len(trace), code
-            )
-            blocks.append(head + text + data)
-        text = strings({"UNITS": units, "ACQUISITION_DATE": "31 février"}, order)
-        starts = 32 + 4 * count + len(text) + np.cumsum([0, *map(len, blocks[:-1])])
-        head = struct.pack(
-            f"{order}4H6B18x{count}I", 0x3A55, 1, 4 * count, count, 1, 0, 0, 1, 10, 0, *starts
-        )
-        return saved(head + text + b"".join(blocks), name)
+        for index, trace in enumerate(traces):
+            of_trace = {
+                "CHANNEL_NUMBER": index + 1,
+                "SAMPLE_INTERVAL": 0.001,
+                "RECEIVER_LOCATION": 10 + 2 * index,
+                "SOURCE_LOCATION": 5,
+            }
+            for keyword, value in keywords.items():
+                of_trace[keyword] = value[index] if isinstance(value, list) else value
+            blocks.append(seg2_trace(trace, of_trace, order, code))
+        of_file = {"UNITS": units, "ACQUISITION_DATE": "31 février"}
+        return saved(seg2_file(blocks, of_file, order), name)
 
     return make
 
 
 @pytest.fixture
 def segy(tmp_path, samples):
-    """SEG-Y or SU written by ObsPy, with the geometry of `seg2`. Fields have SU's names."""
+    """Makes SEG-Y or SU with ObsPy, with the geometry of `seg2`.
+
+    A field has SU's name, and is one value or one for each trace.
+    """
     from obspy.io.segy.header import TRACE_HEADER_FORMAT
     from obspy.io.segy.segy import SEGYBinaryFileHeader, SEGYFile, SEGYTrace, SUFile
 
-    first_bytes = {
-        "fldr": 9,
-        "tracf": 13,
-        "trid": 29,
-        "offset": 37,
-        "gelev": 41,
-        "scalco": 71,
-        "sx": 73,
-    }
-    first_bytes |= {"sy": 77, "gx": 81, "gy": 85, "counit": 89, "delrt": 109, "dt": 117}
-    names = {start + 1: name for _, name, _, start in TRACE_HEADER_FORMAT}
+    obspy_names = {offset + 1: name for _, name, _, offset in TRACE_HEADER_FORMAT}
 
     def make(form="SEGY", order=">", code=5, traces=samples, system=1, **fields):
         file = SEGYFile() if form == "SEGY" else SUFile()
         fields = {"dt": 1000, "sx": 5, "gx": 10 + 2 * np.arange(len(traces))} | fields
-        for i, data in enumerate(traces):
+        for index, data in enumerate(traces):
             trace = SEGYTrace()
-            trace.data = data.astype({1: "f4", 2: "i4", 3: "i2", 5: "f4"}[code])
+            trace.data = data.astype(SEGY_SAMPLE_TYPES[code])
             for field, values in fields.items():
-                setattr(
-                    trace.header,
-                    names[first_bytes[field]],
-                    int(np.broadcast_to(values, len(traces))[i]),
-                )
+                value = np.broadcast_to(values, len(traces))[index]
+                setattr(trace.header, obspy_names[SEGY_FIRST_BYTES[field]], int(value))
             file.traces.append(trace)
         path = tmp_path / "shot.dat"
         if form == "SU":
@@ -114,14 +161,14 @@ def segy(tmp_path, samples):
 
 @pytest.fixture
 def sac(tmp_path):
+    """Makes SAC at 1000 Hz with ObsPy. Header fields have SAC's names."""
     from obspy.io.sac import SACTrace
 
     def make(name, data, byteorder="little", **header):
         path = tmp_path / name
         path.parent.mkdir(exist_ok=True)
-        SACTrace(data=data.astype("f4"), **{"delta": 0.001} | header).write(
-            str(path), byteorder=byteorder
-        )
+        header.setdefault("delta", 0.001)
+        SACTrace(data=data.astype("f4"), **header).write(str(path), byteorder=byteorder)
         return path
 
     return make
@@ -129,23 +176,22 @@ def sac(tmp_path):
 
 @pytest.fixture
 def miniseed(tmp_path):
-    """From traces given as (station, channel, start in s, samples), at 100 Hz."""
+    """Makes miniSEED at 100 Hz with ObsPy, from (station, channel, start in s, samples)."""
     import obspy
 
     def make(name, traces):
         stream = obspy.Stream()
         for station, channel, start, data in traces:
-            header = {"network": "XX", "station": station, "channel": channel, "sampling_rate": 100}
-            stream += obspy.Trace(
-                data.astype("i4"), header | {"starttime": obspy.UTCDateTime(1.5e9 + start)}
-            )
-        stream.write(str(tmp_path / name), "MSEED", reclen=256)
-        return tmp_path / name
+            header = {
+                "network": "XX",
+                "station": station,
+                "channel": channel,
+                "sampling_rate": 100,
+                "starttime": obspy.UTCDateTime(1.5e9 + start),
+            }
+            stream += obspy.Trace(data.astype("i4"), header)
+        path = tmp_path / name
+        stream.write(str(path), "MSEED", reclen=256)
+        return path
 
     return make
-
-
-@pytest.fixture(scope="session")
-def warned():
-    """The warnings among some notices: code, to message."""
-    return lambda notices: {notice.code: notice.message for notice in notices if notice.warning}

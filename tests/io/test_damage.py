@@ -7,6 +7,8 @@ import pickle
 import tarfile
 import tracemalloc
 import zipfile
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import obspy
@@ -23,6 +25,9 @@ from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import read_records
 
 TRIALS = 100
+# No message has this word of its own accord, so one that has it names the file.
+FILE_NAME = "mutant"
+
 LINE = Layout(spacing=2, offset=5)
 CURVE = Curve([5, 10, 20, 40], [300, 250, 200, 180], [9, 7, 5, 4], mode=[0, 0, 1, 1])
 GROUND = Ground([2, 4], [120, 180, 360], [400, 1500, 1600], 1900)
@@ -34,7 +39,16 @@ TARGET = """<Dinver><TargetList><DispersionTarget type="dispersion"><ModalCurve>
 </ModalCurve></DispersionTarget></TargetList></Dinver>"""
 
 
+class InputKind(NamedTuple):
+    """How to read a kind of file, make its bytes, and wrap them up once they are damaged."""
+
+    read: Callable
+    make: Callable[[], bytes]
+    wrap: Callable[[bytes], bytes] = bytes
+
+
 def target(xml):
+    """A Dinver target: the XML in a gzipped tar archive."""
     packed = io.BytesIO()
     with tarfile.open(fileobj=packed, mode="w") as archive:
         member = tarfile.TarInfo("contents.xml")
@@ -48,85 +62,109 @@ def workbook(awkward):
     """A small workbook, from the XML of its rows."""
 
     def make(rows):
+        sheet = b"<worksheet><sheetData>" + rows + b"</sheetData></worksheet>"
         packed = io.BytesIO()
         with (
-            zipfile.ZipFile(awkward / "table-title-row.xlsx") as old,
-            zipfile.ZipFile(packed, "w") as new,
+            zipfile.ZipFile(awkward / "table-title-row.xlsx") as template,
+            zipfile.ZipFile(packed, "w") as archive,
         ):
-            for member in old.infolist():
-                sheet = b"<worksheet><sheetData>" + rows + b"</sheetData></worksheet>"
-                new.writestr(
-                    member, sheet if "worksheets/" in member.filename else old.read(member)
-                )
+            for member in template.infolist():
+                is_sheet = "worksheets/" in member.filename
+                archive.writestr(member, sheet if is_sheet else template.read(member))
         return packed.getvalue()
 
     return make
 
 
 def damage(data, rng):
+    """The bytes with one random kind of damage."""
     data = bytearray(data)
     at = rng.integers(len(data))
-    match rng.integers(5):
-        case 0:
-            del data[at:]
-        case 1:
-            del data[at : at + rng.integers(1, 40)]
-        case 2:
-            data[at : at + 4] = bytes([rng.choice([0, 0x7F, 0xFF])]) * 4
-        case how:
-            for at in rng.integers(len(data), size=rng.integers(1, 12)):
-                data[at] = rng.integers(256) if how == 3 else rng.choice(list(b'0019.,;-e #"\t\n'))
+    kinds = ("cut short", "run lost", "extreme word", "random bytes", "random characters")
+    kind = kinds[rng.integers(len(kinds))]
+    if kind == "cut short":
+        del data[at:]
+    elif kind == "run lost":
+        del data[at : at + rng.integers(1, 40)]
+    elif kind == "extreme word":
+        data[at : at + 4] = bytes([rng.choice([0, 0x7F, 0xFF])]) * 4
+    else:
+        characters = list(b'0019.,;-e #"\t\n')
+        for at in rng.integers(len(data), size=rng.integers(1, 12)):
+            data[at] = rng.integers(256) if kind == "random bytes" else rng.choice(characters)
     return bytes(data)
+
+
+def trace_table():
+    rows = [f"{i / 500},{i % 7},{-i % 5},{i % 3}\n" for i in range(33)]
+    return ("dx = 2 m\nt,Ch1,Ch2,Ch3\n" + "".join(rows)).encode()
+
+
+def station_table():
+    rows = [f"{n},{2 * n},1\n" for n in range(1, 25)]
+    return ("station,x,y\n" + "".join(rows)).encode()
+
+
+def cone_log():
+    return b"top (m),bottom (m),qc (MPa)\n0,1,2.5\n1,2.5,4\n3,4,9"
+
+
+def sheet_rows():
+    """A curve of four points, as the XML of a worksheet's rows."""
+    rows = ""
+    for n in range(1, 5):
+        frequency = f'<c r="A{n}"><v>{5 * n}</v></c>'
+        velocity = f'<c r="B{n}"><v>{300 - 9 * n}</v></c>'
+        rows += f'<row r="{n}">{frequency}{velocity}</row>'
+    return rows.encode()
 
 
 @pytest.fixture
 def inputs(awkward, saved, seg2, segy, sac, miniseed, samples, workbook):
-    """Each kind of input: its reader, a maker of its bytes, and how they are wrapped after the damage."""
+    """Each InputKind by name. Only the one under test is made."""
 
     def written(write, value):
-        write(value, path := saved(""))
+        path = saved("")
+        write(value, path)
         return path.read_bytes()
 
-    def traces(path):
+    def read_line(path):
         return read_records([path], LINE)
 
-    def geometry(path):
+    def read_as_geometry(path):
         return read_records([awkward / "shot-clean.sg2"], Layout(geometry=path))
 
-    table = "dx = 2 m\nt,Ch1,Ch2,Ch3\n" + "".join(
-        f"{i / 500},{i % 7},{-i % 5},{i % 3}\n" for i in range(33)
-    )
-    stations = "station,x,y\n" + "".join(f"{n},{2 * n},1\n" for n in range(1, 25))
-    cells = b"".join(
-        b'<row r="%d"><c r="A%d"><v>%d</v></c><c r="B%d"><v>%d</v></c></row>'
-        % (n, n, 5 * n, n, 300 - 9 * n)
-        for n in range(1, 5)
-    )
+    def make_sac():
+        return sac("a", samples[0], stla=1, stlo=2, kcmpnm="Z").read_bytes()
+
+    def make_miniseed():
+        traces = [(station, "BHZ", 0, samples[:2].ravel()) for station in "AB"]
+        return miniseed("a", traces).read_bytes()
+
+    # With few samples, most of the damage falls on the headers.
+    short = samples[:, :8]
     return {
-        "seg2": (read_records, lambda: seg2(traces=samples[:, :8], DELAY=-0.01).read_bytes()),
-        "segy": (read_records, lambda: segy(code=1, traces=samples[:, :8]).read_bytes()),
-        "su": (read_records, lambda: segy("SU", traces=samples[:, :8]).read_bytes()),
-        "sac": (traces, lambda: sac("a", samples[0], stla=1, stlo=2, kcmpnm="Z").read_bytes()),
-        "miniseed": (
-            traces,
-            lambda: miniseed("a", [(s, "BHZ", 0, samples[:2].ravel()) for s in "AB"]).read_bytes(),
-        ),
-        "traces": (traces, table.encode),
-        "geometry": (geometry, stations.encode),
-        "curve": (read_curves, lambda: written(write_curve, CURVE)),
-        "bounds": (read_curves, (awkward / "curve-wavelength-bounds.txt").read_bytes),
-        "cp1251": (read_curves, (awkward / "curve-title-cp1251.csv").read_bytes),
-        "xlsx": (read_curves, lambda: workbook(cells)),
-        "sheet": (read_curves, lambda: cells, workbook),
-        "dinver": (read_curves, lambda: written(write_dinver, CURVE)),
-        "target": (read_curves, lambda: target(TARGET.encode("utf-16"))),
-        "xml": (read_curves, TARGET.encode, target),
-        "surf96": (read_curves, lambda: written(write_surf96, CURVE)),
-        "gpdc": (read_curves, GPDC.encode),
-        "geopsy": (read_grounds, lambda: written(write_geopsy, [GROUND, GROUND])),
-        "model96": (read_grounds, lambda: written(write_model96, GROUND)),
-        "layers": (read_grounds, lambda: written(write_layers, [GROUND, GROUND])),
-        "log": (read_log, b"top (m),bottom (m),qc (MPa)\n0,1,2.5\n1,2.5,4\n3,4,9\n".strip),
+        "seg2": InputKind(read_records, lambda: seg2(traces=short, DELAY=-0.01).read_bytes()),
+        "segy": InputKind(read_records, lambda: segy(code=1, traces=short).read_bytes()),
+        "su": InputKind(read_records, lambda: segy("SU", traces=short).read_bytes()),
+        "sac": InputKind(read_line, make_sac),
+        "miniseed": InputKind(read_line, make_miniseed),
+        "traces": InputKind(read_line, trace_table),
+        "geometry": InputKind(read_as_geometry, station_table),
+        "curve": InputKind(read_curves, lambda: written(write_curve, CURVE)),
+        "bounds": InputKind(read_curves, (awkward / "curve-wavelength-bounds.txt").read_bytes),
+        "cp1251": InputKind(read_curves, (awkward / "curve-title-cp1251.csv").read_bytes),
+        "xlsx": InputKind(read_curves, lambda: workbook(sheet_rows())),
+        "sheet": InputKind(read_curves, sheet_rows, wrap=workbook),
+        "dinver": InputKind(read_curves, lambda: written(write_dinver, CURVE)),
+        "target": InputKind(read_curves, lambda: target(TARGET.encode("utf-16"))),
+        "xml": InputKind(read_curves, TARGET.encode, wrap=target),
+        "surf96": InputKind(read_curves, lambda: written(write_surf96, CURVE)),
+        "gpdc": InputKind(read_curves, GPDC.encode),
+        "geopsy": InputKind(read_grounds, lambda: written(write_geopsy, [GROUND, GROUND])),
+        "model96": InputKind(read_grounds, lambda: written(write_model96, GROUND)),
+        "layers": InputKind(read_grounds, lambda: written(write_layers, [GROUND, GROUND])),
+        "log": InputKind(read_log, cone_log),
     }
 
 
@@ -158,36 +196,36 @@ def inputs(awkward, saved, seg2, segy, sac, miniseed, samples, workbook):
     ],
 )
 def test_damaged_bytes_are_read_or_refused_by_name(inputs, saved, kind):
-    read, make, wrap = (*inputs[kind], bytes)[:3]
-    whole, rng, refusals = make(), np.random.default_rng(0), []
-    read(saved(wrap(whole), "damaged"))
+    read, make, wrap = inputs[kind]
+    whole = make()
+    read(saved(wrap(whole), FILE_NAME))
+    rng = np.random.default_rng(0)
+    refusals = []
     for _ in range(TRIALS):
         try:
-            read(saved(wrap(damage(whole, rng)), "damaged"))
+            read(saved(wrap(damage(whole, rng)), FILE_NAME))
         except InputError as error:
             refusals.append(str(error))
     assert refusals
-    assert not [message for message in refusals if "damaged" not in message]
+    assert [message for message in refusals if FILE_NAME not in message] == []
 
 
 def test_a_target_gives_its_labels_and_names_its_invalid_points(saved, warned):
     (curve,), notices = read_curves([saved(target(TARGET.encode()))])
-    assert (curve.value.tolist(), curve.wave[0], curve.kind[0], curve.mode[0]) == (
-        [250],
-        "love",
-        "group",
-        1,
-    )
+    assert curve.value.tolist() == [250]
+    assert (curve.wave[0], curve.kind[0], curve.mode[0]) == ("love", "group", 1)
     assert "point 2" in warned(notices)["invalid-points"]
 
 
 @contextlib.contextmanager
 def refused_within(megabytes):
+    """Expect a limit to refuse the input before this much memory is taken."""
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="past the limit"):
             yield
-        assert tracemalloc.get_traced_memory()[1] < 1e6 * megabytes
+        _, peak = tracemalloc.get_traced_memory()
+        assert peak < 1e6 * megabytes
     finally:
         tracemalloc.stop()
 
@@ -217,9 +255,11 @@ def test_one_far_cell_does_not_take_the_memory(saved, workbook):
 def test_counts_past_the_limits_are_refused(saved, sac, samples):
     with refused_within(5):
         read_grounds(saved("900000000\n2 200 100 1800\n"))
-    data = sac("a", samples[0]).read_bytes()
+    data = bytearray(sac("a", samples[0]).read_bytes())
+    npts = slice(316, 320)
+    data[npts] = (2**31 - 1).to_bytes(4, "little")
     with refused_within(5):
-        read_records([saved(data[:316] + (2**31 - 1).to_bytes(4, "little") + data[320:])])
+        read_records([saved(data)])
 
 
 def test_a_pickle_is_not_opened(saved, monkeypatch):

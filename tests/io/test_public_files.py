@@ -14,6 +14,7 @@ from bayesinv.io.records.reading import read_records
 
 
 def rows(curve):
+    """A row of frequency, value and standard deviation for each point."""
     return np.column_stack([curve.frequency, curve.value, curve.sigma])
 
 
@@ -28,18 +29,19 @@ def rows(curve):
 )
 def test_folders_of_shots_need_no_options(shared, warned, folder, shape, rate, delay, sources):
     records, notices = read_records([shared / "field" / folder])
-    assert {(r.traces.shape, r.sample_rate, r.delay) for r in records} == {(shape, rate, delay)}
+    time_axes = {(record.traces.shape, record.sample_rate, record.delay) for record in records}
+    assert time_axes == {(shape, rate, delay)}
     assert_allclose([record.source[0] for record in records], sources)
     assert set(warned(notices)) == {"stray-file"}
-    assert sum(not notice.warning for notice in notices) <= 2
+    # Shots that were understood alike share one line.
+    assert sum(not notice.warning for notice in notices) in (1, 2)
 
 
 def test_options_that_agree_with_the_titles_change_nothing(shared, warned):
     layout = Layout(spacing=2, offset=[10, 15, 20, 30], sample_rate=1000)
     records, notices = read_records([shared / "field/oysand/*.dat"], layout)
-    assert_allclose(
-        [record.offsets for record in records], np.add.outer(layout.offset, 2 * np.arange(24))
-    )
+    expected = np.add.outer(layout.offset, 2 * np.arange(24))
+    assert_allclose([record.offsets for record in records], expected)
     assert not warned(notices)
 
 
@@ -63,7 +65,9 @@ def test_samples_agree_with_obspy(shared, name, form):
 def test_three_component_sac(shared, folder, source, shape, offsets):
     (record,), _ = read_records([shared / "field/zurich" / folder], Layout(source=source))
     assert record.traces.shape == shape
-    assert_array_equal(np.unique(record.components, return_counts=True)[1], 3 * [shape[0] / 3])
+    letters, counts = np.unique(record.components, return_counts=True)
+    assert_array_equal(letters, ["E", "N", "Z"])
+    assert_array_equal(counts, shape[0] / 3)
     assert_allclose([record.offsets.min(), record.offsets.max()], offsets, atol=0.6)
 
 
@@ -72,14 +76,15 @@ def test_noise_array(shared):
     (record,), _ = read_records([folder], Layout(geometry=folder / "nz_wghs_c50.txt"))
     (east,) = obspy.read(folder / "UT.STN15.WGHS_C50.miniseed").select(component="E")
     assert record.traces.shape == (27, 210000)
-    assert_array_equal(
-        record.traces[~record.receivers.any(axis=1) & (record.components == "E")], [east.data[:-1]]
-    )
+    at_origin = ~record.receivers.any(axis=1)
+    assert_array_equal(record.traces[at_origin & (record.components == "E")], [east.data[:-1]])
 
 
 def test_mirandola_zeros_are_no_values(shared, warned):
     curves, notices = read_curves([shared / "field/mirandola"])
-    assert (len(curves), min(map(len, curves)), max(map(len, curves))) == (14, 27, 60)
+    lengths = [len(curve) for curve in curves]
+    assert len(curves) == 14
+    assert (min(lengths), max(lengths)) == (27, 60)
     assert "lines" in warned(notices)["empty-points"]
 
 
@@ -110,21 +115,18 @@ def test_gpdc(shared):
         (second, "rayleigh", 1, [[0.479031, 3194.667], [62.2, 120.090]]),
         (second, "love", 0, [[0.15, 3406.259], [64, 119.287]]),
     ]:
-        assert_allclose(
-            rows(curve)[branches(curve)[wave, "phase", mode]][[0, -1], :2], expected, rtol=5e-6
-        )
+        branch = rows(curve)[branches(curve)[wave, "phase", mode]]
+        assert_allclose(branch[[0, -1], :2], expected, rtol=5e-6)
 
 
 def test_surf96(shared, warned):
     (observed, theory), notices = read_curves([shared / "formats/surf96*"])
     assert [len(points) for points in branches(observed).values()] == [371, 65]
-    assert_allclose(
-        rows(observed)[[0, -1]], [[0.0445633, 3701.4, 120.2], [0.01, 3710, 100]], rtol=1e-6
-    )
+    first_and_last = [[0.0445633, 3701.4, 120.2], [0.01, 3710, 100]]
+    assert_allclose(rows(observed)[[0, -1]], first_and_last, rtol=1e-6)
     assert [len(points) for points in branches(theory).values()] == 4 * [56]
-    assert_allclose(
-        rows(theory)[theory.frequency == 0.25][:3, 1:], [[3520.4, 1], [3376, 1], [3173.7, 1]]
-    )
+    at_four_seconds = rows(theory)[theory.frequency == 0.25]
+    assert_allclose(at_four_seconds[:3, 1:], [[3520.4, 1], [3376, 1], [3173.7, 1]])
     assert "112 lines" in warned(notices)["unused-attenuation"]
 
 
@@ -138,7 +140,8 @@ def test_surf96(shared, warned):
     ],
 )
 def test_grounds(shared, name, first, half_space, depth):
-    ground = read_grounds(shared / "formats" / name)[0][-1]
+    grounds, _ = read_grounds(shared / "formats" / name)
+    ground = grounds[-1]
     thickness, *others = map(np.asarray, (ground.thickness, ground.vp, ground.vs, ground.density))
     assert_allclose([values[0] for values in (thickness, *others)], first)
     assert_allclose([values[-1] for values in others], half_space)

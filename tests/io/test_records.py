@@ -9,6 +9,7 @@ from bayesinv.io.paths import expand
 from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import read_records
 
+# Those of the shot in the awkward files, m.
 OFFSETS = 8 + 1.5 * np.arange(24)
 
 
@@ -60,17 +61,17 @@ def test_expanded_files_come_in_natural_order_and_named_ones_as_given(saved):
     assert expand([ten, one, one.parent]) == [ten, one, two]
 
 
-def test_strays_and_copies_are_named(seg2, saved, tmp_path, warned):
-    seg2("1.sg2"), seg2("2.sg2")
-    (
-        saved("Windy, 3 blows each\n", "notes.txt"),
-        saved(b"\x89PNG\r\n\x1a\n\0\0", "site.png"),
-        saved("", "empty"),
-    )
+def test_other_files_and_copies_are_named(seg2, saved, tmp_path, warned):
+    seg2("1.sg2")
+    seg2("2.sg2")
+    saved("Windy, 3 blows each\n", "notes.txt")
+    saved(b"\x89PNG\r\n\x1a\n\0\0", "site.png")
+    saved("", "zero-bytes")
     records, notices = read_records([tmp_path])
-    strays = " ".join(notice.message for notice in notices if notice.code == "stray-file")
-    assert len(records) == 2
-    assert all(name in strays for name in ("notes.txt", "site.png", "empty"))
+    assert [record.name for record in records] == ["1.sg2", "2.sg2"]
+    passed_over = " ".join(notice.message for notice in notices if notice.code == "stray-file")
+    for name in ("notes.txt", "site.png", "zero-bytes"):
+        assert name in passed_over
     assert "2.sg2: a copy of 1.sg2" in warned(notices)["copied-file"]
 
 
@@ -112,9 +113,8 @@ def test_a_skipped_channel_leaves_a_gap(seg2, warned):
     [("zr", "ZRZRZR", [0, 0, 1, 1, 2, 2]), ("3Z3R", "ZZZRRR", [0, 1, 2, 0, 1, 2])],
 )
 def test_components_of_a_station_share_its_place(seg2, pattern, letters, x):
-    (record,), _ = read_records(
-        [seg2(RECEIVER_LOCATION=None)], Layout(spacing=1, components=pattern)
-    )
+    path = seg2(RECEIVER_LOCATION=None)
+    (record,), _ = read_records([path], Layout(spacing=1, components=pattern))
     assert "".join(record.components) == letters
     assert_allclose(record.receivers[:, 0], x)
     assert record.source is None
@@ -155,13 +155,15 @@ def test_a_source_without_elevation_lies_on_the_ground(seg2):
     ],
 )
 def test_geometry_rows_are_matched_by_station(seg2, saved, header, row, metres):
-    table = saved(header + "".join(row.format(n=n, x=n * n) for n in (3, 1, 2, 6, 5, 4)))
+    rows = [row.format(n=n, x=n * n) for n in (3, 1, 2, 6, 5, 4)]
+    table = saved(header + "".join(rows))
     (record,), _ = read_records([seg2(RECEIVER_LOCATION=None)], Layout(geometry=table, source=[0]))
     assert_allclose(record.offsets, metres * np.arange(1, 7) ** 2)
 
 
 def test_geometry_may_place_the_source(seg2, saved):
-    table = saved("station,x\nsource,-3\n" + "".join(f"{101 + n},{n}\n" for n in range(6)))
+    rows = [f"{101 + n},{n}\n" for n in range(6)]
+    table = saved("station,x\nsource,-3\n" + "".join(rows))
     (record,), _ = read_records([seg2(RECEIVER_LOCATION=None)], Layout(geometry=table))
     assert_allclose(record.offsets, 3 + np.arange(6))
 
@@ -194,5 +196,6 @@ def test_faulty_geometry_is_refused(seg2, saved, text, message):
     ],
 )
 def test_a_bad_option_is_named(options):
-    with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
+    first_option = next(iter(options))
+    with pytest.raises(InputError, match="--" + first_option.replace("_", "-")):
         Layout(**options)

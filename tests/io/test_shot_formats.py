@@ -14,15 +14,15 @@ from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import read_records
 
 STEPS = np.arange(6)
+# Those of the `seg2` and `segy` fixtures, m.
 OFFSETS = 5 + 2 * STEPS
 
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("code", [1, 2, 4, 5])
 def test_seg2_sample_formats(seg2, samples, order, code):
-    (record,), _ = read_records(
-        [seg2(order=order, code=code, DESCALING_FACTOR="5E-001", DELAY=-0.02)]
-    )
+    path = seg2(order=order, code=code, DESCALING_FACTOR="5E-001", DELAY=-0.02)
+    (record,), _ = read_records([path])
     assert_array_equal(record.traces, samples / 2)
     assert (record.sample_rate, record.delay) == (1000, -0.02)
 
@@ -37,9 +37,8 @@ def test_seg2_agrees_with_obspy_on_its_packed_and_three_component_samples(saved,
         pytest.skip("this ObsPy comes without its test data")
     data = gzip.decompress(path.read_bytes()) if name.endswith("gz") else path.read_bytes()
     (record,), _ = read_records([saved(data)], Layout(spacing=1))
-    assert_allclose(
-        record.traces, [t.data * t.stats.calib for t in obspy.read(io.BytesIO(data), "SEG2")]
-    )
+    stream = obspy.read(io.BytesIO(data), "SEG2")
+    assert_allclose(record.traces, [trace.data * trace.stats.calib for trace in stream])
 
 
 @pytest.mark.parametrize(
@@ -80,7 +79,8 @@ def test_seg2_keywords(seg2, warned, keywords, scale):
     ],
 )
 def test_doubtful_seg2_headers_are_warned_of(seg2, warned, keywords, code):
-    assert code in warned(read_records([seg2(**keywords)])[1])
+    _, notices = read_records([seg2(**keywords)])
+    assert code in warned(notices)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,9 @@ def test_channels_with_their_own_delays_are_put_in_step(seg2):
 
 
 def test_a_channel_of_nan_is_left_out_by_name(seg2, samples, warned):
-    (record,), notices = read_records([seg2(traces=np.where(STEPS[:, None] == 2, np.nan, samples))])
+    traces = samples.copy()
+    traces[2] = np.nan
+    (record,), notices = read_records([seg2(traces=traces)])
     assert_array_equal(record.channels, [1, 2, 4, 5, 6])
     assert "channel 3" in warned(notices)["broken-channel"]
 
@@ -142,7 +144,6 @@ def test_su_whose_sample_count_reads_the_same_both_ways(segy, order):
         ({"gelev": 400}, OFFSETS),
         ({"sx": 0, "gx": 0, "offset": -OFFSETS}, OFFSETS),
         ({"sx": 0, "gx": 0, "offset": 50 * OFFSETS, "scalco": -100}, OFFSETS / 2),
-        ({"sx": 0, "gx": 0, "offset": [5, 3, 1, 1, 3, 5]}, [5, 3, 1, 1, 3, 5]),
         # A second of longitude at 60° N is 15.5 m.
         ({"counit": 2, "scalco": -10, "sy": 2_160_000, "gy": 2_160_000}, OFFSETS * 1.55),
     ],
@@ -152,8 +153,19 @@ def test_segy_geometry(segy, fields, offsets):
     assert_allclose(record.offsets, offsets, rtol=1e-4)
 
 
+@pytest.mark.parametrize("x", [[-5, -3, -1, 1, 3, 5], [-4, -2, 0, 2, 4, 6]])
+def test_unsigned_offsets_of_a_split_spread_lie_on_both_sides_of_the_source(segy, x):
+    (record,), _ = read_records([segy(sx=0, gx=0, offset=np.abs(x))])
+    assert_allclose(record.receivers[:, 0], x)
+    assert_allclose(record.offsets, np.abs(x))
+
+
 def test_segy_offsets_that_contradict_the_coordinates_are_warned_of(segy, warned):
-    assert "offsets-disagree" in warned(read_records([segy(offset=3 * OFFSETS)])[1])
+    (record,), notices = read_records([segy(offset=3 * OFFSETS)])
+    assert "offsets-disagree" in warned(notices)
+    assert_allclose(record.offsets, OFFSETS)
+    _, notices = read_records([segy(offset=OFFSETS)])
+    assert not warned(notices)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +178,9 @@ def test_segy_with_several_shots(segy, samples, fields):
 
 def test_in_line_geophones_on_an_oblique_line_become_radial(segy, samples):
     along = np.array([-1, -1, 1, 1, 2, 2])
-    (record,), _ = read_records([segy(gx=5 + 3 * along, gy=4 * along, trid=[12, 14] * 3)])
+    vertical, in_line = 12, 14
+    path = segy(gx=5 + 3 * along, gy=4 * along, trid=[vertical, in_line] * 3)
+    (record,), _ = read_records([path])
     assert "".join(record.components) == "ZRZRZR"
     assert_array_equal(record.traces[1::2], samples[1::2] * [[-1], [1], [1]])
 
@@ -174,10 +188,14 @@ def test_in_line_geophones_on_an_oblique_line_become_radial(segy, samples):
 @pytest.mark.parametrize("form", ["SEGY", "SU"])
 @pytest.mark.parametrize("lost", [1, 300, 600])
 def test_cut_segy_and_su_are_refused(segy, saved, form, lost):
+    data = segy(form).read_bytes()
     with pytest.raises(InputError, match="cut short"):
-        read_records([saved(segy(form).read_bytes()[:-lost])])
+        read_records([saved(data[:-lost])])
 
 
 def test_segy_cut_between_traces_is_warned_of(awkward, saved, warned):
-    data = (awkward / "shot-ibm-float.sgy").read_bytes()[: 3600 + 13 * (240 + 4 * 512)]
-    assert "announces 24 traces" in warned(read_records([saved(data)])[1])["cut-short"]
+    file_header_bytes = 3600
+    trace_bytes = 240 + 4 * 512
+    data = (awkward / "shot-ibm-float.sgy").read_bytes()
+    _, notices = read_records([saved(data[: file_header_bytes + 13 * trace_bytes])])
+    assert "announces 24 traces, but there are 13" in warned(notices)["cut-short"]

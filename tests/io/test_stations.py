@@ -12,17 +12,11 @@ from bayesinv.io.records.reading import read_records
 @pytest.mark.parametrize("byteorder", ["little", "big"])
 def test_sac_files_are_gathered_whatever_their_order(sac, samples, byteorder):
     header = {"stla": 0, "evlo": -4, "evla": 0, "b": -0.01, "o": 0.0, "byteorder": byteorder}
-    files = [
-        sac(
-            f"{i}.sac",
-            data,
-            kstnm=f"S{9 + i // 2}",
-            kcmpnm="HH" + "ZE"[i % 2],
-            stlo=2 * (i // 2),
-            **header,
-        )
-        for i, data in enumerate(samples)
-    ]
+    files = []
+    for index, data in enumerate(samples):
+        station, component = divmod(index, 2)
+        sensor = {"kstnm": f"S{9 + station}", "kcmpnm": ("HHZ", "HHE")[component]}
+        files.append(sac(f"{index}.sac", data, stlo=2 * station, **sensor, **header))
     (record,), _ = read_records(files[::-1])
     assert_array_equal(record.traces, samples)
     assert "".join(record.components) == "ZEZEZE"
@@ -41,16 +35,11 @@ def test_sac_degrees_become_metres_and_their_rounding_is_named(sac, samples, war
 
 def test_sac_shots_are_told_apart_by_folder_or_else_refused(sac, samples):
     def shot(prefix, sign):
-        return [
-            sac(
-                f"{prefix}{i}.sac",
-                sign * samples[i],
-                kstnm=f"S{i}",
-                kcmpnm="Z",
-                dist=0.002 * (i + 1),
-            )
-            for i in range(3)
-        ]
+        files = []
+        for index in range(3):
+            header = {"kstnm": f"S{index}", "kcmpnm": "Z", "dist": 0.002 * (index + 1)}
+            files.append(sac(f"{prefix}{index}.sac", sign * samples[index], **header))
+        return files
 
     records, _ = read_records(shot("a/", 1) + shot("b/", -1))
     assert_array_equal([record.traces for record in records], [samples[:3], -samples[:3]])
@@ -66,7 +55,8 @@ def test_miniseed_is_cut_to_the_shared_time_and_placed_by_name(miniseed, saved, 
     ]
     with pytest.raises(InputError, match="--geometry"):
         read_records(files)
-    (record,), notices = read_records(files, Layout(geometry=saved("XX_B2 7 1\nC3 0 0\nA1 3 1\n")))
+    table = saved("XX_B2 7 1\nC3 0 0\nA1 3 1\n")
+    (record,), notices = read_records(files, Layout(geometry=table))
     assert_array_equal(record.traces, [samples[1, :-5], samples[0, 5:]])
     assert_allclose(record.receivers[:, 0], [3, 7])
     assert record.source is None
@@ -82,12 +72,13 @@ def test_miniseed_shots_at_other_times_are_other_records(miniseed, samples):
 
 def test_a_gap_is_bridged_and_named(miniseed, warned):
     ramp = np.arange(100)
-    path = miniseed(
-        "a", [("S1", "BHZ", 0, ramp), ("S2", "BHZ", 0, ramp[:40]), ("S2", "BHZ", 0.5, ramp[50:])]
-    )
+    whole = ("S1", "BHZ", 0, ramp)
+    before_gap = ("S2", "BHZ", 0, ramp[:40])
+    after_gap = ("S2", "BHZ", 0.5, ramp[50:])
+    path = miniseed("a", [whole, before_gap, after_gap])
     (record,), notices = read_records([path], Layout(spacing=1))
     assert_allclose(record.traces, [ramp, ramp], atol=1e-3)
-    assert "XX.S2" in warned(notices)["gap"]
+    assert "XX.S2 Z has gaps of 0.1 s" in warned(notices)["gap"]
 
 
 def test_numbered_channel_codes_need_components(miniseed, samples):
@@ -98,10 +89,14 @@ def test_numbered_channel_codes_need_components(miniseed, samples):
     assert_array_equal(record.traces[record.components == "Z"], samples[[2, 5]])
 
 
-def test_cut_files_are_refused(miniseed, sac, saved, samples):
-    for path, lost in (
-        (miniseed("a", [("S1", "BHZ", 0, samples.ravel())]), 128),
-        (sac("b", samples[0]), 4),
-    ):
-        with pytest.raises(InputError, match=r"cut short|damaged"):
-            read_records([saved(path.read_bytes()[:-lost])], Layout(spacing=1))
+def test_cut_miniseed_is_refused(miniseed, saved, samples):
+    data = miniseed("a", [("S1", "BHZ", 0, samples.ravel())]).read_bytes()
+    half_a_record = 128
+    with pytest.raises(InputError, match=r"cut short|damaged"):
+        read_records([saved(data[:-half_a_record])], Layout(spacing=1))
+
+
+def test_cut_sac_is_refused(sac, saved, samples):
+    data = sac("a", samples[0]).read_bytes()
+    with pytest.raises(InputError, match="cut short in its samples"):
+        read_records([saved(data[:-4])], Layout(spacing=1))

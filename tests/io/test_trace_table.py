@@ -1,3 +1,5 @@
+"""Traces saved as text, with a column for each channel."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,11 +14,11 @@ CHANNELS = "Ch1,Ch2,Ch3,Ch4,Ch5,Ch6"
 
 
 def text(header, *columns):
-    return (
-        header
-        + "\n"
-        + "".join(",".join(f"{x:g}" for x in row) + "\n" for row in np.vstack(columns).T)
-    )
+    """The header, and below it the columns side by side as CSV."""
+    lines = [header]
+    for row in np.vstack(columns).T:
+        lines.append(",".join(f"{value:g}" for value in row))
+    return "\n".join(lines) + "\n"
 
 
 @pytest.mark.parametrize(
@@ -36,7 +38,8 @@ def text(header, *columns):
     ],
 )
 def test_time_axes(saved, samples, header, first, rate, delay):
-    path = saved(text(header, samples) if first is None else text(header, first, samples))
+    columns = [samples] if first is None else [first, samples]
+    path = saved(text(header, *columns))
     (record,), _ = read_records([path], Layout(sample_rate=rate, **LINE))
     assert_array_equal(record.traces, samples)
     assert_allclose([record.sample_rate, record.delay], [500, delay])
@@ -49,9 +52,8 @@ def test_columns_go_by_their_numbers_not_their_order(saved, samples):
 
 
 def test_components_in_headings(saved, samples):
-    (record,), _ = read_records(
-        [saved(text("t,Z1,Z2,Z3,R1,R2,R3", STEPS / 500, samples))], Layout(**LINE)
-    )
+    path = saved(text("t,Z1,Z2,Z3,R1,R2,R3", STEPS / 500, samples))
+    (record,), _ = read_records([path], Layout(**LINE))
     assert_array_equal(record.traces[record.components == "R"], samples[3:])
     assert_allclose(record.offsets[record.components == "R"], [5, 7, 9])
 
@@ -67,9 +69,13 @@ def test_components_in_headings(saved, samples):
     ],
 )
 def test_geometry_in_titles_is_taken_only_when_plain(saved, samples, title, offset):
-    (record,), _ = read_records([saved(text(f"{title}\nt,{CHANNELS}", STEPS / 500, samples))])
+    path = saved(text(f"{title}\nt,{CHANNELS}", STEPS / 500, samples))
+    (record,), _ = read_records([path])
     assert_allclose(record.receivers[:, 0], 2 * np.arange(6))
-    assert (None if record.source is None else pytest.approx(record.offsets[0])) == offset
+    if offset is None:
+        assert record.source is None
+    else:
+        assert record.offsets[0] == pytest.approx(offset)
 
 
 @pytest.mark.parametrize(
