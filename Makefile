@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test notebooks manual check bench validate
+.PHONY: demo test notebooks manual check released bench validate
 
 demo: .venv/installed
 	$(BIN)/bayesinv demo
@@ -19,6 +19,11 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The stored releases lie beside the checkout, with the public data.
+released: .venv/installed
+	@if [ -f ../shared/released/check.py ]; then $(BIN)/python ../shared/released/check.py; \
+	else echo "Skipped: ../shared/released is absent."; fi
 
 bench: .venv/installed-bench
 	for name in solver sampler commands; do $(BIN)/python benchmarks/$$name.py || exit 1; done

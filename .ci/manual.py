@@ -1,7 +1,8 @@
-"""Install the package away from the checkout, with nothing else, and run the manual's examples as a user would.
+"""Install the package alone, away from the checkout, and run the manual's examples there.
 
-Every `sh` and `python` block is run, page by page, in a folder that holds only data/ and models/. Each result
-that they save must load and plot, and each command must have had its demo.
+Every `sh` and `python` block is run, page by page, in a folder that holds only data/ and models/.
+Each result that they save must load and plot, and each posterior must give ArviZ's LOO and a
+predictive plot. Each command must have had its demo.
 
 python .ci/manual.py [--git] [--demos] [PAGE...]
 """
@@ -18,13 +19,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LOAD_ALL = """
-import pathlib, bayesinv
-for summary in pathlib.Path().rglob("summary.json"):
-    saved = bayesinv.load(summary.parent)
-    saved.tables, saved.posterior, saved.grid
-    saved.plot().figure.savefig(summary.with_name("plot.png"))
-"""
+CHECK_SAVED = ROOT / ".ci/saved.py"
 
 
 def install(place, from_git):
@@ -64,7 +59,7 @@ def run_page(name, shell, python, place, programs):
         "MPLBACKEND": "agg",
     }
     environment.pop("PYTHONPATH", None)
-    for words in (["bash", "-exc", shell], ["python", "-c", python + LOAD_ALL]):
+    for words in (["bash", "-exc", shell], ["python", "-c", python], ["python", CHECK_SAVED]):
         done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
         if done.returncode:
             print(

@@ -324,9 +324,10 @@ class Analysis(Result):
     def _answer(self, units: Units) -> list[tuple[str, str]]:
         lines = report.rival_lines(self.comparison)
         lines += report.parameter_lines(self.parameters)
+        shown = self.comparison.only(self.comparison.best_name)
         return [
             *lines,
-            ("Log evidence", f"{self.log_evidence:.2f}"),
+            ("Log evidence", f"{shown.log_evidence:.2f}"),
             ("Laplace", self.laplace.verdict),
             ("Sampler", self.diagnostics.line()),
         ]

@@ -29,9 +29,9 @@ def labelled_group(
             axes = (*axes, "real_imaginary")
         if array.dtype.kind == "U":  # nor NumPy's strings of fixed width
             array = array.astype(object)
-        group[name] = axes, array, attributes
-    coords = {axis: labels for axis, labels in description.coords.items() if axis in group.dims}
-    return group.assign_coords({axis: np.asarray(labels) for axis, labels in coords.items()})
+        group[_storable(name)] = tuple(map(_storable, axes)), array, attributes
+    coords = {_storable(axis): np.asarray(labels) for axis, labels in description.coords.items()}
+    return group.assign_coords({axis: coords[axis] for axis in coords if axis in group.dims})
 
 
 def data_groups(predictions: Predictions, description: Description) -> dict[str, "Dataset"]:
@@ -58,3 +58,8 @@ def data_groups(predictions: Predictions, description: Description) -> dict[str,
         "constant_data": labelled_group(constants, description, ()),
     }
     return {name: group for name, group in groups.items() if group.data_vars}
+
+
+def _storable(name: str) -> str:
+    """In a tree a slash separates groups, but NumPyro's `scope` puts one in its sites' names."""
+    return name.replace("/", ".")

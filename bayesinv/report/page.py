@@ -13,31 +13,53 @@ from bayesinv.io.output.folder import plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The lines of a result's answer, each a label and a text.
+Answer = Sequence[tuple[str, str]]
+
+# Sharp on a screen at the page's width, while the page stays small enough to send by mail.
+_DOTS_PER_INCH = 110
+# Of zlib's 9 levels. Higher ones take longer and save little on plots.
+_PNG_COMPRESSION = 3
+
 
 @dataclass(frozen=True)
 class Link:
+    """A cell of a table that leads to `target`, a path from the page's folder."""
+
     text: str
-    target: str  # a path from the page's folder
+    target: str
 
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text under a head. If `folded` is given, the table is closed under that label."""
+
     head: Sequence[str]
     rows: Sequence[Sequence[str | Link]]
-    folded: str = ""  # if given, the table is closed under this label
+    folded: str = ""
 
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure with its caption, which is also the image's alternative text."""
+
     figure: "Figure"
     caption: str
 
 
 @dataclass(frozen=True)
 class Widget:
-    """A part that answers to clicks. Its template, in this folder, gets `data` as JSON.
+    """A part that answers to clicks.
 
-    With a plot, `data` gains "axis": where the first axes lie across the image, and their limits.
+    Attributes
+    ----------
+    template
+        The name of an HTML file in this folder, without its ending.
+    data
+        Given to the template's script as JSON.
+    plot
+        A picture to click on. The data then gain "axis": where the first axes lie across the
+        image, as shares of its width, and their limits.
     """
 
     template: str
@@ -45,21 +67,19 @@ class Widget:
     plot: Plot | None = None
 
     def content(self) -> dict[str, Any]:
-        """Valid once the plot is drawn."""
+        """The data for the script. The axes' place is known only once the plot has been drawn."""
         if not self.plot:
             return plain(self.data)
         ax = self.plot.figure.axes[0]
-        axis = zip(
-            ("left", "right", "from", "to"),
-            (*ax.get_position().intervalx, *ax.get_xlim()),
-            strict=True,
-        )
-        return plain(self.data | {"axis": dict(axis)})
+        left, right = ax.get_position().intervalx
+        first, last = ax.get_xlim()
+        axis = {"left": left, "right": right, "from": first, "to": last}
+        return plain(self.data | {"axis": axis})
 
 
 @dataclass(frozen=True)
 class Section:
-    """Its parts, in order, are paragraphs, tables, plots and widgets."""
+    """A heading with its parts in order. A string is a paragraph."""
 
     title: str
     parts: Sequence[str | Table | Plot | Widget]
@@ -67,13 +87,16 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """A report. Its warnings, notes, settings and inputs are taken from `summary`."""
+
     title: str
-    answer: Sequence[tuple[str, str]]
+    answer: Answer
     sections: Sequence[Section]
     summary: dict[str, Any]
 
 
 def render(page: Page) -> str:
+    """The page as HTML that needs no other file."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -81,33 +104,38 @@ def render(page: Page) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters["png"] = _png
+    environment.filters["png"] = _png_address
     return environment.get_template("page.html").render(page=page)
 
 
-def notebook_card(title: str, answer: Sequence[tuple[str, str]], cautions: Sequence[str]) -> str:
+def notebook_card(title: str, answer: Answer, warning_messages: Sequence[str]) -> str:
     """The top of the page, as a fragment that takes a notebook's own colours and font."""
-    cell = 'style="text-align: left; white-space: pre-wrap{}"'
-    rows = "".join(
-        f"<tr><th {cell.format('')}>{escape(label)}</th>"
-        f"<td {cell.format('; font-family: monospace' * ('  ' in text))}>{escape(text)}</td></tr>"
-        for label, text in answer
-    )
-    items = "".join(f"<li><b>Warning:</b> {escape(text)}</li>" for text in cautions)
+    rows = "".join(_card_row(label, text) for label, text in answer)
+    items = "".join(f"<li><b>Warning:</b> {escape(text)}</li>" for text in warning_messages)
     card = f"<h4>{escape(title)}</h4><table>{rows}</table><ul>{items}</ul>"
+    # These classes keep Jupyter from reading dollar signs in file names as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{card}</div>'
 
 
-def _png(figure: "Figure") -> str:
+def _card_row(label: str, text: str) -> str:
+    style = "text-align: left; white-space: pre-wrap"
+    has_columns = "  " in text
+    text_style = f"{style}; font-family: monospace" if has_columns else style
+    head = f'<th style="{style}">{escape(label)}</th>'
+    return f'<tr>{head}<td style="{text_style}">{escape(text)}</td></tr>'
+
+
+def _png_address(figure: "Figure") -> str:
+    """The figure as a `data:` address."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     buffer = BytesIO()
-    figure.set_dpi(110)
+    figure.set_dpi(_DOTS_PER_INCH)
     with warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box; the page itself has the name in full.
         warnings.filterwarnings("ignore", "Glyph ")
-        # `savefig` would draw it twice.
+        # `savefig` would draw the figure twice.
         FigureCanvasAgg(figure).print_png(
-            buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+            buffer, metadata={"Software": None}, pil_kwargs={"compress_level": _PNG_COMPRESSION}
         )
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -27,13 +27,20 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Shown(ABC):
-    """How a result shows itself, whether it was just found or has been loaded."""
+class ResultView(ABC):
+    """How a result shows itself, whether it was just computed or has been loaded.
+
+    Attributes
+    ----------
+    notices
+        The warnings, and the notes on how the input was understood.
+    """
 
     notices: tuple[Notice, ...]
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
+        """The notices that bear on how far to trust the result."""
         return tuple(notice for notice in self.notices if notice.warning)
 
     @property
@@ -42,43 +49,49 @@ class Shown(ABC):
         return True
 
     def answer(self, *, feet: bool = False) -> str:
-        """The result in a few lines."""
-        lines = self._answer(FEET if feet else METRES)
+        """The result in the few lines that the command prints."""
+        lines = self._answer(_units(feet))
         width = max(len(label) for label, _ in lines)
         return "\n".join(f"{label:<{width}}  {text}" for label, text in lines)
 
     def plot(self, ax: "Axes | None" = None, *, feet: bool = False) -> "Axes":
-        """Draw the main plot on `ax`, or in a new pyplot figure."""
+        """Draw the main plot on `ax`, or in a new pyplot figure, and return the axes."""
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots(layout="constrained")[1]
-        self._sketch().draw(ax, FEET if feet else METRES)
+            _, ax = pyplot.subplots(layout="constrained")
+        self._sketch().draw(ax, _units(feet))
         return ax
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.answer(), *(f"Warning: {notice.message}" for notice in self.warnings)]
-        )
+        warnings = [f"Warning: {notice.message}" for notice in self.warnings]
+        return "\n".join([self.answer(), *warnings])
 
     def _repr_html_(self) -> str:
-        return notebook_card(
-            self._heading(), self._answer(METRES), [notice.message for notice in self.warnings]
-        )
+        messages = [notice.message for notice in self.warnings]
+        return notebook_card(self._heading(), self._answer(METRES), messages)
 
     @abstractmethod
-    def _heading(self) -> str: ...
+    def _heading(self) -> str:
+        """The title of the report."""
 
     @abstractmethod
-    def _answer(self, units: Units) -> list[tuple[str, str]]: ...
+    def _answer(self, units: Units) -> list[tuple[str, str]]:
+        """The lines of the answer, each a label and a text."""
 
     @abstractmethod
-    def _sketch(self) -> Sketch: ...
+    def _sketch(self) -> Sketch:
+        """The main plot."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Shown):
-    """`print` gives the answer, `summary` the content of summary.json, and `save` the whole output folder."""
+class Result(ResultView):
+    """The base of what every command's twin returns.
+
+    `print` gives the answer, `summary` the content of summary.json, and `save` the output folder.
+    A subclass sets `_title` and supplies the abstract methods. It is made with the files that were
+    read, as `_sources`, and the options that are to be on record, as `_settings`.
+    """
 
     _title: ClassVar[str]
     _sources: tuple[Source, ...]
@@ -86,27 +99,36 @@ class Result(Shown):
 
     @property
     def summary(self) -> dict[str, Any]:
-        """In SI units."""
-        warnings, notes = (
-            [
-                {"code": notice.code, "message": notice.message}
-                for notice in self.notices
-                if notice.warning == wanted
-            ]
-            for wanted in (True, False)
-        )
+        """The content of summary.json, in SI units."""
+        notes = [notice for notice in self.notices if not notice.warning]
         inputs = [{"name": source.path.name, "sha256": source.sha256} for source in self._sources]
-        head = {"format": FORMAT, "version": __version__, "warnings": warnings}
         return plain(
-            head | self._figures() | {"notes": notes, "settings": self._settings, "inputs": inputs}
+            {
+                "format": FORMAT,
+                "version": __version__,
+                "warnings": [_as_entry(notice) for notice in self.warnings],
+                **self._figures(),
+                "notes": [_as_entry(notice) for notice in notes],
+                "settings": self._settings,
+                "inputs": inputs,
+            }
         )
 
     def save(self, folder: str | Path, *, feet: bool = False) -> list[str]:
-        """Write the output folder. `feet` applies to the report and to tables that name their units.
+        """Write the output folder.
 
-        Returns the names of an earlier run's files that are still there, and not part of this result.
+        Parameters
+        ----------
+        feet
+            Applies to the report, and to tables that name their units.
+
+        Returns
+        -------
+        The names of an earlier run's files that are still there, and not part of this result.
         """
-        folder, units, summary = Path(folder), FEET if feet else METRES, self.summary
+        folder = Path(folder)
+        units = _units(feet)
+        summary = self.summary
         earlier = earlier_files(folder)
         page = Page(self._title, self._answer(units), self._sections(units), summary)
         with replacing(folder, self._sources) as staging:
@@ -115,26 +137,41 @@ class Result(Shown):
             write_json(staging / VIEW, self._view())
             files = sorted([SUMMARY, *files_in(staging)])
             write_json(staging / SUMMARY, summary | {"files": files}, indent=1)
-        read = {source.path for source in self._sources}
-        return [
-            name for name in earlier if name not in files and (folder / name).resolve() not in read
-        ]
+
+        inputs = {source.path for source in self._sources}
+        left_over = [name for name in earlier if name not in files]
+        return [name for name in left_over if (folder / name).resolve() not in inputs]
 
     def _heading(self) -> str:
         return self._title
 
     def _view(self) -> dict[str, Any]:
-        answers = {units.length: self._answer(units) for units in (METRES, FEET)}
-        view = {"title": self._title, "converged": self.converged, "answer": answers}
-        return plain(view | {"sketch": self._sketch().as_dict()})
+        """The content of view.json, from which `load` shows the result again."""
+        return plain(
+            {
+                "title": self._title,
+                "converged": self.converged,
+                "answer": {units.length: self._answer(units) for units in (METRES, FEET)},
+                "sketch": self._sketch().as_dict(),
+            }
+        )
 
     @abstractmethod
     def _figures(self) -> dict[str, Any]:
         """This command's keys of summary.json."""
 
     @abstractmethod
-    def _sections(self, units: Units) -> list[Section]: ...
+    def _sections(self, units: Units) -> list[Section]:
+        """The report, below its answer and warnings."""
 
     @abstractmethod
     def _write(self, folder: Path, units: Units) -> None:
-        """Every file but the report and the summary."""
+        """Write every file but the report, the summary and the view."""
+
+
+def _units(feet: bool) -> Units:
+    return FEET if feet else METRES
+
+
+def _as_entry(notice: Notice) -> dict[str, str]:
+    return {"code": notice.code, "message": notice.message}

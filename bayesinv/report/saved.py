@@ -13,7 +13,7 @@ from bayesinv.core.units import FEET, METRES, Units
 from bayesinv.io.output.folder import VIEW, read_folder, replacing
 from bayesinv.io.output.netcdf import read_tree
 from bayesinv.io.tables.writer import read_written
-from bayesinv.report.result import Shown
+from bayesinv.report.result import ResultView
 from bayesinv.report.sketch import Sketch
 
 if TYPE_CHECKING:
@@ -21,8 +21,16 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SavedResult(Shown):
-    """It prints and plots as the result did. summary: the content of summary.json."""
+class SavedResult(ResultView):
+    """A result as `load` returns it. It prints and plots as the result did when it was saved.
+
+    Attributes
+    ----------
+    folder
+        Where its files are. They are read when first used.
+    summary
+        The content of summary.json.
+    """
 
     folder: Path
     summary: dict[str, Any]
@@ -30,6 +38,7 @@ class SavedResult(Shown):
 
     @property
     def converged(self) -> bool:
+        """False if a sampler's draws cannot be trusted."""
         return self._view["converged"]
 
     @cached_property
@@ -45,11 +54,15 @@ class SavedResult(Shown):
 
     @cached_property
     def tables(self) -> dict[str, dict[str, np.ndarray]]:
-        """The columns of each CSV file, by its name without the ending. An empty cell among numbers is NaN."""
-        names = [
-            name for name in self.summary["files"] if name.endswith(".csv") and "/" not in name
-        ]
-        return {name.removesuffix(".csv"): read_written(self.folder / name) for name in names}
+        """The columns of each CSV file, by its name without the ending.
+
+        An empty cell among numbers is NaN. Files in subfolders are left out.
+        """
+        tables = {}
+        for name in self.summary["files"]:
+            if name.endswith(".csv") and "/" not in name:
+                tables[name.removesuffix(".csv")] = read_written(self.folder / name)
+        return tables
 
     def save(self, folder: str | Path) -> None:
         """Copy the result's files to another folder."""
@@ -57,6 +70,14 @@ class SavedResult(Shown):
             for name in self.summary["files"]:
                 (staging / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(self.folder / name, staging / name)
+
+    def _check_view(self) -> None:
+        """Read every part of the view now, so that an altered file is refused on loading."""
+        self._heading()
+        self._answer(METRES)
+        self._answer(FEET)
+        self._sketch()
+        bool(self.converged)
 
     def _tree(self, name: str) -> "DataTree | None":
         return read_tree(self.folder / name) if name in self.summary["files"] else None
@@ -72,25 +93,22 @@ class SavedResult(Shown):
 
 
 def load(folder: str | Path) -> SavedResult:
-    """The result that any command, or `save`, wrote to `folder`."""
+    """The result that any command, or `save`, wrote to `folder`.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or damaged, or was written in a newer format.
+    """
     folder = Path(folder)
     summary, view = read_folder(folder)
     try:
-        notices = [
-            Notice(**one, warning=key == "warnings")
-            for key in ("warnings", "notes")
-            for one in summary[key]
-        ]
+        warnings = [Notice(**entry, warning=True) for entry in summary["warnings"]]
+        notes = [Notice(**entry, warning=False) for entry in summary["notes"]]
         saved = SavedResult(
-            notices=tuple(notices), folder=folder.absolute(), summary=summary, _view=view
+            notices=(*warnings, *notes), folder=folder.absolute(), summary=summary, _view=view
         )
-        (
-            saved._sketch(),
-            saved._answer(METRES),
-            saved._answer(FEET),
-            saved._heading(),
-            saved.converged,
-        )
+        saved._check_view()
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{folder}: summary.json or {VIEW} was altered ({error!r}). Run the command again."

@@ -212,6 +212,24 @@ def test_a_description_selects_labels_and_thins():
     np.testing.assert_allclose(log_likelihood[..., 1], stats.norm(total).logpdf(2.0))
 
 
+def test_scoped_masked_and_matrix_valued_sites_are_saved(tmp_path):
+    def station(reading):
+        level = numpyro.sample("level", dist.Normal())
+        with numpyro.plate("day", 3), numpyro.handlers.mask(mask=np.array([True, True, False])):
+            numpyro.sample("reading", dist.Normal(level, 1), obs=reading)
+
+    def model():
+        numpyro.sample("correlation", dist.LKJCholesky(2))
+        numpyro.handlers.scope(station, "north")(np.array([1.0, 2.0, 50.0]))
+
+    analysis = bayesinv.analyse(model, effort=0.1)
+    assert analysis.summary["parameters"]["north/level"]["mean"] == pytest.approx(1, abs=0.06)
+    analysis.save(tmp_path)
+    tree = bayesinv.load(tmp_path).posterior
+    assert tree["posterior"]["correlation"].shape == (4, 1024, 2, 2)
+    assert tree["log_likelihood"]["north.reading"].shape == (4, 1024, 3)
+
+
 def test_data_that_a_model_closes_over_are_read_afresh():
     measured = {"value": 0.0}
 
@@ -309,3 +327,15 @@ def improper():
 def test_what_cannot_be_analysed_is_refused(model, options, cause):
     with pytest.raises(bayesinv.InputError, match=cause):
         bayesinv.analyse(model, **options)
+
+
+def test_the_notebook_recovers_its_truth_and_prefers_the_true_law(notebook):
+    names = notebook("your-own-model")
+    analysis = names["analysis"]
+    assert analysis.converged
+    for name, truth in {"K": 200, "c": 0.5, "p": 1.1}.items():
+        figures = analysis.summary["parameters"][name]
+        assert abs(figures["q50"] - truth) < 3 * figures["sd"] < 2 * truth
+        assert figures["conditional_sd"] < figures["sd"] / 2
+    assert names["rivals"].probabilities["Omori"] > 0.99
+    assert names["ranking"].index[0] == "Omori"
