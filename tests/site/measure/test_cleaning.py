@@ -1,3 +1,5 @@
+"""Faulty and awkward records still give the true curve."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +11,9 @@ from bayesinv.site.measure.measurement import measure
 
 
 def spoil(traces, fault, rows):
-    traces, peak = traces.copy(), np.abs(traces[rows]).max(axis=1, keepdims=True)
+    """A copy of the traces with a fault in these rows."""
+    traces = traces.copy()
+    peak = np.abs(traces[rows]).max(axis=1, keepdims=True)
     hiss = np.random.default_rng(5).normal(size=traces[rows].shape) * peak
     traces[rows] = {
         "zero": 0 * hiss,
@@ -40,7 +44,8 @@ def test_bad_channels_are_handled_and_named(site, warnings, fault, rows, code):
     measured = measure([replace(record, traces=spoil(record.traces, fault, rows))])
     site.check(measured.curve)
     assert list(warnings(measured)) == [code]
-    assert " " + ", ".join(str(row + 1) for row in rows) + ":" in warnings(measured)[code]
+    numbers = ", ".join(str(row + 1) for row in rows)
+    assert f" {numbers}:" in warnings(measured)[code]
 
 
 def test_a_record_clipped_throughout_is_kept_with_a_warning(site, warnings):
@@ -59,22 +64,17 @@ def test_coarse_rounding_and_equalised_traces_are_not_taken_for_clipping(site, w
 
 def test_blows_with_jitter_and_other_lengths_and_rates_stack_in_phase(site, warnings):
     setups = [(500, 1.5, 0.15), (500, 1.2, 0.1713), (1000, 2, 0.43), (500, 1.5, 0.139)]
-    blows = [
-        site.record(
-            site.traces(site.line, rate=rate, seconds=seconds, at=at),
-            rate=rate,
-            noise=0.05,
-            seed=seed,
-        )
-        for seed, (rate, seconds, at) in enumerate(setups)
-    ]
+    blows = []
+    for seed, (rate, seconds, at) in enumerate(setups):
+        traces = site.traces(site.line, rate=rate, seconds=seconds, at=at)
+        blows.append(site.record(traces, rate=rate, noise=0.05, seed=seed))
     measured = measure(blows)
     (gather,) = measured.gathers
     site.check(measured.curve)
     assert not warnings(measured)
-    assert np.abs(gather.traces[0]).max() == pytest.approx(
-        np.abs(site.traces(site.line)[0]).max(), rel=0.06
-    )
+    true_peak = np.abs(site.traces(site.line)[0]).max()
+    assert np.abs(gather.traces[0]).max() == pytest.approx(true_peak, rel=0.06)
+    # The first samples hold only noise, which four blows should halve.
     assert gather.traces[:, :25].std() < 0.6 * blows[0].traces[:, :25].std()
 
 
@@ -99,20 +99,16 @@ def test_several_blows_in_one_record_are_split_and_stacked(site, warnings, times
     )
     measured = measure([site.record(traces)])
     site.check(measured.curve)
-    assert f"record holds {len(times)} blows; stacked." in [
-        notice.message for notice in measured.notices
-    ]
+    messages = [notice.message for notice in measured.notices]
+    assert f"record holds {len(times)} blows; stacked." in messages
     assert not warnings(measured)
 
 
 @pytest.mark.parametrize("mains", [49.9, 60.1])
 def test_hum_is_subtracted_and_its_frequency_is_not_picked(site, mains):
     traces = site.traces(site.line)
-    hum = (
-        0.5
-        * np.abs(traces[-1]).max()
-        * np.sin(2 * np.pi * mains * np.arange(750) / 500 + site.line[:, None])
-    )
+    time = np.arange(750) / 500
+    hum = 0.5 * np.abs(traces[-1]).max() * np.sin(2 * np.pi * mains * time + site.line[:, None])
     measured = measure([site.record(traces + hum)])
     site.check(measured.curve, high=65)
     assert np.abs(measured.curve.frequency - mains).min() > 2

@@ -1,8 +1,15 @@
+"""Picks from arrays: their values, errors, modes and band, and the records that are refused."""
+
+import inspect
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
+import bayesinv
 from bayesinv.core.messages import InputError
 from bayesinv.core.record import Record
+from bayesinv.io.records.layout import Layout
 from bayesinv.site.measure.measurement import measure
 
 AREAL = np.random.default_rng(1).uniform([5, -15], [40, 15], (16, 2))
@@ -32,6 +39,8 @@ def test_the_grid_does_not_depend_on_noise(site):
     for seed, noise in enumerate((0, 0.05, 0.2)):
         steps = 12 * np.log2(measure([site.record(noise=noise, seed=seed)]).curve.frequency / 10)
         np.testing.assert_allclose(steps, steps.round(), atol=1e-9)
+        # Every step from 20 to 40 Hz is there, so the grid is not merely a coarser one.
+        assert set(range(12, 25)) <= set(steps.round())
 
 
 def test_errors_cover_the_truth_in_heavy_noise(site):
@@ -45,18 +54,16 @@ def test_errors_cover_the_truth_in_heavy_noise(site):
 
 def test_scatter_between_positions_enters_the_error_and_is_not_averaged_away(site, warnings):
     def shots(factors):
-        return [
-            site.record(
-                site.traces(site.line + back, lambda f, k=factor: k * site.velocity(f)),
-                source=-back,
-            )
-            for back, factor in enumerate(factors)
-        ]
+        """A shot for each factor on the velocity, each a metre farther back than the last."""
+        records = []
+        for back, factor in enumerate(factors):
+            traces = site.traces(site.line + back, lambda f, k=factor: k * site.velocity(f))
+            records.append(site.record(traces, source=-back))
+        return records
 
     curve = measure(shots([0.96, 1.04] * 3)).curve
-    assert np.interp(40, curve.frequency, curve.sigma / curve.value) == pytest.approx(
-        0.045, abs=0.007
-    )
+    relative_error = np.interp(40, curve.frequency, curve.sigma / curve.value)
+    assert relative_error == pytest.approx(0.045, abs=0.007)
     assert "positions-disagree" in warnings(measure(shots([0.9, 1.1])))
 
 
@@ -119,6 +126,8 @@ def test_the_image_peaks_on_the_true_curve(site):
     ridge = image.velocity[image.power.argmax(axis=0)]
     np.testing.assert_allclose(ridge[inside], site.velocity(image.frequency[inside]), rtol=0.015)
     assert 0 <= image.power.min() < 0.95 < image.power.max() <= 1
+    far_too_slow = image.velocity[:, None] < 0.6 * site.velocity(image.frequency[inside])
+    assert image.power[:, inside][far_too_slow].max() < 0.1
     assert image.shortest_wavelength == pytest.approx(1.5 / 0.9)
 
 
@@ -127,7 +136,8 @@ def test_the_image_peaks_on_the_true_curve(site):
     "kind", ["noise", "burst", "constant", "shuffled", "crosstalk", "wrong end"]
 )
 def test_records_with_no_surface_wave_are_refused(site, kind, seed):
-    rng, wave = np.random.default_rng(seed), site.record(seed=seed).traces
+    rng = np.random.default_rng(seed)
+    wave = site.record(seed=seed).traces
     traces = {
         "noise": rng.normal(size=wave.shape),
         "burst": rng.normal(size=wave.shape) * np.exp(-np.arange(wave.shape[1]) / 50),
@@ -136,9 +146,8 @@ def test_records_with_no_surface_wave_are_refused(site, kind, seed):
         "crosstalk": np.tile(wave[seed], (len(wave), 1)),
         "wrong end": wave[::-1],
     }[kind]
-    with pytest.raises(
-        InputError, match=r"shot\.dat: no (coherent surface wave|two working channels).*Check"
-    ):
+    refusal = r"shot\.dat: no (coherent surface wave|two working channels).*Check"
+    with pytest.raises(InputError, match=refusal):
         measure([Record(traces, 500, site.line, 0, name="shot.dat")])
 
 
@@ -157,7 +166,14 @@ def test_a_record_needs_a_source_and_two_distances(site):
 
 
 def test_a_record_that_ends_while_the_wave_passes_is_named(site, warnings):
-    assert "short-record" in warnings(
-        measure([site.record(site.traces(site.line)[:, :220], noise=0.01)])
-    )
-    assert not warnings(measure([site.record(site.traces(site.line)[:, :330], noise=0.01)]))
+    traces = site.traces(site.line)
+    too_short = measure([site.record(traces[:, :220], noise=0.01)])
+    long_enough = measure([site.record(traces[:, :330], noise=0.01)])
+    assert "short-record" in warnings(too_short)
+    assert not warnings(long_enough)
+
+
+def test_pick_names_every_field_of_the_layout_as_a_keyword():
+    keywords = inspect.signature(bayesinv.pick).parameters
+    for field in fields(Layout):
+        assert keywords[field.name].default is None

@@ -1,3 +1,5 @@
+"""The plots of a gather and of a dispersion image."""
+
 import io
 
 from matplotlib.figure import Figure
@@ -26,6 +28,5 @@ def test_an_image_shows_its_own_picks_by_mode_and_the_limits(site):
     assert len(drawn["fundamental mode"].get_xdata()) == len(measured.curve)
     assert list(drawn["mode unknown"].get_xdata()) == [30, 40]
     assert drawn["mode unknown"].get_marker() != drawn["fundamental mode"].get_marker()
-    assert (
-        sum(text.get_text().startswith("wavelength") for text in ax.get_legend().get_texts()) == 2
-    )
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert sum(label.startswith("wavelength") for label in labels) == 2

@@ -1,3 +1,5 @@
+"""Picks from two geophones."""
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -16,9 +18,8 @@ def test_a_noise_free_chirp_gives_velocity_and_ellipticity_to_a_thousandth(site,
 
     frequency = np.fft.rfftfreq(5000, 1 / 500).clip(0.1)
     phase = np.outer(PAIR, 2 * np.pi * frequency / site.velocity(frequency))
-    traces = np.fft.irfft(
-        np.fft.rfft(sweep, 5000) * np.r_[0.7 * hankel2(1, phase), hankel2(0, phase)]
-    )
+    radial_and_vertical = np.r_[0.7 * hankel2(1, phase), hankel2(0, phase)]
+    traces = np.fft.irfft(np.fft.rfft(sweep, 5000) * radial_and_vertical)
     record = site.record(traces, np.tile(PAIR, 2), noise=0, components=list("RRZZ"))
     measured = measure([record], band=(19, 91), sweep=sweep if correlate else None)
     assert len(measured.curve) == len(measured.ellipticity) == 27
