@@ -1,4 +1,7 @@
-"""Model files: TOML that holds a prior or, if it fixes every value, a ground."""
+"""Model files: TOML that holds a prior or, if it fixes every value, a ground.
+
+docs/model-file.md describes the keys.
+"""
 
 import tomllib
 from collections.abc import Callable, Iterator
@@ -13,57 +16,91 @@ from bayesinv.io.grounds.reading import read_grounds
 from bayesinv.io.tables.text import read_text
 
 _Model = TypeVar("_Model")
-# Word processors curl quotes and pad with other spaces. No value in a model file can hold them.
-_PLAIN = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
+
+# Word processors curl quotes and use other spaces and minus signs. No value in a model file can
+# hold these characters, so it is safe to replace them everywhere.
+_TO_ASCII = str.maketrans(
+    {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\N{NO-BREAK SPACE}": " ", "−": "-"}
+)
 
 
 def as_prior(model: Prior | str | Path | None) -> Prior:
-    """A twin's `model` argument: a prior, a model file, or None for the automatic prior."""
-    return read_prior(model) if isinstance(model, str | Path) else model or Prior()
+    """Resolve a `model` argument: a prior, a model file, or None for the automatic prior."""
+    if isinstance(model, str | Path):
+        return read_prior(model)
+    return model or Prior()
 
 
 def read_prior(path: str | Path) -> Prior:
-    """The prior in a model file; see docs/model-file.md."""
+    """Read the prior on a layered ground from a model file."""
     return read_model(path, Prior)
 
 
 def read_model(path: str | Path, kind: Callable[..., _Model]) -> _Model:
-    """`kind` called with the file's keys. Its errors name the file."""
-    text = read_text(path).translate(_PLAIN)
-    with _named(path):
+    """Read a model file of any method.
+
+    Parameters
+    ----------
+    path
+        The TOML file.
+    kind
+        The class of the model. It is called with the file's keys as keywords, and checks them.
+
+    Raises
+    ------
+    InputError
+        If the file is not TOML or `kind` refuses it. The message names the file.
+    """
+    text = read_text(path).translate(_TO_ASCII)
+    with _errors_naming(path):
         try:
             keys = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(
-                f"not TOML: {error}. Write lines such as vs = [100, 400], with a point for decimals, "
-                "text in quotes, and true or false in small letters."
+                f"not TOML: {error}. Write lines such as vs = [100, 400], with a point for "
+                "decimals, text in quotes, and true or false in small letters."
             ) from None
         return kind(**keys)
 
 
 def read_ground(path: str | Path) -> tuple[Ground, list[Notice]]:
-    """One ground, from a model file or from any format that `read_grounds` knows."""
-    if Path(path).suffix.lower() == ".toml" or _has_layer_tables(path):
+    """Read one layered ground.
+
+    Parameters
+    ----------
+    path
+        A model file that fixes every value, a table of layers, a Geopsy model or a MODEL96 file.
+
+    Returns
+    -------
+    ground
+        In SI. Of several grounds in the file this is the first, and a warning says so.
+    notices
+        How the file was understood.
+    """
+    if _is_model_file(path):
         prior = read_prior(path)
-        with _named(path):
+        with _errors_naming(path):
             return prior.ground(), []
     grounds, notices = read_grounds(path)
     if len(grounds) > 1:
-        notices.append(
-            Notice("several-grounds", f"{path} holds {len(grounds)} grounds. The first was used.")
-        )
+        message = f"{path} holds {len(grounds)} grounds. The first was used."
+        notices.append(Notice("several-grounds", message))
     return grounds[0], notices
 
 
-def _has_layer_tables(path: str | Path) -> bool:
+def _is_model_file(path: str | Path) -> bool:
+    if Path(path).suffix.lower() == ".toml":
+        return True
     try:
         return "[[layer]]" in read_text(path)
-    except InputError:
+    except InputError:  # A workbook is not text. Any other fault is reported by the next reader.
         return False
 
 
 @contextmanager
-def _named(path: str | Path) -> Iterator[None]:
+def _errors_naming(path: str | Path) -> Iterator[None]:
+    """Put the file's name in front of any `InputError` that is raised within."""
     try:
         yield
     except InputError as error:

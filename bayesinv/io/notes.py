@@ -1,30 +1,45 @@
-"""Notices about many files, said once."""
+"""Notices about input files, merged so that many files with the same notice give one line."""
 
 from bayesinv.core.messages import Notice, some
 
+# How many files a merged notice names before it only counts the rest.
+_FILES_NAMED_IN_WARNING = 8
+_FILES_NAMED_IN_INFORMATION = 2
+
 
 class Notes:
-    """Collects notices by file, and gives one for all the files that had the same."""
+    """Collects the notices that readers give, each with the name of the file that it concerns.
+
+    A message must not hold the file's name, or it could not be merged with that of another file.
+    `notices` puts the names in front.
+    """
 
     def __init__(self) -> None:
-        self._names: dict[Notice, dict[str, None]] = {}
+        # The inner dictionaries serve as sets that keep their order.
+        self._files: dict[Notice, dict[str, None]] = {}
 
     def say(self, name: str, code: str, message: str) -> None:
-        self._names.setdefault(Notice(code, message, warning=False), {})[name] = None
+        """Record how the file `name` was understood. This is information, not a warning."""
+        self._add(Notice(code, message, warning=False), name)
 
     def warn(self, name: str, code: str, message: str) -> None:
-        self._names.setdefault(Notice(code, message), {})[name] = None
+        """Record something about the file `name` that bears on how far to trust the result."""
+        self._add(Notice(code, message), name)
 
     def extend(self, other: "Notes") -> None:
-        for notice, names in other._names.items():
-            self._names.setdefault(notice, {}).update(names)
+        """Add everything that `other` has collected."""
+        for notice, names in other._files.items():
+            for name in names:
+                self._add(notice, name)
 
     def notices(self) -> list[Notice]:
-        return [
-            Notice(
-                notice.code,
-                f"{some(list(names), 8 if notice.warning else 2)}: {notice.message}",
-                notice.warning,
-            )
-            for notice, names in self._names.items()
-        ]
+        """One notice for each distinct message, headed by its files, in order of first mention."""
+        merged = []
+        for notice, names in self._files.items():
+            named = _FILES_NAMED_IN_WARNING if notice.warning else _FILES_NAMED_IN_INFORMATION
+            message = f"{some(list(names), named)}: {notice.message}"
+            merged.append(Notice(notice.code, message, notice.warning))
+        return merged
+
+    def _add(self, notice: Notice, name: str) -> None:
+        self._files.setdefault(notice, {})[name] = None

@@ -1,4 +1,4 @@
-"""From what a user typed to files, and from files to bytes."""
+"""From the paths that a user typed to files, and from files to bytes."""
 
 import glob
 import re
@@ -8,56 +8,84 @@ from pathlib import Path
 from bayesinv.core.messages import InputError
 from bayesinv.io import limits
 
+# Files, folders or wildcards, or a single one of them.
 Paths = Sequence[str | Path] | str | Path
+
+# Characters of a label that are kept in a file's name. Windows limits the length of a whole path.
+_MAX_STEM_LENGTH = 60
 
 
 def expand(paths: Paths) -> list[Path]:
-    """The files meant, each once, in the order given.
+    """List the files that the paths stand for, each once, in the order given.
 
-    A folder stands for the files directly in it and a wildcard for those it matches, both in natural
-    order (2 before 10) and without hidden files. Windows leaves wildcards to the program.
+    A folder stands for the files directly in it, and a wildcard for those that it matches. Both
+    come in natural order (2 before 10) and without hidden files. Wildcards are expanded here
+    because Windows leaves them to the program.
+
+    Raises
+    ------
+    InputError
+        If a path stands for no file, or there are too many files.
     """
-    files: dict[Path, Path] = {}
-    for given in [paths] if isinstance(paths, str | Path) else paths:
+    if isinstance(paths, str | Path):
+        paths = [paths]
+    files_by_target: dict[Path, Path] = {}
+    for path in paths:
         try:
-            for file in _files(Path(given)):
-                files.setdefault(file.resolve(), file)
+            for file in _expand_path(Path(path)):
+                files_by_target.setdefault(file.resolve(), file)
         except OSError as error:
-            raise InputError(
-                f"{given}: {error.strerror}. Check the name and its permissions."
-            ) from None
-        limits.FILES.check(len(files), given)
-    if not files:
+            raise unreadable(path, error) from None
+        limits.FILES.check(len(files_by_target), path)
+    if not files_by_target:
         raise InputError("No file was given. Name a file, a folder or a wildcard.")
-    return list(files.values())
+    return list(files_by_target.values())
 
 
 def natural_key(text: object) -> list[str | int]:
-    """A sort key under which shot2 comes before shot10."""
+    """A sort key that ignores case and compares numbers by value, so shot2 precedes shot10."""
+    # Splitting at a group gives text at the even places and digits at the odd ones.
     parts = re.split(r"([0-9]{1,18})", str(text).casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def short_names(files: Sequence[Path]) -> list[str]:
-    """Names for messages: without the folders, unless that would make two alike."""
+    """Name files for messages: without their folders, unless that would make two alike."""
     names = [file.name for file in files]
-    return names if len(set(names)) == len(names) else [str(file) for file in files]
+    if len(set(names)) == len(names):
+        return names
+    return [str(file) for file in files]
 
 
 def file_names(labels: Sequence[str]) -> list[str]:
-    """For each label a name that any file system takes, and that differs from the others in more than its case."""
-    names: dict[str, str] = {}
+    """Turn labels into names that any file system takes.
+
+    The names differ from each other in more than case, which Windows and macOS ignore. A name that
+    is already taken gets -2, -3 and so on.
+    """
+    names = []
+    taken = set()
     for label in labels:
-        name = stem = re.sub(r"[^\w.-]+", "_", label)[:60].strip(".") or "_"
-        count = 1
-        while name.casefold() in names:
-            count += 1
-            name = f"{stem}-{count}"
-        names[name.casefold()] = name
-    return list(names.values())
+        safe_label = re.sub(r"[^\w.-]+", "_", label)
+        stem = safe_label[:_MAX_STEM_LENGTH].strip(".") or "_"
+        name = stem
+        copy = 1
+        while name.casefold() in taken:
+            copy += 1
+            name = f"{stem}-{copy}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
 
 
 def read_bytes(path: str | Path, limit: limits.Limit = limits.FILE_BYTES) -> bytes:
+    """Read a whole file, after checking its size against `limit`.
+
+    Raises
+    ------
+    InputError
+        If it is too large, is not a regular file, or cannot be opened.
+    """
     path = Path(path)
     try:
         limit.check(path.stat().st_size, path)
@@ -65,24 +93,39 @@ def read_bytes(path: str | Path, limit: limits.Limit = limits.FILE_BYTES) -> byt
             raise InputError(f"{path}: this is not a file. Name a file.")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the name and its permissions.") from None
+        raise unreadable(path, error) from None
 
 
-def _files(path: Path) -> list[Path]:
-    is_wildcard = "*" in str(path) or "?" in str(path)
+def unreadable(path: str | Path, error: OSError) -> InputError:
+    """The error to raise for an input that the operating system would not open."""
+    return InputError(f"{path}: {error.strerror}. Check the name and its permissions.")
+
+
+def _expand_path(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
-    if path.is_dir():
-        files = [
-            file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")
-        ]
-        if not files:
-            raise InputError(f"{path}: the folder holds no files. Name the folder that holds them.")
-        return sorted(files, key=natural_key)
-    # Brackets are more often part of a folder's name than a set of characters, so that is tried first.
-    for pattern in (str(path).replace("[", "[[]"), str(path)):
-        matches = [Path(match) for match in glob.glob(pattern, recursive=True)]  # noqa: PTH207
-        if files := [match for match in matches if match.is_file()]:
-            return sorted(files, key=natural_key)
+    files = _files_in_folder(path) if path.is_dir() else _files_matching(path)
+    return sorted(files, key=natural_key)
+
+
+def _files_in_folder(folder: Path) -> list[Path]:
+    files = [file for file in folder.iterdir() if file.is_file() and not file.name.startswith(".")]
+    if not files:
+        raise InputError(f"{folder}: the folder holds no files. Name the folder that holds them.")
+    return files
+
+
+def _files_matching(path: Path) -> list[Path]:
+    wildcard = str(path)
+    # Brackets are more often part of a folder's name than a set of characters, so that is tried
+    # first.
+    with_literal_brackets = wildcard.replace("[", "[[]")
+    for pattern in (with_literal_brackets, wildcard):
+        # Path.glob takes no absolute pattern, and would match hidden files.
+        matches = map(Path, glob.glob(pattern, recursive=True))  # noqa: PTH207
+        files = [match for match in matches if match.is_file()]
+        if files:
+            return files
+    is_wildcard = "*" in wildcard or "?" in wildcard
     cause = "no file matches" if is_wildcard else "there is no such file"
     raise InputError(f"{path}: {cause}. Check the name and the folder.")

@@ -1,3 +1,5 @@
+"""A curve's table reads the same however it was saved, and its faults are named."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,19 +8,23 @@ from bayesinv.core.messages import InputError
 from bayesinv.io.curves.reading import read_curves
 from bayesinv.io.tables.text import read_text
 
-F, V, S = np.array([[2.5, 5, 10, 20], [1250.5, 800, 400.25, 200], [25.5, 16, 8, 4]])
-PLAIN = "frequency,velocity,sigma\n2.5,1250.5,25.5\n5,800,16\n10,400.25,8\n20,200,4\n"
+# One curve: its frequency in Hz, velocity in m/s and sigma in m/s; and the same as plain CSV.
+F = np.array([2.5, 5, 10, 20])
+V = np.array([1250.5, 800, 400.25, 200])
+S = np.array([25.5, 16, 8, 4])
+HEADER = "frequency,velocity,sigma"
+ROWS = "2.5,1250.5,25.5\n5,800,16\n10,400.25,8\n20,200,4\n"
+PLAIN = f"{HEADER}\n{ROWS}"
 
 
-def text(header, *columns):
-    return (
-        header
-        + "\n"
-        + "".join(",".join(map(repr, row)) + "\n" for row in np.array(columns).T.tolist())
-    )
+def as_csv(header, *columns):
+    rows = np.column_stack(columns).tolist()
+    lines = [",".join(map(repr, row)) for row in rows]
+    return "\n".join([header, *lines]) + "\n"
 
 
 def points(path, columns=None):
+    """The frequencies, values and sigmas of the one curve in a file."""
     (curve,), _ = read_curves([path], columns)
     return [curve.frequency, curve.value, curve.sigma]
 
@@ -33,9 +39,7 @@ def test_awkward_curves_hold_the_clean_one(awkward, name):
     "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"]
 )
 def test_encodings(saved, encoding):
-    russian = PLAIN.replace(
-        "frequency,velocity,sigma", "Частота (Гц),Скорость (м/с),Погрешность (м/с)"
-    )
+    russian = "Частота (Гц),Скорость (м/с),Погрешность (м/с)\n" + ROWS
     path = saved(russian.replace("\n", "\r\n"), encoding=encoding)
     assert read_text(path) == russian
     assert_allclose(points(path), [F, V, S])
@@ -44,6 +48,7 @@ def test_encodings(saved, encoding):
 @pytest.mark.parametrize(
     "content",
     [
+        # Separators and ways to write numbers.
         PLAIN.replace("\n", "\r"),
         PLAIN.upper().replace(",", "\t"),
         PLAIN.replace(",", " , "),
@@ -51,26 +56,27 @@ def test_encodings(saved, encoding):
         PLAIN.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
         PLAIN.replace("1250.5", '"1,250.5"'),
         PLAIN.replace(",", "|").replace("1250", "1\u202f250"),
+        # What stands around the rows.
         PLAIN.replace("\n", ",,\n,,,,\n"),
-        PLAIN.replace("sigma\n", "sigma\nHz,m/s,m/s\n"),
-        PLAIN.replace("sigma\n", "sigma\n# picked by eye\n"),
-        PLAIN.replace("\n10,", "\nfrequency,velocity,sigma\n10,"),
-        PLAIN.replace(
-            "frequency,velocity,sigma", "Frequency (Hz) Phase velocity [m/s] Std dev"
-        ).replace(",", " "),
+        f"{HEADER}\nHz,m/s,m/s\n{ROWS}",
+        f"{HEADER}\n# picked by eye\n{ROWS}",
+        PLAIN.replace("\n10,", f"\n{HEADER}\n10,"),
+        "Frequency (Hz) Phase velocity [m/s] Std dev\n" + ROWS.replace(",", " "),
         "sep=,\nSite,12,2021\n\n# " + PLAIN + "Picked on Monday\n",
-        PLAIN.partition("\n")[2],
-        PLAIN.replace("velocity,sigma", '"Velocity\n(m/s)","Error\n(m/s)"').replace(
-            "800", "８００"
-        ),
-        text("err_m_s,Vr_m_s,freq_hz", S, V, F),
-        text("T (ms),c (ft/s),± (ft/s)", 1e3 / F, V / 0.3048, S / 0.3048),
-        text("λ,PhaseVelocity [km s-1],sd", V / F, V / 1e3, S / 1e3),
-        text("f,v,error (%)", F, V, 100 * S / V),
-        text("f_hz,v_kmh,sd_ms", F, 3.6 * V, S),
-        text("f,v,vmin,vmax", F, V, V - S, V + S),
-        text("f,slowness (s/km),std", F, 1e3 / V, 500 * (1 / (V - S) - 1 / (V + S))),
-        text("", F, 1 / V, (1 + S / V + 1 / (1 - S / V)) / 2),
+        ROWS,
+        'frequency,"Velocity\n(m/s)","Error\n(m/s)"\n' + ROWS.replace("800", "８００"),
+        # Quantities and units.
+        as_csv("err_m_s,Vr_m_s,freq_hz", S, V, F),
+        as_csv("T (ms),c (ft/s),± (ft/s)", 1e3 / F, V / 0.3048, S / 0.3048),
+        as_csv("f,v,sigma\nkHz,km/s,cm/s", F / 1e3, V / 1e3, 100 * S),
+        as_csv("angular frequency,v,sigma", 2 * np.pi * F, V, S),
+        as_csv("λ,PhaseVelocity [km s-1],sd", V / F, V / 1e3, S / 1e3),
+        as_csv("f,v,error (%)", F, V, 100 * S / V),
+        as_csv("f_hz,v_kmh,sd_ms", F, 3.6 * V, S),
+        as_csv("f,v,vmin,vmax", F, V, V - S, V + S),
+        # Geopsy's deviation of the slowness, and its factor.
+        as_csv("f,slowness (s/km),std", F, 1e3 / V, 500 * (1 / (V - S) - 1 / (V + S))),
+        as_csv("", F, 1 / V, (1 + S / V + 1 / (1 - S / V)) / 2),
     ],
 )
 def test_the_same_curve_saved_in_many_ways(saved, content):
@@ -80,22 +86,26 @@ def test_the_same_curve_saved_in_many_ways(saved, content):
 @pytest.mark.parametrize(
     ("content", "columns"),
     [
-        (text("", 1 / F, V, S), "period,velocity,sigma"),
-        (text("", V / F, V, S), "wavelength,velocity,sigma"),
-        (text("", V, F, S), "velocity,frequency,sigma"),
-        (text("", F, V / 1e3, S / 1e3), "frequency,velocity km/s,sigma"),
-        (text("", F, V, S / V / 20), None),
-        (text("", F, V, V / F, S), "frequency,velocity,skip,sigma"),
-        (text("f,v,sd", F, V / 1e3, S / 1e3), "f,v (km/s),sd"),
-        (text("f,v1,v2,sd", F, V, 2 * V, S), "f,v,-,sd"),
-        (text("f,v,2 sigma", F, V, S), "f,v,sigma"),
+        (as_csv("", 1 / F, V, S), "period,velocity,sigma"),
+        (as_csv("", V / F, V, S), "wavelength,velocity,sigma"),
+        (as_csv("", V, F, S), "velocity,frequency,sigma"),
+        (as_csv("", F, V / 1e3, S / 1e3), "frequency,velocity km/s,sigma"),
+        (as_csv("", F, V, S / V), "frequency,velocity,cov"),
+        (as_csv("", F, V, V / F, S), "frequency,velocity,skip,sigma"),
+        (as_csv("f,v,sd", F, V / 1e3, S / 1e3), "f,v (km/s),sd"),
+        (as_csv("f,v1,v2,sd", F, V, 2 * V, S), "f,v,-,sd"),
+        (as_csv("f,v,2 sigma", F, V, S), "f,v,sigma"),
     ],
 )
 def test_ambiguous_tables_stop_until_columns_settles_them(saved, content, columns):
     with pytest.raises(InputError, match="--columns"):
         points(saved(content))
-    if columns:
-        assert_allclose(points(saved(content), columns), [F, V, S])
+    assert_allclose(points(saved(content), columns), [F, V, S])
+
+
+def test_a_third_column_too_small_for_a_sigma_is_not_guessed(saved):
+    with pytest.raises(InputError, match="column 3 does not look like a standard deviation"):
+        points(saved(as_csv("", F, V, S / V / 20)))
 
 
 @pytest.mark.parametrize(
@@ -104,7 +114,7 @@ def test_ambiguous_tables_stop_until_columns_settles_them(saved, content, column
         (PLAIN.replace("800", "8OO"), "line 3, column 2: '8OO' is not a number"),
         (PLAIN.replace("2.5,", "2.5x,"), "line 2, column 1"),
         (PLAIN.replace("2.5,", "l2,"), "line 2, column 1"),
-        (PLAIN.partition("\n")[2].replace("2.5,", "l2,"), "part text and part numbers"),
+        (ROWS.replace("2.5,", "l2,"), "part text and part numbers"),
         (PLAIN.replace("20,200", "2O,200"), "line 5, column 1"),
         (PLAIN.replace("\n10,", "\nMode 1\n10,"), "line 4"),
         (PLAIN.replace("\n5,", "\n-5,"), "line 3: the frequency is -5"),
@@ -142,12 +152,17 @@ def test_points_without_a_value_are_left_out_by_line(saved, warned):
     ],
 )
 def test_a_heading_says_what_was_measured(saved, heading, labels):
-    (curve,), _ = read_curves([saved(text(f"f,{heading}", F, V))])
+    (curve,), _ = read_curves([saved(as_csv(f"f,{heading}", F, V))])
     assert (curve.wave[0], curve.kind[0], curve.mode[0]) == labels
 
 
 def test_love_in_a_name_alone_is_warned_of(saved, warned):
-    assert "doubtful-label" in warned(read_curves([saved(PLAIN, "site_love.csv")])[1])
+    (curve,), notices = read_curves([saved(PLAIN, "site_love.csv")])
+    assert set(curve.wave) == {"rayleigh"}
+    assert "doubtful-label" in warned(notices)
+
+    _, notices = read_curves([saved(PLAIN, "clover_field.csv")])
+    assert not warned(notices)
 
 
 def test_swprepost_names_the_wave_and_mode(saved, warned):
@@ -157,5 +172,10 @@ def test_swprepost_names_the_wave_and_mode(saved, warned):
 
 
 def test_a_last_line_cut_in_a_number_is_warned_of(saved, warned):
-    assert "cut-short" in warned(read_curves([saved(PLAIN[:-4])])[1])
-    assert "cut-short" not in warned(read_curves([saved(PLAIN[:-1])])[1])
+    _, notices = read_curves([saved(PLAIN.removesuffix("0,4\n"))])
+    assert "cut-short" in warned(notices)
+
+
+def test_a_whole_last_line_needs_no_line_end(saved, warned):
+    _, notices = read_curves([saved(PLAIN.removesuffix("\n"))])
+    assert not warned(notices)

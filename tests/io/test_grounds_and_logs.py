@@ -1,3 +1,5 @@
+"""Grounds and borehole logs come in SI from any form, and impossible ones are refused."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -17,8 +19,10 @@ from bayesinv.io.grounds.reading import read_grounds
 )
 def test_one_ground_in_several_forms(saved, content):
     (ground,), _ = read_grounds(saved(content))
-    found = np.concatenate([ground.thickness, ground.vs, ground.vp, ground.density])
-    assert_allclose(found, [2, 100, 300, 200, 600, 1800, 2000])
+    assert_allclose(ground.thickness, [2])
+    assert_allclose(ground.vs, [100, 300])
+    assert_allclose(ground.vp, [200, 600])
+    assert_allclose(ground.density, [1800, 2000])
 
 
 @pytest.mark.parametrize(
@@ -58,14 +62,18 @@ def test_unusable_grounds_are_refused(saved, content, message):
             "Vs",
             "m/s",
         ),
+        ("bottom,vs\n2,150\n5,200\n", [0, 2, 2, 5], [150, 150, 200, 200], "Vs", "m/s"),
+        ("top,vs\n0,150\n2,200\n", [0, 2, 2, 2], [150, 150, 200, 200], "Vs", "m/s"),
         ("depth,vs_m_s,vs_sd\n1,150,9\n", [1], [150], "Vs", "m/s"),
         ("thickness,vs\n2,150\n3,200\n", [0, 2, 2, 5], [150, 150, 200, 200], "Vs", "m/s"),
     ],
 )
 def test_logs_come_in_si(saved, content, depth, value, label, unit):
     log = read_log(saved(content))
-    assert_allclose([log.depth, log.value], [depth, value])
-    assert (log.label, log.unit, log.is_vs) == (label, unit, label == "Vs")
+    assert_allclose(log.depth, depth)
+    assert_allclose(log.value, value)
+    assert (log.label, log.unit) == (label, unit)
+    assert log.is_vs == (label == "Vs")
 
 
 @pytest.mark.parametrize(

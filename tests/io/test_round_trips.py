@@ -15,39 +15,68 @@ from bayesinv.io.curves.reading import read_curves, write_curve, write_dinver, w
 from bayesinv.io.grounds.reading import read_grounds, write_geopsy, write_layers, write_model96
 from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.io.records.reading import read_records
-from bayesinv.io.tables.writer import write_table
+from bayesinv.io.tables.writer import read_written, write_table
 
 TRIALS = 40
 
 
-def spread(rng, low, high, count):
+def typed_values(rng, low, high, count):
     """Log-uniform, and rounded to a random number of decimals, as typed values are."""
-    return np.maximum(
-        np.exp(rng.uniform(np.log(low), np.log(high), count)).round(rng.choice([0, 1, 3, 12])), low
-    )
+    values = np.exp(rng.uniform(np.log(low), np.log(high), count))
+    decimals = rng.choice([0, 1, 3, 12])
+    return np.maximum(values.round(decimals), low)
 
 
 def random_curve(rng, lowest_mode, ellipticity=False):
     count = rng.integers(1, 12)
-    frequency = spread(rng, 0.1, 500, count)
+    frequency = typed_values(rng, 0.1, 500, count)
     kind = rng.choice(ELLIPTICITY_KINDS if ellipticity else VELOCITY_KINDS, count)
-    value = spread(rng, 0.1, 30, count) if ellipticity else spread(rng, 30, 5000, count)
-    sigma = np.where(
-        rng.random(count) < rng.choice([0, 0.5, 1]), np.nan, value * rng.uniform(0.001, 0.5, count)
-    )
+    low, high = (0.1, 30) if ellipticity else (30, 5000)
+    magnitude = typed_values(rng, low, high, count)
+    value = np.where(kind == "signed", -magnitude, magnitude)
+    lacks_sigma = rng.random(count) < rng.choice([0, 0.5, 1])
+    sigma = np.where(lacks_sigma, np.nan, magnitude * rng.uniform(0.001, 0.5, count))
     wave = "rayleigh" if ellipticity else rng.choice(WAVES, count)
     mode = rng.integers(lowest_mode, rng.choice([0, 3]), count, endpoint=True)
-    return Curve(
-        frequency, np.where(kind == "signed", -value, value), sigma, wave=wave, mode=mode, kind=kind
-    )
+    return Curve(frequency, value, sigma, wave=wave, mode=mode, kind=kind)
+
+
+def in_order(curve):
+    """The points in an order that does not depend on the file's."""
+    keys = [curve.sigma, curve.value.round(6), curve.frequency, curve.mode, curve.kind, curve.wave]
+    return curve.select(np.lexsort(keys))
 
 
 def random_ground(rng):
     count = rng.integers(1, 5)
-    vs = spread(rng, 30, 4000, count)
+    vs = typed_values(rng, 30, 4000, count)
     vp = vs * rng.uniform(1.5, 5, count)
-    vs[0] *= count == 1 or rng.random() < 0.8  # water
-    return Ground(spread(rng, 0.1, 2000, count - 1), vs, vp, spread(rng, 1000, 3000, count))
+    is_under_water = count > 1 and rng.random() >= 0.8
+    if is_under_water:
+        vs[0] = 0
+    thickness = typed_values(rng, 0.1, 2000, count - 1)
+    density = typed_values(rng, 1000, 3000, count)
+    return Ground(thickness, vs, vp, density)
+
+
+def random_record(rng):
+    """Near the origin or at map coordinates, with receivers that vary along one to three axes."""
+    count = rng.integers(2, 9)
+    origin = rng.choice([0, 5e6]) * np.array([0.1, 1, 1e-4])
+    varying_axes = rng.permutation([1, *rng.integers(0, 2, 2)])
+    traces = rng.normal(size=(count, rng.integers(2, 300)))
+    sample_rate = rng.choice([250, 512, 3000, 48_000])
+    receivers = origin + varying_axes * rng.uniform(-50, 50, (count, 3))
+    source = None if rng.random() < 0.2 else origin + rng.choice([0, 9]) * rng.normal(size=3)
+    return Record(
+        traces,
+        sample_rate,
+        receivers,
+        source,
+        delay=rng.choice([0, -0.5, rng.normal()]),
+        components=rng.choice(COMPONENTS, count),
+        channels=rng.permutation(99)[:count] + 1,
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,25 +89,12 @@ def random_ground(rng):
     ],
 )
 def test_curves(tmp_path, write, lowest_mode, ellipticity):
-    def in_order(curve):
-        return curve.select(
-            np.lexsort(
-                [
-                    curve.sigma,
-                    curve.value.round(6),
-                    curve.frequency,
-                    curve.mode,
-                    curve.kind,
-                    curve.wave,
-                ]
-            )
-        )
-
     rng = np.random.default_rng(1)
     for _ in range(TRIALS):
         curve = in_order(random_curve(rng, lowest_mode, ellipticity))
         write(curve, tmp_path / "curve")
-        back = in_order(read_curves([tmp_path / "curve"])[0][0])
+        (back,), _ = read_curves([tmp_path / "curve"])
+        back = in_order(back)
         for column in "frequency", "value", "sigma":
             assert_allclose(getattr(back, column), getattr(curve, column), rtol=1e-9)
         for column in "wave", "mode", "kind":
@@ -86,16 +102,17 @@ def test_curves(tmp_path, write, lowest_mode, ellipticity):
 
 
 @pytest.mark.parametrize(
-    ("write", "labels"),
+    ("write", "labels", "reason"),
     [
-        (write_dinver, {"kind": "noise"}),
-        (write_surf96, {"mode": -1}),
-        (write_curve, {"kind": ["phase", "noise"]}),
+        (write_dinver, {"kind": "noise"}, "Dinver text holds velocities"),
+        (write_surf96, {"mode": -1}, "needs a mode for each point"),
+        (write_curve, {"kind": ["phase", "noise"]}, "holds velocities and ellipticities"),
     ],
 )
-def test_what_a_format_cannot_hold_is_refused(tmp_path, write, labels):
-    with pytest.raises(InputError):
-        write(Curve([1, 2], [300, 200], **labels), tmp_path / "curve")
+def test_what_a_format_cannot_hold_is_refused(tmp_path, write, labels, reason):
+    curve = Curve([1, 2], [300, 200], **labels)
+    with pytest.raises(InputError, match=reason):
+        write(curve, tmp_path / "curve")
     assert not (tmp_path / "curve").exists()
 
 
@@ -113,41 +130,36 @@ def test_grounds(tmp_path, write, count):
     for _ in range(TRIALS):
         grounds = [random_ground(rng) for _ in range(count)]
         write(grounds, tmp_path / "ground")
-        for ground, back in zip(grounds, read_grounds(tmp_path / "ground")[0], strict=True):
-            for name, values in vars(ground).items():
-                assert_allclose(getattr(back, name), values, rtol=1e-9)
+        read_back, _ = read_grounds(tmp_path / "ground")
+        for ground, back in zip(grounds, read_back, strict=True):
+            for name in "thickness", "vs", "vp", "density":
+                assert_allclose(getattr(back, name), getattr(ground, name), rtol=1e-9)
 
 
 def test_a_batch_of_grounds_is_written_one_by_one(tmp_path):
     vs = np.array([[100, 200], [150, 250], [120, 400]])
     write_geopsy(Ground([[1], [2], [3]], vs, 2 * vs, 1900), tmp_path / "ground")
-    assert_allclose([ground.vs for ground in read_grounds(tmp_path / "ground")[0]], vs)
+    grounds, _ = read_grounds(tmp_path / "ground")
+    assert_allclose([ground.vs for ground in grounds], vs)
+    assert_allclose([ground.thickness for ground in grounds], [[1], [2], [3]])
 
 
 def test_records(tmp_path):
     rng = np.random.default_rng(3)
     for _ in range(TRIALS):
-        count, origin = rng.integers(2, 9), rng.choice([0, 5e6]) * np.array([0.1, 1, 1e-4])
-        axes = rng.permutation([1, *rng.integers(0, 2, 2)])
-        record = Record(
-            rng.normal(size=(count, rng.integers(2, 300))),
-            rng.choice([250, 512, 3000, 48_000]),
-            origin + axes * rng.uniform(-50, 50, (count, 3)),
-            None if rng.random() < 0.2 else origin + rng.choice([0, 9]) * rng.normal(size=3),
-            delay=rng.choice([0, -0.5, rng.normal()]),
-            components=rng.choice(COMPONENTS, count),
-            channels=rng.permutation(99)[:count] + 1,
-        )
+        record = random_record(rng)
         write_su(record, tmp_path / "shot.su")
         (back,), _ = read_records([tmp_path / "shot.su"])
         assert_allclose(back.traces, record.traces, rtol=1e-7)
-        assert_allclose(
-            [back.sample_rate, back.delay], [record.sample_rate, record.delay], rtol=2e-7
-        )
+        assert_allclose(back.sample_rate, record.sample_rate, rtol=2e-7)
+        assert_allclose(back.delay, record.delay, rtol=2e-7)
         assert_allclose(back.receivers, record.receivers, rtol=0, atol=0.005)
-        assert (back.source is None) == (record.source is None)
-        assert record.source is None or np.allclose(back.source, record.source, rtol=0, atol=0.005)
-        assert_array_equal([back.components, back.channels], [record.components, record.channels])
+        if record.source is None:
+            assert back.source is None
+        else:
+            assert_allclose(back.source, record.source, rtol=0, atol=0.005)
+        assert_array_equal(back.components, record.components)
+        assert_array_equal(back.channels, record.channels)
 
 
 def test_obspy_opens_our_su(tmp_path, samples):
@@ -166,3 +178,5 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
         text, numbers = zip(*csv.reader(file), strict=True)
     assert text == ("'=name", "'=1+1", "' @x", "'-2+3", "a;'+1", 'Øysand, "west"')
     assert numbers == ("x", "-1.5", "", "0.1", "2.0", "3.0")
+    names_read_back, _ = read_written(tmp_path / "table.csv").values()
+    assert names_read_back.tolist() == names

@@ -1,40 +1,57 @@
-"""What each column of a curve's table holds."""
+"""The role of each column in a curve's table: from its heading, from --columns, or guessed."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesinv.core.messages import InputError, some
 from bayesinv.io.notes import Notes
-from bayesinv.io.tables.headings import Heading, parse_heading
+from bayesinv.io.tables.headings import UNKNOWN_UNIT, Heading, parse_heading
 from bayesinv.io.tables.numbers import is_number
 from bayesinv.io.tables.table import ParsedTable
 
-AXES = ("frequency", "period", "wavelength")
-VALUES = ("velocity", "slowness", "ellipticity")
-SPREADS = ("sigma", "factor", "cov", "variance", "low", "high")
+# Of several axes or values in one table, the first in these orders is used.
+AXIS_ROLES = ("frequency", "period", "wavelength")
+VALUE_ROLES = ("velocity", "slowness", "ellipticity")
+_UNCERTAINTY_ROLES = ("sigma", "factor", "cov", "variance", "low", "high")
+_LABEL_ROLES = ("wave", "mode", "kind")
+_SKIP = "skip"  # the role of a column that is recognised, but of no use
 
-# The first that fits wins, so "velocity error" is an error and "wave velocity" a velocity.
+# The words that give a heading each role. The first role that fits wins, so "velocity error" is a
+# sigma and "wave velocity" a velocity.
 _WORDS = {
-    "skip": "skip ignore weight count misfit model fit fitted predicted theoretical residual wavenumber depth",
+    _SKIP: (
+        "skip ignore weight count misfit model fit fitted predicted theoretical residual "
+        "wavenumber depth"
+    ),
     "factor": "factor",
     "cov": "cov cv relative rel",
     "variance": "variance var",
-    "sigma": "sigma σ std stddev stdev sd deviation error err errors uncertainty unc velstd vstd ± dv dc "
-    "погрешность ошибка ско fehler erreur ecart incertitude desviacion",
+    "sigma": (
+        "sigma σ std stddev stdev sd deviation error err errors uncertainty unc velstd vstd ± dv "
+        "dc погрешность ошибка ско fehler erreur ecart incertitude desviacion"
+    ),
     "low": "low lower min minimum lo vmin cmin",
     "high": "up upper high max maximum hi vmax cmax",
     "ellipticity": "ellipticity ell hv hvsr",
     "slowness": "slowness медленность",
     "wavelength": "wavelength lambda λ wl length wellenlange longueur длина",
     "period": "period periods periode periodo период",
-    "frequency": "frequency frequencies freq frequenz frequence frecuencia frequenza frequencia частота hz",
-    "velocity": "velocity velocities vel speed vr vph vphase cph phasevelocity groupvelocity geschwindigkeit "
-    "phasengeschwindigkeit vitesse velocidad velocita velocidade скорость",
+    "frequency": (
+        "frequency frequencies freq frequenz frequence frecuencia frequenza frequencia частота hz"
+    ),
+    "velocity": (
+        "velocity velocities vel speed vr vph vphase cph phasevelocity groupvelocity "
+        "geschwindigkeit phasengeschwindigkeit vitesse velocidad velocita velocidade скорость"
+    ),
     "mode": "mode",
     "wave": "wave wavetype polarization polarisation",
     "kind": "kind type",
 }
+# If no word fits, a unit of one of these dimensions gives the role of the same name.
+_ROLES_TOLD_BY_UNIT = ("frequency", "velocity", "slowness")
+# Failing that too, the heading may open with a symbol.
 _SYMBOLS = {
     "f": "frequency",
     "t": "period",
@@ -43,144 +60,216 @@ _SYMBOLS = {
     "u": "velocity",
     "p": "slowness",
 }
-_BY_UNIT = {"frequency": "frequency", "velocity": "velocity", "slowness": "slowness"}
-_ELSE_THAN_PLAIN = re.compile(
-    r"period|wavelength|slowness|km/s|ft/s|ellipticity|h/v", re.IGNORECASE
-)
+
+# A table without a header is guessed to be frequency and velocity only within the bounds below.
+# Wider ones would let more tables through without --columns, and misread more of them.
+_OTHER_QUANTITY = re.compile(r"period|wavelength|slowness|km/s|ft/s|ellipticity|h/v", re.IGNORECASE)
+_MIN_GUESS_POINTS = 3  # one in each third of the band
+_MAX_GUESS_SLOWNESS = 1 / 40  # s/m; values all below this are slownesses
+_MIN_GUESS_VELOCITY = 30.0  # m/s
+_MAX_GUESS_VELOCITY = 6000.0  # m/s
+_MIN_LONGEST_WAVELENGTH = 2.0  # m; if all are shorter, the first two columns may be swapped
+_MIN_GUESS_COV = 0.003  # the least median of column 3 over column 2 that passes for a sigma
+_MAX_GUESS_COV = 0.3  # and the greatest
+_WAVELENGTH_TOLERANCE = 0.02  # relative; a column 3 this close to v / f is the wavelength
+MAX_GUESS_FACTOR = 2.0  # Geopsy's factor is 1 for no uncertainty, and 2 for a sigma of 59 %
+_MODE_NUMBERS = (0, 1, 2)  # a column 3 of only these may be modes or weights
+
 _REMEDY = (
     "Name them with --columns, such as frequency,velocity,sigma or 'period,velocity km/s,skip'."
 )
 
 
-def assign(table: ParsedTable, columns: str | None, notes: Notes) -> dict[str, tuple[int, Heading]]:
-    """Each role, to its column and that column's heading."""
-    headings = table.headings
-    if sum(is_number(heading.text) for heading in headings) >= max(1, len(headings) - 1):
+class CurveColumn(NamedTuple):
+    """A column's position in the table, and the heading in force, which may be from --columns."""
+
+    position: int
+    heading: Heading
+
+
+# Each role that a table fills, with its column.
+Roles = dict[str, CurveColumn]
+
+
+def assign_roles(table: ParsedTable, columns: str | None, notes: Notes) -> Roles:
+    """Decide what each column holds.
+
+    Parameters
+    ----------
+    table
+        The curve's table.
+    columns
+        The user's own headings, separated by commas, to use in place of the table's.
+    notes
+        Receives warnings of columns that were guessed or not used.
+
+    Returns
+    -------
+    roles
+        With at least one of `AXIS_ROLES` and one of `VALUE_ROLES`.
+
+    Raises
+    ------
+    InputError
+        If the roles are ambiguous, incomplete or in conflict.
+    """
+    headings = _headings_in_force(table, columns, notes)
+    roles: Roles = {}
+    unrecognised = []
+    for position, heading in enumerate(headings):
+        role = _role_of(heading)
+        if role is None:
+            unrecognised.append(repr(heading.text) if heading.text else f"column {position + 1}")
+        elif role in roles:
+            pair = f"{roles[role].heading.text!r} and {heading.text!r}"
+            raise InputError(
+                f"{table.name}: the columns {pair} both seem to be the {role}. {_REMEDY}"
+            )
+        elif role != _SKIP:
+            roles[role] = CurveColumn(position, heading)
+    _check_roles(roles, headings, table.name)
+    if unrecognised:
+        message = f"did not use {some(unrecognised)}. If needed, name it with --columns."
+        notes.warn(table.name, "unused-column", message)
+    return roles
+
+
+def _headings_in_force(table: ParsedTable, columns: str | None, notes: Notes) -> list[Heading]:
+    # A header of numbers, or of numbers but for one cell, is a row of data with a typing mistake.
+    number_count = sum(is_number(heading.text) for heading in table.headings)
+    if number_count >= max(1, len(table.headings) - 1):
         raise InputError(
             f"{table.name}: the line above line {table.lines[0]} is part text and part numbers. "
             "Make it a header or a row of numbers, or remove it."
         )
     if columns is not None:
-        headings = _given(table, columns)
-    elif not any(map(role_of, headings)):
-        headings = _guessed(table, notes)
-    roles: dict[str, tuple[int, Heading]] = {}
-    for column, heading in enumerate(headings):
-        role = role_of(heading)
-        if role in roles:
-            alike = f"{roles[role][1].text!r} and {heading.text!r}"
-            raise InputError(
-                f"{table.name}: the columns {alike} both seem to be the {role}. {_REMEDY}"
-            )
-        if role and role != "skip":
-            roles[role] = column, heading
-    for choices in AXES, VALUES:
+        return _headings_from_option(table, columns)
+    if any(map(_role_of, table.headings)):
+        return table.headings
+    names = _guess_headings(table)
+    message = f"no header, so read as {', '.join(names)}. If not, give --columns."
+    notes.warn(table.name, "assumed-columns", message)
+    return [parse_heading(name) for name in names]
+
+
+def _check_roles(roles: Roles, headings: list[Heading], name: str) -> None:
+    for choices in (AXIS_ROLES, VALUE_ROLES):
         if roles.keys().isdisjoint(choices):
-            found = some([repr(heading.text) for heading in headings])
-            raise InputError(
-                f"{table.name}: none of the columns {found} is the {' or '.join(choices)}. {_REMEDY}"
-            )
+            listed = some([repr(heading.text) for heading in headings])
+            wanted = " or ".join(choices)
+            raise InputError(f"{name}: none of the columns {listed} is the {wanted}. {_REMEDY}")
     if "ellipticity" in roles and ("velocity" in roles or "slowness" in roles):
         raise InputError(
-            f"{table.name}: it has both velocity and ellipticity. Choose one with --columns and skip."
+            f"{name}: it has both velocity and ellipticity. Choose one with --columns and skip."
         )
     if ("low" in roles) != ("high" in roles):
-        raise InputError(f"{table.name}: it has only one of a lower and an upper bound. {_REMEDY}")
-    unknown = [
-        repr(h.text) if h.text else f"column {j + 1}"
-        for j, h in enumerate(headings)
-        if not role_of(h)
-    ]
-    if unknown:
-        notes.warn(
-            table.name,
-            "unused-column",
-            f"did not use {some(unknown)}. If needed, name it with --columns.",
-        )
-    return roles
+        raise InputError(f"{name}: it has only one of a lower and an upper bound. {_REMEDY}")
 
 
-def role_of(heading: Heading) -> str:
-    is_fraction = heading.has(_WORDS["wavelength"]) and heading.has(
-        "half 2 3"
-    )  # a rule of thumb for depth
-    if heading.text.strip() in ("-", "_") or is_fraction or heading.words[:2] == ("wave", "number"):
-        return "skip"
-    for role, words in _WORDS.items():
-        if heading.has(words):
-            if role == "sigma" and heading.unit and heading.unit.dimension == "ratio":
-                return "cov"
-            if role in ("mode", "wave") and heading.unit:  # such as "Mode 1 (m/s)"
-                break
-            return (
-                "skip" if role in SPREADS and heading.has(_WORDS["frequency"] + " period") else role
+def _role_of(heading: Heading) -> str | None:
+    """A key of `_WORDS`, or None if the heading is not recognised."""
+    # A half or a third of the wavelength is a rule of thumb for depth, and no axis.
+    is_pseudo_depth = heading.has(_WORDS["wavelength"]) and heading.has("half 2 3")
+    is_wavenumber = heading.words[:2] == ("wave", "number")
+    if heading.text.strip() in ("-", "_") or is_pseudo_depth or is_wavenumber:
+        return _SKIP
+
+    role = _role_from_words(heading)
+    if role:
+        return role
+    if heading.unit and heading.unit.dimension in _ROLES_TOLD_BY_UNIT:
+        return heading.unit.dimension
+    return _SYMBOLS.get(heading.words[0]) if heading.words else None
+
+
+def _role_from_words(heading: Heading) -> str | None:
+    role = next((role for role, words in _WORDS.items() if heading.has(words)), None)
+    if role == "sigma" and heading.unit and heading.unit.dimension == "ratio":
+        return "cov"  # as in "error (%)"
+    if role in ("mode", "wave") and heading.unit:
+        return None  # "Mode 1 (m/s)" holds velocities, and its unit must tell so.
+    if role in _UNCERTAINTY_ROLES and (heading.has(_WORDS["frequency"]) or heading.has("period")):
+        return _SKIP  # This is the uncertainty of the axis.
+    return role
+
+
+def _headings_from_option(table: ParsedTable, columns: str) -> list[Heading]:
+    given = [parse_heading(text.strip() or _SKIP) for text in columns.split(",")]
+    for heading in given:
+        if _role_of(heading) is None:
+            known = ", ".join(
+                [*AXIS_ROLES, *VALUE_ROLES, *_UNCERTAINTY_ROLES, *_LABEL_ROLES, _SKIP]
             )
-    if heading.unit and heading.unit.dimension in _BY_UNIT:
-        return _BY_UNIT[heading.unit.dimension]
-    return _SYMBOLS.get(heading.words[0], "") if heading.words else ""
-
-
-def _given(table: ParsedTable, columns: str) -> list[Heading]:
-    headings = [parse_heading(text.strip() or "skip") for text in columns.split(",")]
-    if unknown := [heading.text for heading in headings if not role_of(heading)]:
-        known = ", ".join((*AXES, *VALUES, *SPREADS, "wave", "mode", "kind", "skip"))
+            raise InputError(
+                f"--columns has {heading.text!r}. Use {known}, each with a unit if it is not SI."
+            )
+    if len(given) != len(table.columns):
         raise InputError(
-            f"--columns has {unknown[0]!r}. Use {known}, each with a unit if it is not SI."
+            f"{table.name}: --columns names {len(given)} columns, but the table has "
+            f"{len(table.columns)}. Name each one, with skip for those not wanted."
         )
-    if len(headings) != len(table.columns):
-        raise InputError(
-            f"{table.name}: --columns names {len(headings)} columns, but the table has {len(table.columns)}. "
-            "Name each one, with skip for those not wanted."
-        )
-    # A unit in the file's own header still holds where the user gives none.
-    return [
-        parse_heading(given.text)
-        if given.unit or not own.unit or own.unit.dimension == "unknown"
-        else Heading(f"{given.text} ({own.text})", given.words, own.unit)
-        for given, own in zip(headings, table.headings, strict=True)
-    ]
+    return list(map(_with_unit_from_file, given, table.headings))
 
 
-def _guessed(table: ParsedTable, notes: Notes) -> list[Heading]:
-    """Frequency, velocity or slowness, and uncertainty: only where nothing else fits the numbers."""
+def _with_unit_from_file(given: Heading, in_file: Heading) -> Heading:
+    """A unit in the file's header still holds where the user gives none."""
+    if given.unit or in_file.unit in (None, UNKNOWN_UNIT):
+        return given
+    return Heading(f"{given.text} ({in_file.text})", given.words, in_file.unit)
 
-    def ambiguous(cause: str) -> InputError:
-        return InputError(f"{table.name}: no header names the columns, and {cause}. {_REMEDY}")
 
-    if found := _ELSE_THAN_PLAIN.search(table.preamble):
-        raise ambiguous(f"the text above them mentions {found[0]!r}")
-    if len(table.columns) not in (2, 3) or any(heading.unit for heading in table.headings):
-        raise ambiguous(f"there are {len(table.columns)} of them")
-    rows = np.column_stack([table.numbers(column) for column in range(len(table.columns))])
-    rows = rows[(rows[:, :2] > 0).all(axis=1)]
-    if len(rows) < 3:
-        raise ambiguous("there are too few points to tell")
-    axis, value, *spread = rows[np.argsort(rows[:, 0])].T
-    is_slowness = value.max() < 1 / 40
+def _guess_headings(table: ParsedTable) -> list[str]:
+    """Head a table that has no header, but only if nothing else fits its numbers.
+
+    The one guess is frequency, then velocity or slowness, then perhaps its uncertainty.
+    """
+    frequency, value, *further_columns = _columns_for_guess(table)
+    is_slowness = value.max() < _MAX_GUESS_SLOWNESS
     velocity = 1 / value if is_slowness else value
-    if velocity.min() < 30 or velocity.max() > 6000 or (velocity / axis).max() < 2:
-        raise ambiguous("they do not look like Hz and m/s")
-    third = len(rows) // 3
+    wavelength = velocity / frequency
+
+    out_of_range = velocity.min() < _MIN_GUESS_VELOCITY or velocity.max() > _MAX_GUESS_VELOCITY
+    if out_of_range or wavelength.max() < _MIN_LONGEST_WAVELENGTH:
+        raise _cannot_guess(table, "they do not look like Hz and m/s")
+    # In most grounds velocity falls with frequency, and so rises with period and wavelength.
+    third = len(velocity) // 3
     if np.median(velocity[:third]) <= np.median(velocity[-third:]):
-        raise ambiguous(
-            "velocity does not fall along column 1, which may be a period or a wavelength"
-        )
+        cause = "velocity does not fall along column 1, which may be a period or a wavelength"
+        raise _cannot_guess(table, cause)
+
     names = ["frequency (Hz)", "slowness (s/m)" if is_slowness else "velocity (m/s)"]
-    for values in spread:
-        is_wavelength = np.allclose(values, velocity / axis, rtol=0.02)
-        if is_slowness and ((values > 1) & (values < 2)).all():
+    for column in further_columns:
+        if is_slowness and ((column > 1) & (column < MAX_GUESS_FACTOR)).all():
             names.append("factor")
-        elif (
-            0.003 < np.median(values / value) < 0.3
-            and not is_wavelength
-            and not np.isin(values, (0, 1, 2)).all()
-        ):
+        elif _looks_like_sigma(column, value, wavelength):
             names.append("sigma")
         else:
-            raise ambiguous("column 3 does not look like a standard deviation")
-    notes.warn(
-        table.name,
-        "assumed-columns",
-        f"no header, so read as {', '.join(names)}. If not, give --columns.",
-    )
-    return [parse_heading(name) for name in names]
+            raise _cannot_guess(table, "column 3 does not look like a standard deviation")
+    return names
+
+
+def _columns_for_guess(table: ParsedTable) -> np.ndarray:
+    """The rows whose first two values are positive, sorted by the first; shape (column, row)."""
+    mention = _OTHER_QUANTITY.search(table.preamble)
+    if mention:
+        raise _cannot_guess(table, f"the text above them mentions {mention[0]!r}")
+    column_count = len(table.columns)
+    if column_count not in (2, 3) or any(heading.unit for heading in table.headings):
+        raise _cannot_guess(table, f"there are {column_count} of them")
+    rows = np.column_stack([table.numbers(column) for column in range(column_count)])
+    rows = rows[(rows[:, :2] > 0).all(axis=1)]
+    if len(rows) < _MIN_GUESS_POINTS:
+        raise _cannot_guess(table, "there are too few points to tell")
+    return rows[np.argsort(rows[:, 0])].T
+
+
+def _looks_like_sigma(column: np.ndarray, value: np.ndarray, wavelength: np.ndarray) -> bool:
+    if np.allclose(column, wavelength, rtol=_WAVELENGTH_TOLERANCE):
+        return False
+    if np.isin(column, _MODE_NUMBERS).all():
+        return False
+    return bool(_MIN_GUESS_COV < np.median(column / value) < _MAX_GUESS_COV)
+
+
+def _cannot_guess(table: ParsedTable, cause: str) -> InputError:
+    return InputError(f"{table.name}: no header names the columns, and {cause}. {_REMEDY}")

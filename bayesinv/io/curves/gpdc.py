@@ -1,70 +1,100 @@
-"""Curves computed by Geopsy's gpdc: frequency in Hz and slowness in s/m, a block for each mode."""
+"""Curves computed by Geopsy's gpdc: frequency in Hz and slowness in s/m, a block for each mode.
+
+Comments say what the lines below them hold::
+
+    # Layered model 149641: value=1.03
+    # 2 Rayleigh dispersion mode(s)
+    # Mode 0
+    0.15 0.000334533
+"""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesinv.core.curve import Curve
 from bayesinv.core.messages import InputError
 from bayesinv.io import limits
-from bayesinv.io.curves.points import make_curve
+from bayesinv.io.curves.points import ListedPoints, make_curve
+from bayesinv.io.curves.slowness import velocity_from_slowness
 from bayesinv.io.notes import Notes
 from bayesinv.io.tables.numbers import parse_line
 
-_MODE = re.compile(r"^[ \t]*# *Mode +([0-9]{1,3})[ \t]*$", re.IGNORECASE | re.MULTILINE)
-_WAVE = re.compile(r"# *[0-9]+ +(Rayleigh|Love) +(phase +|group +)?dispersion +mode", re.IGNORECASE)
-_MODEL = re.compile(r"# *Layered model +([0-9]+)", re.IGNORECASE)
+_MODEL_COMMENT = re.compile(r"# *Layered model +([0-9]+)", re.IGNORECASE)
+_WAVE_COMMENT = re.compile(
+    r"# *[0-9]+ +(?P<wave>Rayleigh|Love) +(?:(?P<kind>phase|group) +)?dispersion +mode",
+    re.IGNORECASE,
+)
+_MODE_COMMENT = re.compile(r"^[ \t]*# *Mode +([0-9]{1,3})[ \t]*$", re.IGNORECASE | re.MULTILINE)
+
+
+class _GpdcPoint(NamedTuple):
+    line: int
+    frequency: float  # Hz
+    slowness: float  # s/m
+    wave: str
+    kind: str
+    mode: int
 
 
 def is_gpdc(text: str) -> bool:
-    return bool(_MODE.search(text))
+    """Whether the text has the comment with which gpdc opens a mode."""
+    return bool(_MODE_COMMENT.search(text))
 
 
 def read_gpdc(text: str, name: str, notes: Notes) -> list[Curve]:
-    """One Curve for each model."""
-    models: dict[str, list[tuple]] = {}
-    model, wave, kind, mode, count = "", "", "phase", None, 0
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if found := _MODEL.match(line):
-            model = found[1]
-        elif found := _WAVE.match(line):
-            wave, kind, mode = found[1].lower(), (found[2] or "phase").strip().lower(), None
-        elif found := _MODE.match(line):
-            mode = int(found[1])
-        elif line and not line.startswith("#"):
-            place = f"{name}, line {number}"
-            if not wave or mode is None:
-                raise InputError(
-                    f"{place}: no comments such as '# 1 Rayleigh dispersion mode(s)' and '# Mode 0' "
-                    "come before it. "
-                    "Add them if this is gpdc's frequency and slowness; otherwise use a column 'mode'."
-                )
-            frequency, slowness = parse_line(line, 2, place, "frequency and slowness")[:2]
-            models.setdefault(model, []).append((number, frequency, slowness, wave, mode, kind))
-            limits.POINTS.check(count := count + 1, name)
+    """Read one curve, without uncertainties, for each layered model in the file `name`."""
+    models = _points_by_model(text, name)
     if not models:
         raise InputError(f"{name}: its modes hold no points. Check that it is the right file.")
     notes.say(name, "assumed-phase", "gpdc does not mark group slowness, so it was taken as phase.")
     if len(models) > 1:
-        notes.warn(
-            name, "several-models", f"it holds the curves of {len(models)} different grounds."
-        )
+        message = f"it holds the curves of {len(models)} different grounds."
+        notes.warn(name, "several-models", message)
+
     curves = []
-    for model, rows in models.items():
-        lines, frequencies, slownesses, waves, modes, kinds = map(np.array, zip(*rows, strict=True))
-        label = f"{name}, model {model}" if len(models) > 1 else name
-        velocity = np.where(slownesses == 0, 0, 1 / slownesses)
-        curves.append(
-            make_curve(
-                label,
-                lines,
-                frequencies,
-                velocity,
-                velocity * np.nan,
-                wave=waves,
-                mode=modes,
-                kind=kinds,
-                notes=notes,
-            )
-        )
+    for model, points in models.items():
+        curve_name = f"{name}, model {model}" if len(models) > 1 else name
+        curves.append(make_curve(_as_velocities(points), curve_name, notes))
     return curves
+
+
+def _points_by_model(text: str, name: str) -> dict[str, list[_GpdcPoint]]:
+    """The points under each model's number. A model has a block of its own for each wave."""
+    models: dict[str, list[_GpdcPoint]] = {}
+    model = ""
+    wave = None
+    kind = "phase"
+    mode = None
+    point_count = 0
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if comment := _MODEL_COMMENT.match(line):
+            model = comment[1]
+        elif comment := _WAVE_COMMENT.match(line):
+            wave = comment["wave"].lower()
+            kind = (comment["kind"] or "phase").lower()
+            mode = None
+        elif comment := _MODE_COMMENT.match(line):
+            mode = int(comment[1])
+        elif line and not line.startswith("#"):
+            place = f"{name}, line {number}"
+            if wave is None or mode is None:
+                raise InputError(
+                    f"{place}: no comments such as '# 1 Rayleigh dispersion mode(s)' and "
+                    "'# Mode 0' come before it. Add them if this is gpdc's frequency and "
+                    "slowness; otherwise use a column 'mode'."
+                )
+            frequency, slowness, *_ = parse_line(line, 2, place, "frequency and slowness")
+            point = _GpdcPoint(number, frequency, slowness, wave, kind, mode)
+            models.setdefault(model, []).append(point)
+            point_count += 1
+            limits.POINTS.check(point_count, name)
+    return models
+
+
+def _as_velocities(points: list[_GpdcPoint]) -> ListedPoints:
+    lines, frequency, slowness, wave, kind, mode = map(np.array, zip(*points, strict=True))
+    velocity = velocity_from_slowness(slowness)
+    no_sigma = np.full(len(points), np.nan)
+    return ListedPoints(lines, frequency, velocity, no_sigma, wave=wave, kind=kind, mode=mode)

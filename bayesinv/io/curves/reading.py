@@ -1,69 +1,102 @@
-"""Reads dispersion and ellipticity curves of any supported format, and writes them as CSV."""
+"""Reading dispersion and ellipticity curves of any supported format, and writing them."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesinv.core.curve import UNKNOWN_MODE, Curve
 from bayesinv.core.messages import InputError, Notice
 from bayesinv.io import limits
-from bayesinv.io.curves import dinver, gpdc, surf96
-from bayesinv.io.curves.dinver import write_dinver
-from bayesinv.io.curves.points import summary
-from bayesinv.io.curves.surf96 import write_surf96
+from bayesinv.io.curves.dinver import (
+    is_dinver_text,
+    is_target,
+    read_dinver_text,
+    read_target,
+    write_dinver,
+)
+from bayesinv.io.curves.gpdc import is_gpdc, read_gpdc
+from bayesinv.io.curves.points import describe_curve
+from bayesinv.io.curves.surf96 import is_surf96, read_surf96, write_surf96
 from bayesinv.io.curves.table import curve_from_table
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import Paths, expand, read_bytes, short_names
-from bayesinv.io.tables import workbook
 from bayesinv.io.tables.table import parse_table
 from bayesinv.io.tables.text import decode, warn_if_cut
+from bayesinv.io.tables.workbook import is_workbook
 from bayesinv.io.tables.writer import write_table
 
 __all__ = ["read_curves", "write_curve", "write_dinver", "write_surf96"]
 
+
+class _CurveTextFormat(NamedTuple):
+    """A program's text format. `read` takes the text, the file's name and the notes."""
+
+    name: str
+    recognises: Callable[[str], bool]
+    read: Callable[[str, str, Notes], list[Curve]]
+
+
+# These are tried in order. Text that none of them recognises is read as a table.
 _TEXT_FORMATS = (
-    ("SURF96", surf96.is_surf96, surf96.read_surf96),
-    ("Dinver text", dinver.is_dinver_text, dinver.read_dinver_text),
-    ("gpdc output", gpdc.is_gpdc, gpdc.read_gpdc),
+    _CurveTextFormat("SURF96", is_surf96, read_surf96),
+    _CurveTextFormat("Dinver text", is_dinver_text, read_dinver_text),
+    _CurveTextFormat("gpdc output", is_gpdc, read_gpdc),
 )
-_DOCUMENTS = (
-    ".md",
-    ".pdf",
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".html",
-    ".json",
-    ".toml",
-    ".nc",
-    ".docx",
-    ".ini",
-    ".db",
+
+# Only these files are passed over among curves. Anything else may be a curve with a fault.
+_DOCUMENT_SUFFIXES = (
+    *(".md", ".pdf", ".html", ".docx"),
+    *(".png", ".jpg", ".jpeg"),
+    *(".json", ".toml", ".nc", ".ini", ".db"),
 )
+_DOCUMENT_STEMS = ("readme", "license")
 
 
 # Zeros and empty cells pass through the conversions, and are reported by line afterwards.
 @np.errstate(all="ignore")
 def read_curves(paths: Paths, columns: str | None = None) -> tuple[list[Curve], list[Notice]]:
-    """One Curve for each file (for each model, in gpdc output), and notices on how they were read.
+    """Read dispersion and ellipticity curves.
 
-    Reads tables in text or Excel, Dinver text and targets, gpdc output and SURF96.
-    `columns` replaces a table's header, such as "frequency,slowness,factor" or "period,velocity km/s,skip".
+    The format is told from each file's content: a table in text or Excel, Dinver's text or .target,
+    gpdc's output, or SURF96. docs/formats.md gives the headings and units that are understood.
+
+    Parameters
+    ----------
+    paths
+        Files, folders or wildcards. Documents and pictures among them are passed over, with a
+        warning.
+    columns
+        Headings to use in place of each table's own, such as "frequency,slowness,factor" or
+        "period,velocity km/s,skip".
+
+    Returns
+    -------
+    curves
+        In SI: one for each file, or for each model in gpdc's output.
+    notices
+        How each file was understood, and warnings of anything that was assumed or left out.
+
+    Raises
+    ------
+    InputError
+        If a file is not a curve, has a fault, or could be read in more than one way.
     """
-    notes, curves = Notes(), []
     files = expand(paths)
-    has_others = any(file.suffix.lower() not in _DOCUMENTS for file in files)
+    # Documents alone are read, so that a curve with such a suffix can still be given.
+    only_documents = all(file.suffix.lower() in _DOCUMENT_SUFFIXES for file in files)
+    notes = Notes()
+    curves = []
     for file, name in zip(files, short_names(files), strict=True):
-        # Only plain documents are passed over: anything else may be a curve with a fault.
-        if has_others and (
-            file.suffix.lower() in _DOCUMENTS or file.stem.lower() in ("readme", "license")
-        ):
+        if _is_document(file) and not only_documents:
             notes.warn(name, "stray-file", "passed over: not a curve.")
             continue
-        found, how = _read(read_bytes(file, limits.TEXT_BYTES), name, columns, notes)
-        for curve in found:
-            notes.say(curve.name, "read", f"{how}: {summary(curve)}.")
-        curves += found
+        data = read_bytes(file, limits.TEXT_BYTES)
+        file_curves, description = _read_file(data, name, columns, notes)
+        for curve in file_curves:
+            notes.say(curve.name, "read", f"{description}: {describe_curve(curve)}.")
+        curves += file_curves
         limits.POINTS.check(sum(map(len, curves)), f"The files up to {name}")
     if not curves:
         raise InputError(f"{files[0]}: not a curve. Give a table of frequency and velocity.")
@@ -71,38 +104,55 @@ def read_curves(paths: Paths, columns: str | None = None) -> tuple[list[Curve], 
 
 
 def write_curve(curve: Curve, path: str | Path) -> None:
-    """Write frequency,velocity,sigma,wave,mode,kind, or frequency,ellipticity,sigma,kind."""
-    if curve.is_velocity.any() and not curve.is_velocity.all():
+    """Write a curve as CSV, in SI.
+
+    Velocities get the columns frequency,velocity,sigma,wave,mode,kind. Ellipticities get
+    frequency,ellipticity,sigma,kind, with a column mode too if any is not of the fundamental.
+
+    Raises
+    ------
+    InputError
+        If the curve holds both velocities and ellipticities.
+    """
+    is_dispersion = curve.is_velocity.all()
+    if curve.is_velocity.any() and not is_dispersion:
         raise InputError(
             f"{path}: {curve.name} holds velocities and ellipticities. Write each to its own file."
         )
-    modes = {"mode": [None if mode == UNKNOWN_MODE else mode for mode in curve.mode.tolist()]}
-    if curve.is_velocity.all():
-        values, labels = {"velocity": curve.value}, {"wave": curve.wave.tolist(), **modes}
-    else:
-        values, labels = {"ellipticity": curve.value}, modes if curve.mode.any() else {}
-    write_table(
-        path,
-        {
-            "frequency": curve.frequency,
-            **values,
-            "sigma": curve.sigma,
-            **labels,
-            "kind": curve.kind,
-        },
-    )
+    quantity = "velocity" if is_dispersion else "ellipticity"
+    columns: dict[str, Iterable[object]] = {
+        "frequency": curve.frequency,
+        quantity: curve.value,
+        "sigma": curve.sigma,
+    }
+    if is_dispersion:
+        columns["wave"] = curve.wave
+    if is_dispersion or curve.mode.any():
+        columns["mode"] = [None if mode == UNKNOWN_MODE else mode for mode in curve.mode.tolist()]
+    columns["kind"] = curve.kind
+    write_table(path, columns)
 
 
-def _read(data: bytes, name: str, columns: str | None, notes: Notes) -> tuple[list[Curve], str]:
-    if dinver.is_target(data):
-        return dinver.read_target(data, name, notes), "Dinver target"
-    if not workbook.is_workbook(data):
+def _is_document(file: Path) -> bool:
+    return file.suffix.lower() in _DOCUMENT_SUFFIXES or file.stem.lower() in _DOCUMENT_STEMS
+
+
+def _read_file(
+    data: bytes, name: str, columns: str | None, notes: Notes
+) -> tuple[list[Curve], str]:
+    """The curves in one file, and a description of its format."""
+    if is_target(data):
+        return read_target(data, name, notes), "Dinver target"
+    if not is_workbook(data):
         text = decode(data, name)
         warn_if_cut(text, name, notes)
-        for form, recognises, read in _TEXT_FORMATS:
-            if recognises(text):
-                if columns is not None:
-                    notes.warn(name, "unused-option", f"--columns does not apply to {form}.")
-                return read(text, name, notes), form
-    curve, how = curve_from_table(parse_table(data, name, notes), columns, notes)
-    return [curve], how
+        for text_format in _TEXT_FORMATS:
+            if not text_format.recognises(text):
+                continue
+            if columns is not None:
+                message = f"--columns does not apply to {text_format.name}."
+                notes.warn(name, "unused-option", message)
+            return text_format.read(text, name, notes), text_format.name
+    table = parse_table(data, name, notes)
+    curve, description = curve_from_table(table, columns, notes)
+    return [curve], description

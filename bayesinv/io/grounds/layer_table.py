@@ -1,4 +1,4 @@
-"""Grounds as a table with a row for each layer."""
+"""Grounds as a table with a row for each layer, of which the last is the half-space."""
 
 from pathlib import Path
 
@@ -8,82 +8,128 @@ from bayesinv.core.ground import Ground, vp_from_poisson
 from bayesinv.core.messages import InputError
 from bayesinv.core.units import FOOT
 from bayesinv.io import limits
-from bayesinv.io.grounds.layers import Grounds, layer_rows, make_ground
+from bayesinv.io.grounds.layers import (
+    THICKNESS,
+    Grounds,
+    layer_rows,
+    make_ground,
+    warn_of_half_space_thickness,
+)
 from bayesinv.io.notes import Notes
-from bayesinv.io.tables.headings import SHEAR_VELOCITY, SPREAD_WORDS
+from bayesinv.io.tables.headings import SHEAR_VELOCITY_WORDS, UNCERTAINTY_WORDS
 from bayesinv.io.tables.table import ParsedTable
 from bayesinv.io.tables.writer import write_table
 
-_REMEDY = "Head the columns thickness, vs, vp (or poisson) and density."
-
 
 def grounds_from_table(table: ParsedTable, notes: Notes) -> list[Ground]:
-    """A column "model" tells several grounds apart."""
+    """Read the grounds in a table of layers.
 
-    def column(words: str, dimension: str = "ratio") -> np.ndarray | None:
-        found = table.find(words, unless=SPREAD_WORDS)
-        if found is None:
-            return None
-        return table.numbers(found) * table.scale(table.headings[found], dimension)
-
-    vs, vp = column(SHEAR_VELOCITY, "velocity"), column("vp alpha α", "velocity")
-    poisson, density = column("poisson nu ν"), column("density rho ρ dens", "density")
-    thickness, top = column("thickness thick h", "length"), column("top from", "length")
-    if vs is not None and poisson is not None:
-        table.require(
-            ~((poisson >= 0.5) | (poisson < 0)) | (vs == 0),
-            "Poisson's ratio must be from 0 to below 0.5.",
-        )
-        vp = (
-            vp_from_poisson(vs, poisson)
-            if vp is None
-            else np.where(np.isnan(vp), vp_from_poisson(vs, poisson), vp)
-        )
-    if thickness is None and top is not None:
-        thickness = np.append(np.diff(top), np.nan)
-    if thickness is None or vs is None or vp is None or density is None:
-        given = {"vs": vs, "thickness": thickness, "vp": vp, "density": density}
-        lacking = next(label for label, values in given.items() if values is None)
-        raise InputError(
-            f"{table.name}: not Geopsy's format or MODEL96, and no column is {lacking}. {_REMEDY}"
-        )
-
-    model = table.find("model ground")
-    labels = np.array([""] * len(vs) if model is None else table.columns[model], object)
-    starts = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    It needs the columns thickness (or top), vs, vp (or poisson) and density. A column model tells
+    several grounds apart: a new one starts wherever its text changes.
+    """
+    rows, top = _read_rows(table)
+    model_column = table.find("model ground")
+    starts = [] if model_column is None else _changes_of_text(table, model_column)
     limits.GROUNDS.check(len(starts) + 1, table.name)
-    rows = np.column_stack([thickness, vp, vs, density])
+
     grounds = []
-    for layers in np.split(np.arange(len(vs)), starts):
+    for layers in np.split(np.arange(len(rows)), starts):
         if top is not None and top[layers[0]] != 0:
             raise InputError(
                 f"{table.place(layers[0])}: the first layer's top is not 0. Start at the surface."
             )
-        if (ends := np.flatnonzero(thickness[layers[:-1]] == 0)).size and model is None:
-            raise InputError(
-                f"{table.place(layers[ends[0]])}: a thickness of 0 marks the half-space, but layers follow. "
+        thickness = rows[layers, THICKNESS]
+        if model_column is None:  # The table is then one ground, and these are all its rows.
+            complaint = (
+                "a thickness of 0 marks the half-space, but layers follow. "
                 "Remove the line, or tell several grounds apart in a column 'model'."
             )
-        if thickness[layers[-1]] > 0:
-            message = "the last layer has a thickness, but was taken as the half-space."
-            notes.warn(table.name, "half-space", message)
+            table.require(thickness[:-1] != 0, complaint)
+        if thickness[-1] > 0:
+            warn_of_half_space_thickness(table.name, notes)
         grounds.append(make_ground(rows[layers], table.lines[layers], table.name))
     return grounds
 
 
 def write_layers(grounds: Grounds, path: str | Path, *, feet: bool = False) -> None:
-    """Write CSV with a row for each layer of a Ground, a batch or a list. A half-space has no thickness."""
-    tables = layer_rows(grounds)
-    unit, size = ("ft", FOOT) if feet else ("m", 1.0)
-    thickness, vp, vs, density = np.concatenate(tables).T
-    thickness[np.cumsum([len(rows) for rows in tables]) - 1] = np.nan
+    """Write grounds as CSV, with a row for each layer. A half-space's thickness is left empty.
+
+    Parameters
+    ----------
+    grounds
+        A ground, a batch or a list. The column model numbers them from 0.
+    path
+        The file to write.
+    feet
+        Whether to give lengths in ft and velocities in ft/s. Densities are always in kg/m³.
+    """
+    rows_by_ground = layer_rows(grounds)
+    layer_counts = [len(rows) for rows in rows_by_ground]
+    tops = [np.r_[0, np.cumsum(rows[:-1, THICKNESS])] for rows in rows_by_ground]
+    thickness, vp, vs, density = np.concatenate(rows_by_ground).T
+    half_spaces = np.cumsum(layer_counts) - 1
+    thickness[half_spaces] = np.nan
+
+    unit = "ft" if feet else "m"
+    unit_size = FOOT if feet else 1.0
     columns = {
-        "model": [number for number, rows in enumerate(tables) for _ in rows],
-        f"top ({unit})": np.concatenate([np.r_[0, np.cumsum(rows[:-1, 0])] for rows in tables])
-        / size,
-        f"thickness ({unit})": thickness / size,
-        f"vs ({unit}/s)": vs / size,
-        f"vp ({unit}/s)": vp / size,
+        "model": np.repeat(np.arange(len(rows_by_ground)), layer_counts),
+        f"top ({unit})": np.concatenate(tops) / unit_size,
+        f"thickness ({unit})": thickness / unit_size,
+        f"vs ({unit}/s)": vs / unit_size,
+        f"vp ({unit}/s)": vp / unit_size,
         "density (kg/m3)": density,
     }
     write_table(path, columns)
+
+
+def _read_rows(table: ParsedTable) -> tuple[np.ndarray, np.ndarray | None]:
+    """The rows of all layers in SI, of shape (row, 4), and their tops in m if those are given."""
+    vs = _read_column(table, SHEAR_VELOCITY_WORDS, "velocity")
+    vp = _read_column(table, "vp alpha α", "velocity")
+    poisson = _read_column(table, "poisson nu ν", "ratio")
+    density = _read_column(table, "density rho ρ dens", "density")
+    thickness = _read_column(table, "thickness thick h", "length")
+    top = _read_column(table, "top from", "length")
+
+    if vs is not None and poisson is not None:
+        vp = _complete_vp(table, vs, vp, poisson)
+    if thickness is None and top is not None:
+        thickness = np.append(np.diff(top), np.nan)
+
+    def required(values: np.ndarray | None, heading: str) -> np.ndarray:
+        if values is None:
+            raise InputError(
+                f"{table.name}: not Geopsy's format or MODEL96, and no column is {heading}. "
+                "Head the columns thickness, vs, vp (or poisson) and density."
+            )
+        return values
+
+    vs = required(vs, "vs")
+    thickness = required(thickness, "thickness")
+    vp = required(vp, "vp")
+    density = required(density, "density")
+    return np.column_stack([thickness, vp, vs, density]), top
+
+
+def _read_column(table: ParsedTable, words: str, dimension: str) -> np.ndarray | None:
+    """The values in SI under a heading with one of the words, if there is such a column."""
+    column = table.find(words, unless=UNCERTAINTY_WORDS)
+    return None if column is None else table.numbers_in_si(column, dimension)
+
+
+def _complete_vp(
+    table: ParsedTable, vs: np.ndarray, vp: np.ndarray | None, poisson: np.ndarray
+) -> np.ndarray:
+    """Take Vp from Poisson's ratio in the layers that do not give it."""
+    is_impossible = (poisson < 0) | (poisson >= 0.5)
+    is_fluid = vs == 0
+    table.require(is_fluid | ~is_impossible, "Poisson's ratio must be from 0 to below 0.5.")
+    derived = vp_from_poisson(vs, poisson)
+    return derived if vp is None else np.where(np.isnan(vp), derived, vp)
+
+
+def _changes_of_text(table: ParsedTable, column: int) -> list[int]:
+    """The rows whose cell in a column differs from the one above."""
+    cells = table.columns[column]
+    return [row for row in range(1, len(cells)) if cells[row] != cells[row - 1]]

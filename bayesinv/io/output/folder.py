@@ -1,4 +1,7 @@
-"""The output folder. Nothing in it changes until every new file is safely on the disk."""
+"""The output folder. Nothing in it changes until every new file is safely on the disk.
+
+docs/output.md describes its files.
+"""
 
 import hashlib
 import json
@@ -12,66 +15,82 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from bayesinv.core.messages import InputError
+from bayesinv.io.paths import unreadable
 
-FORMAT = 1
-SUMMARY = "summary.json"
+FORMAT = 1  # the version of the folder's layout; a change needs a migration in `load`
+SUMMARY = "summary.json"  # the figures, and the list of the run's files
 VIEW = "view.json"  # the answer in words and the main plot, for `load`
 TASKS = "tasks"  # the folder of finished tasks, from which a rerun resumes
+
+_GIVE_OUR_FOLDER = "Give a folder that bayesinv wrote."
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file that was read, as it was then."""
+    """An input file, as it was when it was read.
+
+    Attributes
+    ----------
+    path
+        Absolute, with links resolved.
+    sha256
+        The digest of its content, in hexadecimal.
+    """
 
     path: Path
     sha256: str
 
     @classmethod
     def of(cls, path: str | Path) -> "Source":
+        """Take the digest of the file at `path`."""
         try:
             with Path(path).open("rb") as file:
-                return cls(Path(path).resolve(), hashlib.file_digest(file, "sha256").hexdigest())
+                digest = hashlib.file_digest(file, "sha256")
+            return cls(Path(path).resolve(), digest.hexdigest())
         except OSError as error:
-            raise InputError(
-                f"{path}: {error.strerror}. Check the name and its permissions."
-            ) from None
+            raise unreadable(path, error) from None
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse now a folder that could not be written when the work is done."""
+    """Refuse, before the work starts, a folder that could not be written when it is done."""
     try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        Path(tempfile.mkdtemp(dir=nearest)).rmdir()
+        ancestry = (folder, *folder.absolute().parents)
+        nearest_existing = next(path for path in ancestry if path.exists())
+        Path(tempfile.mkdtemp(dir=nearest_existing)).rmdir()
     except OSError as error:
         raise unwritable(folder, error) from None
 
 
 @contextmanager
 def replacing(folder: Path, sources: Sequence[Source] = ()) -> Iterator[Path]:
-    """An empty folder to write into. On success its files replace those of the same name in `folder`."""
+    """Give an empty staging folder, and on success move its files into `folder`.
+
+    Files of the same name are replaced, and others are left alone. If the body raises, or a file
+    cannot be replaced, the files in `folder` stay as they were.
+
+    Parameters
+    ----------
+    folder
+        The output folder, which is made if need be.
+    sources
+        The run's inputs, which must not be overwritten.
+
+    Raises
+    ------
+    InputError
+        If the disk refuses, or an output would take the place of an input or of a folder.
+    """
     staging = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        # Inside the folder it is on the same file system, so moving a file is an atomic rename.
         staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
         yield staging
-        files = sorted(files_in(staging), key=lambda name: name == SUMMARY)
-        for name in files:
-            file, place = staging / name, folder / name
-            place.parent.mkdir(parents=True, exist_ok=True)
-            if place.is_dir() or place.resolve() in {source.path for source in sources}:
-                raise InputError(
-                    f"{place} is an input or a folder, and would be lost. Choose another -o."
-                )
-            with file.open("r+b") as opened:
-                os.fsync(opened.fileno())
-            if place.exists():
-                place.open("r+b").close()  # Windows refuses a file that a spreadsheet has open
-        with _uninterrupted():
-            for name in files:
-                (staging / name).replace(folder / name)
+        _move_files(staging, folder, sources)
     except OSError as error:
         raise unwritable(folder, error) from None
     finally:
@@ -80,60 +99,30 @@ def replacing(folder: Path, sources: Sequence[Source] = ()) -> Iterator[Path]:
 
 
 def files_in(folder: Path) -> list[str]:
-    """Their paths from it, at any depth."""
+    """List the files at any depth in `folder`, as paths from it with forward slashes."""
     return [file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()]
 
 
 def earlier_files(folder: Path) -> list[str]:
-    """The files that the last run wrote to `folder`, as far as they are still there."""
+    """List the files that the last run wrote to `folder` and that are still there."""
     try:
-        names = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        return [name for name in names if (folder / name).is_file()]
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        return [name for name in summary["files"] if (folder / name).is_file()]
     except (OSError, ValueError, KeyError, TypeError):
         return []
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
-    path.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
-
-
-def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The summary and the view, if this release can read them and no file of the run is missing."""
-    if not (folder / SUMMARY).is_file():
-        raise InputError(
-            f"{folder}: there is no {SUMMARY} in it. Give a folder that bayesinv wrote."
-        )
-    summary = _read_json(folder / SUMMARY)
-    number, names = summary.get("format"), summary.get("files")
-    if isinstance(number, int) and number > FORMAT:
-        raise InputError(
-            f"{folder} has format {number}, and this bayesinv reads up to {FORMAT}. Install a newer one."
-        )
-    if not isinstance(number, int) or not isinstance(names, list):
-        raise InputError(
-            f"{folder / SUMMARY}: it is not a summary by bayesinv. Give a folder that bayesinv wrote."
-        )
-    for name in map(str, names):
-        if Path(name).anchor or ".." in Path(name).parts or not (folder / name).is_file():
-            raise InputError(
-                f"{folder}: {name} is missing from it. Restore that file, or run the command again."
-            )
-    return summary, _read_json(folder / VIEW)
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError) as error:
-        raise damaged(path, error) from None
-
-
-def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged ({error}). Restore it, or run the command again.")
+    """Write strict JSON. Pass `content` through `plain` first if it may hold arrays or NaN."""
+    text = json.dumps(content, indent=indent, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types; what is not a finite number becomes None."""
+    """Convert `value`, at any depth, to JSON's own types.
+
+    Arrays and tuples become lists, a path becomes its last part, and NaN and infinity become None.
+    """
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
@@ -142,32 +131,106 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, Path):
         return value.name
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Read the content of an output folder's summary.json and view.json.
+
+    Raises
+    ------
+    InputError
+        If bayesinv did not write the folder, its format is newer than this release, or a file of
+        the run is missing.
+    """
+    summary_path = folder / SUMMARY
+    if not summary_path.is_file():
+        raise InputError(f"{folder}: there is no {SUMMARY} in it. {_GIVE_OUR_FOLDER}")
+    summary = _read_json(summary_path)
+    version = summary.get("format")
+    names = summary.get("files")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{folder} has format {version}, and this bayesinv reads up to {FORMAT}. "
+            "Install a newer one."
+        )
+    if not isinstance(version, int) or not isinstance(names, list):
+        raise InputError(f"{summary_path}: it is not a summary by bayesinv. {_GIVE_OUR_FOLDER}")
+    for name in map(str, names):
+        if _leads_outside(name) or not (folder / name).is_file():
+            raise InputError(
+                f"{folder}: {name} is missing from it. Restore that file, or run the command again."
+            )
+    return summary, _read_json(folder / VIEW)
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    """The error to raise for a file of an output folder that cannot be read back."""
+    return InputError(f"{path} is damaged ({error}). Restore it, or run the command again.")
 
 
 def unwritable(folder: Path, error: OSError) -> InputError:
+    """The error to raise when the operating system refuses a write to `folder`."""
     return InputError(
-        f"{folder}: cannot write the results ({error.strerror or error}). Earlier results are untouched. "
+        f"{folder}: cannot write the results ({error.strerror or error}). "
+        "Earlier results are untouched. "
         "Free some space, close programs that hold its files, or choose another folder with -o."
     )
 
 
+def _move_files(staging: Path, folder: Path, sources: Sequence[Source]) -> None:
+    """Move the staged files, having first done for all of them whatever can fail."""
+    # The summary lists the run's files, so it goes last.
+    names = sorted(files_in(staging), key=lambda name: name == SUMMARY)
+    inputs = {source.path for source in sources}
+    for name in names:
+        target = folder / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.is_dir() or target.resolve() in inputs:
+            raise InputError(
+                f"{target} is an input or a folder, and would be lost. Choose another -o."
+            )
+        with (staging / name).open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            target.open("r+b").close()  # Windows refuses a file that a spreadsheet has open.
+    with _signals_deferred():
+        for name in names:
+            (staging / name).replace(folder / name)
+
+
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def _signals_deferred() -> Iterator[None]:
     """Hold back Ctrl-C and termination, so that the folder is not left half old and half new."""
-    held: list[int] = []
-    numbers = (
-        (signal.SIGINT, signal.SIGTERM)
-        if threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    before = {
-        number: signal.signal(number, lambda number, _: held.append(number)) for number in numbers
-    }
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Only the main thread receives signals, or may set their handlers.
+        return
+
+    received: list[int] = []
+
+    def defer(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+
+    handlers = {number: signal.signal(number, defer) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in handlers.items():
             signal.signal(number, handler)
-        for received in held:
-            signal.raise_signal(received)
+        for deferred in received:
+            signal.raise_signal(deferred)
+
+
+def _leads_outside(name: str) -> bool:
+    """Whether a name in a summary, which anyone may have edited, points out of its folder."""
+    path = Path(name)
+    return bool(path.anchor) or ".." in path.parts
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError) as error:
+        raise damaged(path, error) from None

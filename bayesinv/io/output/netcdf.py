@@ -12,53 +12,65 @@ from bayesinv.io.output.folder import FORMAT, damaged
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
 
+_ROOT = "/"
+# For arrays of two or more axes. zlib's level 1 is its fastest; 9 would give the smallest file.
+_COMPRESSION = {"zlib": True, "complevel": 1}
+
 
 def as_group(draws: dict[str, np.ndarray], *axes: str) -> "Dataset":
-    """Arrays with the axes (run, draw), and as many of `axes` as they have more."""
+    """Label arrays of draws as one ArviZ group.
+
+    Parameters
+    ----------
+    draws
+        Each variable's array, of shape (chain, draw, ...).
+    *axes
+        The names of the further axes. An array takes as many of them as it has, from the first.
+    """
     import xarray
 
-    return xarray.Dataset(
-        {name: (("chain", "draw", *axes)[: array.ndim], array) for name, array in draws.items()}
-    )
+    dimensions = ("chain", "draw", *axes)
+    variables = {name: (dimensions[: array.ndim], array) for name, array in draws.items()}
+    return xarray.Dataset(variables)
 
 
 def as_tree(groups: dict[str, "Dataset"]) -> "DataTree":
-    """Axes that have no coordinates are numbered from 0."""
+    """Join groups into a tree whose root records the format and the version of bayesinv.
+
+    Axes that have no coordinates are numbered from 0. A group named "/" becomes the root.
+    """
     import xarray
 
-    tree = {
-        name: group.assign_coords(
-            {axis: np.arange(size) for axis, size in group.sizes.items() if axis not in group}
-        )
-        for name, group in groups.items()
-    }
-    attributes = {
-        "format": FORMAT,
-        "inference_library": "bayesinv",
-        "inference_library_version": __version__,
-    }
-    return xarray.DataTree.from_dict(
-        tree | {"/": tree.get("/", xarray.Dataset()).assign_attrs(attributes)}
+    nodes = {name: _with_numbered_axes(group) for name, group in groups.items()}
+    root = nodes.get(_ROOT, xarray.Dataset())
+    nodes[_ROOT] = root.assign_attrs(
+        format=FORMAT,
+        inference_library="bayesinv",
+        inference_library_version=__version__,
     )
+    return xarray.DataTree.from_dict(nodes)
 
 
 def write_posterior(tree: "DataTree", path: Path) -> None:
+    """Write a tree as compressed netCDF-4."""
+    encoding = {}
+    for node in tree.subtree:
+        compressed = [name for name, array in node.data_vars.items() if array.ndim > 1]
+        encoding[node.path] = {name: dict(_COMPRESSION) for name in compressed}
     # HDF5 can crash the process on a full disk, so it writes to memory.
-    encoding = {
-        node.path: {
-            name: {"zlib": True, "complevel": 1}
-            for name, array in node.data_vars.items()
-            if array.ndim > 1
-        }
-        for node in tree.subtree
-    }
     buffer = BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
     path.write_bytes(buffer.getvalue())
 
 
 def read_tree(path: Path) -> "DataTree":
-    """All of it, so that the file is not held open."""
+    """Read a whole tree into memory, so that the file is not held open.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged.
+    """
     import xarray
 
     try:
@@ -66,3 +78,8 @@ def read_tree(path: Path) -> "DataTree":
             return tree.load()
     except (OSError, ValueError) as error:
         raise damaged(path, error) from None
+
+
+def _with_numbered_axes(group: "Dataset") -> "Dataset":
+    numbers = {axis: np.arange(size) for axis, size in group.sizes.items() if axis not in group}
+    return group.assign_coords(numbers)

@@ -8,10 +8,31 @@ from math import pi
 from bayesinv.core.messages import InputError
 from bayesinv.core.units import FOOT
 
-SHEAR_VELOCITY = "vs beta β shear"
-SPREAD_WORDS = "sd std sigma error err min max low high q"
+# Lists of words for `Heading.has`.
+SHEAR_VELOCITY_WORDS = "vs beta β shear"
+UNCERTAINTY_WORDS = "sd std sigma error err min max low high q"
 
-# Dimension: {size in SI: spellings}. A slash, a space and an underscore are all written as a space.
+# Characters of a heading that are examined. This bounds the time that a damaged file can take.
+MAX_HEADING_LENGTH = 200
+
+# The unit in which each dimension is held once read, as messages write it.
+SI = {
+    "length": "m",
+    "time": "s",
+    "frequency": "Hz",
+    "velocity": "m/s",
+    "slowness": "s/m",
+    "density": "kg/m³",
+    "pressure": "Pa",
+    "ratio": "%",
+    "angle": "rad",
+}
+
+_POUND_PER_CUBIC_FOOT = 16.018463374  # kg/m³
+_TON_PER_SQUARE_FOOT = 95760.518  # Pa; the short ton of US cone logs
+
+# For each dimension, the size of a unit in SI and its spellings, separated by bars. A spelling is
+# written as `_words` gives it, so a space stands for a slash, a space or an underscore.
 _SPELLINGS = {
     "length": {
         1.0: "m|meter|meters|metre|metres|м|mbgl|m bgl",
@@ -25,7 +46,11 @@ _SPELLINGS = {
         1e-3: "ms|msec|millisecond|milliseconds|мс",
         1e-6: "us|μs|usec|microseconds|мкс",
     },
-    "frequency": {1.0: "hz|hertz|1 s|cps|гц", 1e3: "khz|кгц", 1 / (2 * pi): "rad s|rad sec"},
+    "frequency": {
+        1.0: "hz|hertz|1 s|cps|гц",
+        1e3: "khz|кгц",
+        1 / (2 * pi): "rad s|rad sec",
+    },
     "velocity": {
         1.0: "m s|m sec|mps|м с",
         1e3: "km s|km sec|kms|kmps|км с",
@@ -44,20 +69,23 @@ _SPELLINGS = {
     "density": {
         1.0: "kg m 3|кг м 3",
         1e3: "g cm 3|g cc|gcc|gm cc|t m 3|г см 3",
-        16.018463374: "pcf|lb ft 3",
+        _POUND_PER_CUBIC_FOOT: "pcf|lb ft 3",
     },
     "pressure": {
         1.0: "pa",
         1e3: "kpa|kn m 2|кпа",
         1e6: "mpa|mn m 2|мпа",
         1e5: "bar",
-        95760.518: "tsf",
+        _TON_PER_SQUARE_FOOT: "tsf",
     },
-    "ratio": {1e-2: "%|percent|pct"},
-    "angle": {1.0: "rad", pi / 180: "deg|degree|degrees|°"},
+    "ratio": {
+        1e-2: "%|percent|pct",
+    },
+    "angle": {
+        1.0: "rad",
+        pi / 180: "deg|degree|degrees|°",
+    },
 }
-SI = {"length": "m", "time": "s", "frequency": "Hz", "velocity": "m/s", "slowness": "s/m"}
-SI |= {"density": "kg/m³", "pressure": "Pa", "ratio": "%", "angle": "rad"}
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 # What brackets may hold besides a unit. Anything else is taken for a unit that is not known.
@@ -65,26 +93,55 @@ _REMARKS = re.compile(
     r"(?:(?:mean|median|avg|average|min|max|low|lower|up|upper|high|std|sd|sigma|σ|±|phase|group"
     r"|love|rayleigh|mode|fundamental|observed|measured|top|bottom|vs|vp|vr|f|v|c|t|h|\d+)(?: |$))*"
 )
+_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")  # the middle of PhaseVelocity
+_METRE_SECOND_POWER = re.compile(r"m[ .·*]?s\^?[-−]1")  # m s-1, m·s^-1
+_VELOCITY_SUBSCRIPT = re.compile(r"\bv_([sp])(?![a-z])")  # v_s, whose s is no second
+_WORD = re.compile(r"[^\W\d_]+|[0-9]{1,9}|[%±°]")  # a run of letters, a run of digits, or a sign
+_FILLER_WORDS = ("in", "per")
 
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit of measurement.
+
+    Attributes
+    ----------
+    dimension
+        What it measures: a key of `SI`, or "unknown".
+    size
+        The factor that takes a value in this unit to SI.
+    """
+
     dimension: str
     size: float
 
 
-UNITS = {
-    spelling: Unit(dimension, size)
-    for dimension, sizes in _SPELLINGS.items()
-    for size, spellings in sizes.items()
-    for spelling in spellings.split("|")
-}
-_UNKNOWN = Unit("unknown", 1.0)
+def _units_by_spelling() -> dict[str, Unit]:
+    units = {}
+    for dimension, sizes in _SPELLINGS.items():
+        for size, spellings in sizes.items():
+            for spelling in spellings.split("|"):
+                units[spelling] = Unit(dimension, size)
+    return units
+
+
+UNITS = _units_by_spelling()
+UNKNOWN_UNIT = Unit("unknown", 1.0)
 
 
 @dataclass(frozen=True)
 class Heading:
-    """A heading as written, its words in lower case without accents, and its unit if it gives one."""
+    """The heading of one column.
+
+    Attributes
+    ----------
+    text
+        As the file has it; empty if the column has no heading.
+    words
+        In lower case, without accents, and without the unit if that is a known one.
+    unit
+        None if it gives none, and `UNKNOWN_UNIT` if its brackets hold something unfamiliar.
+    """
 
     text: str
     words: tuple[str, ...]
@@ -95,11 +152,26 @@ class Heading:
         return not set(self.words).isdisjoint(words.split())
 
     def scale(self, dimension: str, name: str, default: float = 1.0) -> float:
-        """The size of its unit in SI, or `default` if it gives none."""
+        """The factor that takes the column's values to SI.
+
+        Parameters
+        ----------
+        dimension
+            What the column must measure: a key of `SI`.
+        name
+            The file, for the message.
+        default
+            The factor to return if the heading gives no unit.
+
+        Raises
+        ------
+        InputError
+            If its unit is unknown, or measures something else.
+        """
         if self.unit is None:
             return default
-        if dimension == "velocity" and self.unit == UNITS["ms"]:  # as in vs_ms
-            return 1.0
+        if dimension == "velocity" and self.unit == UNITS["ms"]:
+            return 1.0  # The ms of vs_ms is m/s.
         if self.unit.dimension != dimension:
             raise InputError(
                 f"{name}, column {self.text!r}: the unit is not a known unit of {dimension}. "
@@ -109,37 +181,45 @@ class Heading:
 
 
 def parse_heading(text: str) -> Heading:
-    """Understands "Velocity (km/s)", "V [m s-1]", "V, m/s", "vs_m_s", "f in Hz" and "PhaseVelocity"."""
-    plain = _plain(text[:200])
+    """Split a heading into its words and its unit.
+
+    The unit is looked for in brackets, as in "Velocity (km/s)" or "V [m s-1]", and then at the
+    end, as in "V, m/s", "vs_m_s" or "f in Hz". "PhaseVelocity" is two words.
+    """
+    normalised = _normalise(text[:MAX_HEADING_LENGTH])
     unit = None
-    for found in _BRACKETS.finditer(plain):
-        inside = " ".join(_words(found[1]))
-        if inside in UNITS:
-            return Heading(text, _words(plain.replace(found[0], " ")), UNITS[inside])
-        if not _REMARKS.fullmatch(inside):
-            unit = _UNKNOWN
-    words = _words(plain)
+    for brackets in _BRACKETS.finditer(normalised):
+        content = " ".join(_words(brackets[1]))
+        if content in UNITS:
+            remainder = normalised.replace(brackets[0], " ")
+            return Heading(text, _words(remainder), UNITS[content])
+        if not _REMARKS.fullmatch(content):
+            unit = UNKNOWN_UNIT
+
+    # The longest ending wins, so that vs_m_s is in m/s and not in s. The first word is the name.
+    words = _words(normalised)
     for start in range(1, len(words)):
-        if (ending := " ".join(words[start:])) in UNITS:
+        ending = " ".join(words[start:])
+        if ending in UNITS:
             return Heading(text, words[:start], UNITS[ending])
     return Heading(text, words, unit)
 
 
 def is_unit(text: str) -> bool:
-    return " ".join(_words(_plain(text))) in UNITS
+    """Whether the text is a known unit and nothing more, such as "m/s" or "[Hz]"."""
+    return " ".join(_words(_normalise(text))) in UNITS
 
 
-def _plain(text: str) -> str:
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    text = re.sub(r"m[ .·*]?s\^?[-−]1", "m/s", text).replace("+/-", "±")
-    return re.sub(r"\bv_([sp])(?![a-z])", r"v\1", text).replace("h/v", "hv")
+def _normalise(text: str) -> str:
+    """Put text in lower case without accents, with one spelling for each compound symbol."""
+    text = _CAMEL_CASE_JOINT.sub(" ", text)
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    text = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    text = _METRE_SECOND_POWER.sub("m/s", text)
+    text = text.replace("+/-", "±")
+    text = _VELOCITY_SUBSCRIPT.sub(r"v\1", text)
+    return text.replace("h/v", "hv")
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(
-        word
-        for word in re.findall(r"[^\W\d_]+|[0-9]{1,9}|[%±°]", text)
-        if word not in ("in", "per")
-    )
+    return tuple(word for word in _WORD.findall(text) if word not in _FILLER_WORDS)

@@ -7,29 +7,56 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, numbered, some
+from bayesinv.core.messages import InputError, some
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
-from bayesinv.io.tables import separators, workbook
-from bayesinv.io.tables.headings import SI, Heading, is_unit, parse_heading
-from bayesinv.io.tables.numbers import MISSING, is_number, parse_column
-from bayesinv.io.tables.separators import COMMENT
+from bayesinv.io.tables.headings import SI, Heading, parse_heading
+from bayesinv.io.tables.numbers import is_missing, is_number, parse_column
+from bayesinv.io.tables.separators import (
+    COMMENT,
+    SEPARATOR_NAMES,
+    SPACES,
+    find_separator,
+    join_quoted,
+    replace_lookalikes,
+    split_cells,
+)
+from bayesinv.io.tables.structure import Row, filled_width, find_data_rows, find_header, padded
 from bayesinv.io.tables.text import decode, warn_if_cut
+from bayesinv.io.tables.workbook import is_workbook, read_sheets
+
+# Whether a column or a sheet holds numbers is judged on at most this many rows, to save time.
+_SAMPLE_ROWS = 200
+# A sheet needs more than one number for this many on the fullest sheet, or it is taken for a cover
+# or a page of remarks.
+_SPARSE_SHEET_RATIO = 10
 
 _FEET = re.compile(r"(?<![a-z/])(?:ft|feet|fps)(?![a-z])", re.IGNORECASE)
-_NO_NAME = re.compile(r"[-1]?|[(\[].*[)\]]")
+_RULE_CHARACTERS = " \t;,|-=_+:#"  # A line of nothing but these is blank, or a drawn rule.
 
 
 @dataclass(frozen=True)
 class ParsedTable:
-    """Cells by column, still as text.
+    """The cells of a table by column, still as text.
 
-    headings: one for each column; all empty if there is no header.
-    lines: where each row is in the file, from 1.
-    preamble: the text above the first row, header included.
-    remarks: the comments among the rows.
-    form: for messages, such as "text with semicolons".
-    overfull: the first line with more cells than the table has columns, if any.
+    Attributes
+    ----------
+    name
+        The file, for messages.
+    headings
+        One for each column. All are empty if there is no header.
+    columns
+        The cells of each column, one for each row of data.
+    lines
+        The line of the file on which each row stands, from 1; shape (row,).
+    preamble
+        The text above the first row, header included.
+    remarks
+        The comments among the rows.
+    form
+        How it was saved, for messages, such as "text with semicolons".
+    overfull_line
+        The first line with more cells than the table has columns, if there is one.
     """
 
     name: str
@@ -39,34 +66,52 @@ class ParsedTable:
     preamble: str
     remarks: str
     form: str
-    overfull: int | None
+    overfull_line: int | None
 
     @property
     def has_header(self) -> bool:
+        """Whether any column has a heading."""
         return any(heading.text for heading in self.headings)
 
     def place(self, row: int) -> str:
+        """Name the file and the line of a row, for a message."""
         return f"{self.name}, line {self.lines[row]}"
 
     def numbers(self, column: int) -> np.ndarray:
-        """A column's values as written, NaN where a cell is empty."""
-        if self.overfull:
+        """A column's values in the file's own unit, with NaN where one is missing.
+
+        Raises
+        ------
+        InputError
+            If a cell is not a number, or a line has too many cells to tell which is which.
+        """
+        if self.overfull_line:
             raise InputError(
-                f"{self.name}, line {self.overfull}: "
+                f"{self.name}, line {self.overfull_line}: "
                 f"more cells than the {len(self.columns)} of the other lines. "
                 "Look for a stray separator, or a decimal comma among commas."
             )
-        return parse_column(
-            self.columns[column], lambda row: f"{self.place(row)}, column {column + 1}"
-        )
+
+        def place_of_cell(row: int) -> str:
+            return f"{self.place(row)}, column {column + 1}"
+
+        return parse_column(self.columns[column], place_of_cell)
+
+    def numbers_in_si(self, column: int, dimension: str) -> np.ndarray:
+        """A column's values, converted to SI from the unit in its heading; see `scale`."""
+        return self.numbers(column) * self.scale(self.headings[column], dimension)
 
     def scale(self, heading: Heading, dimension: str) -> float:
-        """The size in SI of a column's unit. None means SI, unless feet are spoken of elsewhere."""
-        if (
-            heading.unit is None
-            and dimension in ("length", "velocity")
-            and _FEET.search(self.preamble)
-        ):
+        """The factor that takes the values under a heading to SI. No unit means SI.
+
+        Raises
+        ------
+        InputError
+            If the unit does not measure `dimension`, or if a length or a velocity has no unit
+            while feet are mentioned above the rows.
+        """
+        may_be_in_feet = heading.unit is None and dimension in ("length", "velocity")
+        if may_be_in_feet and _FEET.search(self.preamble):
             raise InputError(
                 f"{self.name}: the column {heading.text!r} gives no unit, "
                 "and feet are mentioned above the rows. "
@@ -75,192 +120,173 @@ class ParsedTable:
         return heading.scale(dimension, self.name)
 
     def is_numeric(self, column: int) -> bool:
-        filled = [
-            cell
-            for cell in self.columns[column][:: 1 + len(self.lines) // 200]
-            if cell.casefold() not in MISSING
-        ]
+        """Whether most of the values in a column are numbers."""
+        step = 1 + len(self.lines) // _SAMPLE_ROWS
+        filled = [cell for cell in self.columns[column][::step] if not is_missing(cell)]
         return sum(map(is_number, filled)) > len(filled) / 2
 
     def require(self, good: np.ndarray, complaint: str) -> None:
-        """Stop at the first row that is not good."""
+        """Raise an `InputError` with the complaint at the first row for which `good` is false."""
         if not good.all():
-            raise InputError(f"{self.place(int(np.argmin(good)))}: {complaint}")
+            first_bad = int(np.argmin(good))
+            raise InputError(f"{self.place(first_bad)}: {complaint}")
 
     def find(self, words: str, unless: str = "") -> int | None:
-        """The one column whose heading holds any of these words."""
-        found = [
-            i
-            for i, heading in enumerate(self.headings)
+        """Find the column whose heading has one of `words` and none of `unless`, if there is one.
+
+        Both are lists of words separated by spaces.
+
+        Raises
+        ------
+        InputError
+            If several columns fit.
+        """
+        matches = [
+            column
+            for column, heading in enumerate(self.headings)
             if heading.has(words) and not heading.has(unless)
         ]
-        if len(found) > 1:
-            alike = " and ".join(repr(self.headings[i].text) for i in found[:2])
+        if len(matches) > 1:
+            first, second = (self.headings[column].text for column in matches[:2])
             raise InputError(
-                f"{self.name}: the columns {alike} seem to hold the same. Remove or rename one."
+                f"{self.name}: the columns {first!r} and {second!r} seem to hold the same. "
+                "Remove or rename one."
             )
-        return found[0] if found else None
+        return matches[0] if matches else None
+
+
+@dataclass(frozen=True)
+class _CellGrid:
+    """Every line of a text file or a sheet, both whole and cut into cells."""
+
+    lines: list[str]
+    rows: list[Row]
+    separator: str
+    form: str
 
 
 def parse_table(data: bytes, name: str, notes: Notes) -> ParsedTable:
-    if workbook.is_workbook(data):
-        return _from_workbook(data, name, notes)
-    text = separators.tidy(decode(data, name))
+    """Find the table in the bytes of a text file or a workbook.
+
+    Parameters
+    ----------
+    data
+        The whole file.
+    name
+        The file, for messages.
+    notes
+        Receives warnings of anything that was left out.
+
+    Raises
+    ------
+    InputError
+        If the file holds no table of numbers, or is damaged or too large.
+    """
+    read_grid = _grid_from_workbook if is_workbook(data) else _grid_from_text
+    return _extract_table(read_grid(data, name, notes), name, notes)
+
+
+def _grid_from_text(data: bytes, name: str, notes: Notes) -> _CellGrid:
+    text = replace_lookalikes(decode(data, name))
     warn_if_cut(text, name, notes)
-    lines = separators.join_quoted(text.split("\n"))
-    separator = separators.find_separator(lines)
-    rows: list[list[str]] = []
-    cells = 0
+    lines = join_quoted(text.split("\n"))
+    separator = find_separator(lines)
+    rows = []
+    cell_count = 0
     for line in lines:
-        if not line:
-            rows.append([])
-            continue
-        # Splitting stops early, so that one endless line cannot take the memory.
-        limits.COLUMNS.check(
-            len(line.split(separator.strip(" ") or None, limits.COLUMNS.most)), name
-        )
-        rows.append(
-            [] if COMMENT.match(line) else separators.split(line.partition(" #")[0], separator)
-        )
-        limits.CELLS.check(cells := cells + len(rows[-1]), name)
-    return _build(rows, lines, separator, name, f"text with {separators.NAMES[separator]}", notes)
+        row = _split_line(line, separator, name) if line else []
+        rows.append(row)
+        cell_count += len(row)
+        limits.CELLS.check(cell_count, name)
+    return _CellGrid(lines, rows, separator, form=f"text with {SEPARATOR_NAMES[separator]}")
 
 
-def _from_workbook(data: bytes, name: str, notes: Notes) -> ParsedTable:
-    sheets = {
-        title: [[" ".join(separators.tidy(cell).split()) for cell in row] for row in rows]
-        for title, rows in workbook.read_sheets(data, name).items()
-    }
-    counts = {
-        title: sum(is_number(cell) for row in rows[:200] for cell in row)
-        for title, rows in sheets.items()
-    }
-    filled = [title for title, count in counts.items() if count > max(counts.values()) / 10]
-    if not filled:
-        raise InputError(f"{name}: no sheet holds numbers. Check that it is the right file.")
-    title, *others = filled
-    if others:
-        notes.warn(
-            name,
-            "other-sheets",
-            f"only sheet {title!r} was read, not {some(others)}. Save each as a file.",
-        )
+def _split_line(line: str, separator: str, name: str) -> Row:
+    """The cells of a line, without any comment."""
+    # This split stops early, so that one endless line cannot take the memory.
+    delimiter = None if separator == SPACES else separator
+    limits.COLUMNS.check(len(line.split(delimiter, limits.COLUMNS.most)), name)
+    if COMMENT.match(line):
+        return []
+    content, _, _ = line.partition(" #")
+    return split_cells(content, separator)
+
+
+def _grid_from_workbook(data: bytes, name: str, notes: Notes) -> _CellGrid:
+    sheets = {}
+    for title, rows in read_sheets(data, name).items():
+        sheets[title] = [list(map(_tidy_cell, row)) for row in rows]
+    title = _choose_sheet(sheets, name, notes)
     lines = ["\t".join(row) for row in sheets[title]]
-    rows = [
-        [] if COMMENT.match(line) else row for line, row in zip(lines, sheets[title], strict=True)
-    ]
-    return _build(rows, lines, "\t", name, f"sheet {title!r}", notes)
+    pairs = zip(lines, sheets[title], strict=True)
+    rows = [[] if COMMENT.match(line) else row for line, row in pairs]
+    return _CellGrid(lines, rows, separator="\t", form=f"sheet {title!r}")
 
 
-def _build(
-    rows: list[list[str]], lines: list[str], separator: str, name: str, form: str, notes: Notes
-) -> ParsedTable:
-    body = _body(rows, name, notes)
-    above = [line for line in lines[: body[0]] if line.strip(" \t;,|-=_+:#")]
-    widths = Counter(_filled_width(rows[i]) for i in body)
-    usual = max(widths, key=lambda width: (widths[width], width))
-    most = max(len(rows[i]) for i in body) if separator != separators.SPACES else usual
-    header = _header(above, separator, usual, most)
-    width = max(usual, len(header))
-    limits.CELLS.check(width * len(body), name)
-    if separator == separators.SPACES and (short := [i for i in body if len(rows[i]) < width]):
-        raise InputError(
-            f"{name}, line {short[0] + 1}: {len(rows[short[0]])} cells where other lines have {width}, "
-            "and spaces do not show which is missing. Write NaN in its place, or remove the line."
-        )
-    columns = list(zip(*((rows[i] + [""] * width)[:width] for i in body), strict=True))
-    header += [""] * (width - len(header))
-    used = [j for j in range(width) if header[j] or any(columns[j])]
+def _tidy_cell(cell: str) -> str:
+    """A workbook's cell on one line, with single spaces."""
+    return " ".join(replace_lookalikes(cell).split())
+
+
+def _choose_sheet(sheets: dict[str, list[Row]], name: str, notes: Notes) -> str:
+    """The title of the first sheet of numbers. A warning names any others."""
+    counts = {}
+    for title, rows in sheets.items():
+        counts[title] = sum(is_number(cell) for row in rows[:_SAMPLE_ROWS] for cell in row)
+    threshold = max(counts.values(), default=0) / _SPARSE_SHEET_RATIO
+    titles = [title for title, count in counts.items() if count > threshold]
+    if not titles:
+        raise InputError(f"{name}: no sheet holds numbers. Check that it is the right file.")
+    chosen, *others = titles
+    if others:
+        message = f"only sheet {chosen!r} was read, not {some(others)}. Save each as a file."
+        notes.warn(name, "other-sheets", message)
+    return chosen
+
+
+def _extract_table(grid: _CellGrid, name: str, notes: Notes) -> ParsedTable:
+    """Pick the data and the header out of the grid, and turn rows into columns."""
+    indices = find_data_rows(grid.rows, name, notes)
+    rows = [grid.rows[index] for index in indices]
+    line_numbers = np.array(indices) + 1
+    preamble = [line for line in grid.lines[: indices[0]] if line.strip(_RULE_CHARACTERS)]
+    comments = [grid.lines[i] for i in range(indices[0], indices[-1]) if not grid.rows[i]]
+
+    usual_width = _usual_width(rows)
+    max_width = usual_width if grid.separator == SPACES else max(map(len, rows))
+    header = find_header(preamble, grid.separator, usual_width, max_width)
+    width = max(usual_width, len(header))
+    limits.CELLS.check(width * len(rows), name)
+    if grid.separator == SPACES:
+        _refuse_short_rows(rows, line_numbers, width, name)
+
+    header = padded(header, width)
+    columns = list(zip(*(padded(row, width) for row in rows), strict=True))
+    used = [column for column in range(width) if header[column] or any(columns[column])]
+    overfull_lines = (index + 1 for index in indices if any(grid.rows[index][width:]))
     return ParsedTable(
         name,
-        headings=[parse_heading(header[j]) for j in used],
-        columns=[columns[j] for j in used],
-        lines=np.array(body) + 1,
-        preamble="\n".join(above),
-        remarks="\n".join(lines[i] for i in range(body[0], body[-1]) if not rows[i]),
-        form=form,
-        overfull=next((i + 1 for i in body if any(rows[i][width:])), None),
+        headings=[parse_heading(header[column]) for column in used],
+        columns=[columns[column] for column in used],
+        lines=line_numbers,
+        preamble="\n".join(preamble),
+        remarks="\n".join(comments),
+        form=grid.form,
+        overfull_line=next(overfull_lines, None),
     )
 
 
-def _body(rows: list[list[str]], name: str, notes: Notes) -> list[int]:
-    """Which rows are data: those from the first that looks like the rest to the last with a number."""
-    numeric = [i for i, row in enumerate(rows) if any(map(is_number, row))]
-    if not numeric:
-        raise InputError(f"{name}: no table of numbers was found. Check that it is the right file.")
-    later = numeric[len(numeric) // 2 :]
-    sample = later[:: max(1, len(later) // 50)]
-    votes = Counter(j for i in sample for j, cell in enumerate(rows[i]) if is_number(cell))
-    columns = sorted(j for j, count in votes.items() if count >= max(votes.values()) / 2)
-
-    def is_data(row: list[str]) -> bool:
-        cells = [row[j] for j in columns if j < len(row)]
-        # A mistyped first number must be reported, not passed over as a title.
-        opens_well = bool(cells) and (
-            re.match(r"[+-]?[.,]?[0-9]", cells[0]) or cells[0].casefold() in MISSING
-        )
-        return bool(opens_well) and len(cells) > len(columns) / 2 and any(map(is_number, cells))
-
-    first = next((i for i in numeric if is_data(rows[i])), numeric[0])
-    width = _filled_width(rows[first])
-
-    def is_partly_data(row: list[str]) -> bool:
-        count = sum(is_number(row[j]) for j in columns if j < len(row))
-        return (
-            count >= len(columns) / 2 and _filled_width(row) >= width and not any(map(is_unit, row))
-        )
-
-    # Right under a header, a row that opens with text is no title either.
-    above = [i for i in range(first) if any(rows[i])]
-    top = next((i for i in reversed(above) if not is_partly_data(rows[i])), None)
-    if top is not None and top not in numeric and _filled_width(rows[top]) >= width:
-        first = next((i for i in above if i > top), first)
-    ends = (
-        i
-        for i in reversed(numeric)
-        if is_data(rows[i]) or is_partly_data(rows[i]) or is_number(rows[i][0])
-    )
-    last = next(ends, numeric[-1])
-    if below := [i + 1 for i in range(last + 1, len(rows)) if any(rows[i])]:
-        notes.warn(
-            name,
-            "text-below-table",
-            f"left out the text below the table, on {numbered('line', below)}.",
-        )
-    header = next(
-        (row for row in reversed(rows[:first]) if any(row)), None
-    )  # may be repeated on each page
-    return [i for i in range(first, max(first, last) + 1) if any(rows[i]) and rows[i] != header]
+def _usual_width(rows: list[Row]) -> int:
+    """The commonest filled width of the rows; of equally common ones, the greatest."""
+    counts = Counter(map(filled_width, rows))
+    return max(counts, key=lambda width: (counts[width], width))
 
 
-def _filled_width(row: list[str]) -> int:
-    return next((j + 1 for j in reversed(range(len(row))) if row[j]), 0)
-
-
-def _header(above: list[str], separator: str, least: int, most: int) -> list[str]:
-    """The nearest line above the rows that names each column, with the units of the line below it."""
-    units: list[str] = []
-    lines: list[str] = []
-    for line in reversed(above[-4:]):
-        mark = COMMENT.match(line)
-        if mark and (separator == separators.SPACES or line[mark.end() :][:1] != separator):
-            line = line[mark.end() :].lstrip(" ")
-        cells = separators.split(line, separator)
-        if (
-            not lines
-            and any(map(is_unit, cells))
-            and all(is_unit(c) or _NO_NAME.fullmatch(c) for c in cells)
-        ):
-            units = [cell.strip("[]()") if cell.strip("[]()-1") else "" for cell in cells]
-        else:
-            lines.append(line)
-    # Columns that are mostly empty may be left off the ends of the rows, but not off the header.
-    alike = [separators.split(line, separator) for line in lines if separator != separators.SPACES]
-    fitting = [cells[:width] for cells in alike if (width := _filled_width(cells)) >= least]
-    unlike = [cells for line in lines for cells in separators.heading_splits(line)]
-    fitting += [
-        cells[:width] for cells in unlike if least <= (width := _filled_width(cells)) <= most
-    ]
-    names = fitting[0] if fitting else [""] * len(units)
-    pairs = zip(names, units + [""] * len(names), strict=False)
-    return [f"{name} ({unit})".strip() if unit else name for name, unit in pairs]
+def _refuse_short_rows(rows: list[Row], line_numbers: np.ndarray, width: int, name: str) -> None:
+    for row, number in zip(rows, line_numbers, strict=True):
+        if len(row) < width:
+            raise InputError(
+                f"{name}, line {number}: {len(row)} cells where other lines have {width}, "
+                "and spaces do not show which is missing. "
+                "Write NaN in its place, or remove the line."
+            )

@@ -1,4 +1,4 @@
-"""The cells of an Excel workbook."""
+"""The cells of an Excel workbook, .xlsx or .xls."""
 
 import io
 import re
@@ -7,65 +7,98 @@ import zipfile
 from bayesinv.core.messages import InputError
 from bayesinv.io import limits
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELL = re.compile(
-    rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)["'][^<>/]*>"""
-)  # not the empty <c r="A1"/>
+_ZIP_SIGNATURE = b"PK\x03\x04"  # opens an .xlsx file
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"  # opens an .xls file
+
+# The column's letters and the row's number in a tag such as <c r="B7">. An empty cell, whose tag
+# closes itself as in <c r="A1"/>, does not match.
+_CELL_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)["'][^<>/]*>""")
+# Letters of a column's name that are evaluated. Eight already give more cells than the limit.
+_MAX_COLUMN_LETTERS = 8
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLE))
+    """Whether the bytes open as those of an Excel workbook do."""
+    return data.startswith((_ZIP_SIGNATURE, _OLE_SIGNATURE))
 
 
 def read_sheets(data: bytes, name: str) -> dict[str, list[list[str]]]:
-    """The rows of each sheet, as text. Formulas give their saved values and are not run."""
+    """Read the rows of each sheet, as text, under the sheet's title.
+
+    Formulas give their saved values and are not run. Empty rows and columns before the first cell
+    are kept, so that rows have the numbers that Excel shows.
+
+    Raises
+    ------
+    InputError
+        If the workbook is too large, damaged or locked.
+    """
     from python_calamine import CalamineWorkbook
 
     limits.UNPACKED_BYTES.check(len(data), name)
+    sheets = {}
     try:
-        if data.startswith(_ZIP):
-            _check_size(data, name)
+        if data.startswith(_ZIP_SIGNATURE):
+            _check_archive(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in book.sheet_names
-        }
+        for title in book.sheet_names:
+            rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            sheets[title] = [list(map(_cell_text, row)) for row in rows]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # a panic in the reader's Rust is not an Exception
+    except BaseException as error:  # A panic in the reader's Rust is not an Exception.
         raise InputError(
-            f"{name}: the workbook is damaged, cut short or locked ({error}). Save it again, or as CSV."
+            f"{name}: the workbook is damaged, cut short or locked ({error}). "
+            "Save it again, or as CSV."
         ) from None
-    return {
-        title: [[_text(cell) for cell in row] for row in rows] for title, rows in sheets.items()
-    }
+    return sheets
 
 
-def _text(cell: object) -> str:
+def _cell_text(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    if cell.is_integer():
+        return f"{cell:.0f}"
     # The exponent keeps a true number such as 1.125 from being taken for grouped thousands.
-    if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.16e}"
-    return str(cell)
+    return f"{cell:.16e}"
 
 
-def _check_size(data: bytes, name: str) -> None:
-    """The reader fills the whole rectangle up to the last cell, so one far cell can take all memory."""
+def _check_archive(data: bytes, name: str) -> None:
+    """Refuse a zip archive that is not a workbook, or whose sheets would be too large.
+
+    The reader fills the whole rectangle up to the last cell, so one far cell can take all memory.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()), name)
+        members = archive.infolist()
+        limits.UNPACKED_BYTES.check(sum(member.file_size for member in members), name)
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(
                 f"{name}: this archive is not an .xlsx workbook. Unpack it, or save it as CSV."
             )
-        cells = 0
-        for member in archive.infolist():
+        cell_count = 0
+        for member in members:
             with archive.open(member) as stream:
-                content = stream.read(member.file_size)
-            rows, last = 0, b""
-            for found in _CELL.finditer(content):
-                if letters := found[1].upper():
-                    rows = max(rows, int(found[2]))
-                    last = letters if (len(letters), letters) > (len(last), last) else last
-            cells += rows * sum(
-                (letter - 64) * 26**place for place, letter in enumerate(last[::-1][:8])
-            )
-            limits.CELLS.check(cells, name)
+                cell_count += _rectangle_size(stream.read(member.file_size))
+            limits.CELLS.check(cell_count, name)
+
+
+def _rectangle_size(xml: bytes) -> int:
+    """The number of cells from A1 to the last row and column that a sheet's XML fills."""
+    last_row = 0
+    last_column = b""
+    for reference in _CELL_REFERENCE.finditer(xml):
+        column = reference[1].upper()
+        if not column:  # This is a row's own tag.
+            continue
+        last_row = max(last_row, int(reference[2]))
+        if (len(column), column) > (len(last_column), last_column):
+            last_column = column
+    return last_row * _column_number(last_column)
+
+
+def _column_number(letters: bytes) -> int:
+    """A column's number from its name: 1 for A, 26 for Z and 27 for AA."""
+    number = 0
+    for letter in letters[-_MAX_COLUMN_LETTERS:]:
+        number = 26 * number + letter - ord("A") + 1
+    return number
