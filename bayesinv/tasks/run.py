@@ -1,32 +1,61 @@
-"""The one way to run independent tasks."""
+"""The one way to run independent tasks.
+
+A task is a `functools.partial` of a module's function, which holds all its inputs and its seed. It
+can therefore be sent to another process, and it gives the same result wherever it runs.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from bayesinv.core.messages import InputError
 from bayesinv.tasks import store
-from bayesinv.tasks.pools import Pool, open_pool
+from bayesinv.tasks.pools import WorkerPool, open_pool
 
 _Result = TypeVar("_Result")
-_QUEUED = 2  # tasks for each worker; the rest are not yet made, so that their inputs take no memory
+
+# Tasks in hand for each worker: one running and one waiting. The rest are not yet made, so that
+# their inputs take no memory.
+_TASKS_PER_WORKER = 2
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a task gave nothing. Unless the input was at fault, a rerun tries it again."""
+    """Why a task gave no result.
+
+    Attributes
+    ----------
+    message
+        For the user.
+    input_at_fault
+        If false, the fault is bayesinv's. The failure is then not saved, so a rerun tries again.
+    """
 
     message: str
     input_at_fault: bool = True
 
 
+class _PendingTask(NamedTuple):
+    """A task that has yet to run, with its number and the file, if any, for its result."""
+
+    number: int
+    call: Callable[[], Any]
+    path: Path | None
+
+
 @dataclass(frozen=True)
 class Workers:
-    """scheduler: a Dask scheduler's address; by default this machine's cores are used.
-    resume: the folder in which finished tasks are saved and looked for.
+    """Where tasks run, and where their results are kept.
+
+    Attributes
+    ----------
+    scheduler
+        A Dask scheduler's address. By default this machine's cores are used.
+    resume
+        The folder in which finished tasks are saved and looked for. By default none are.
     """
 
     scheduler: str | None = None
@@ -38,12 +67,19 @@ class Workers:
         count: int,
         done: Callable[[float], None] | None = None,
     ) -> list[_Result]:
-        """The results in order. Each task is a `partial` of a module's function that holds its inputs and its seed.
+        """Run the tasks that are not yet saved, and give the results of all in order.
 
-        `done` is told the share of `count` that is finished.
+        Parameters
+        ----------
+        tasks
+            These may come from a generator, which is advanced only as workers become free.
+        count
+            How many there are.
+        done
+            Called after each task with the share of `count` that is finished.
         """
         results = dict(self.as_finished(tasks, count, done))
-        return [results[index] for index in range(len(results))]
+        return [results[number] for number in range(len(results))]
 
     def as_finished(
         self,
@@ -51,58 +87,65 @@ class Workers:
         count: int,
         done: Callable[[float], None] | None = None,
     ) -> Iterator[tuple[int, _Result]]:
-        """Each task's number and result, in any order, for results too large to hold all at once."""
-        for finished, pair in enumerate(self._results(tasks), 1):
+        """Like `run`, but yield each task's number and result as it comes, in any order.
+
+        This is for results that are too large to hold all at once.
+        """
+        for finished, (number, result) in enumerate(self._results(tasks), 1):
             if done:
                 done(finished / count)
-            yield pair
+            yield number, result
 
     def _results(self, tasks: Iterable[Callable[[], _Result]]) -> Iterator[tuple[int, _Result]]:
-        saved: list[tuple[int, Path]] = []
-        wanted = self._unsaved(tasks, saved)
-        first = list(islice(wanted, 2))
-        if first:
-            with open_pool(self.scheduler, alone=len(first) == 1) as pool:
-                yield from _worked(pool, chain(first, wanted))
-        for index, path in saved:
-            yield index, store.load(path)
+        """The new results, and then those that an earlier run saved."""
+        saved: dict[int, Path] = {}
+        pending = self._pending(tasks, saved)
+        # Two tasks show whether any workers are needed, without making all of them.
+        first_two = list(islice(pending, 2))
+        if first_two:
+            with open_pool(self.scheduler, single_task=len(first_two) == 1) as pool:
+                yield from _run_on(pool, chain(first_two, pending))
+        for number, path in saved.items():
+            yield number, store.load(path)
 
-    def _unsaved(
-        self, tasks: Iterable[Any], saved: list[tuple[int, Path]]
-    ) -> Iterator[tuple[int, Any, Path | None]]:
-        for index, task in enumerate(tasks):
+    def _pending(
+        self, tasks: Iterable[Callable[[], Any]], saved: dict[int, Path]
+    ) -> Iterator[_PendingTask]:
+        """Yield the tasks that have no saved result, and enter the files of the rest in `saved`."""
+        for number, task in enumerate(tasks):
             path = None if self.resume is None else store.place(Path(self.resume), task)
+            # Loading proves the file whole. The result is dropped until its turn, to save memory.
             if path and store.load(path) is not store.MISSING:
-                saved.append((index, path))
+                saved[number] = path
             else:
-                yield index, task, path
+                yield _PendingTask(number, task, path)
 
 
 def attempt(function: Callable[..., _Result], *arguments: Any) -> _Result | Failure:
-    """For a task whose failure should not stop the others."""
+    """Call a function, and return any exception as a `Failure`, so that other tasks go on."""
     try:
         return function(*arguments)
     except InputError as error:
         return Failure(str(error))
     except Exception as error:
-        return Failure(
-            f"bayesinv itself failed ({type(error).__name__}: {error}). Please report this.", False
-        )
+        message = f"bayesinv itself failed ({type(error).__name__}: {error}). Please report this."
+        return Failure(message, input_at_fault=False)
 
 
-def _worked(
-    pool: Pool, wanted: Iterator[tuple[int, Any, Path | None]]
-) -> Iterator[tuple[int, Any]]:
-    running: dict[Future, tuple[int, Path | None]] = {}
+def _run_on(pool: WorkerPool, pending: Iterator[_PendingTask]) -> Iterator[tuple[int, Any]]:
+    """Keep the pool busy, and save and yield each result as it arrives."""
+    # This holds the number and the file of each task, but not its inputs.
+    running: dict[Future[Any], tuple[int, Path | None]] = {}
     while True:
-        for index, task, path in islice(
-            wanted, max(_QUEUED * pool.size() - len(running), not running)
-        ):
-            running[pool.submit(task)] = index, path
+        capacity = max(_TASKS_PER_WORKER * pool.size(), 1)
+        for task in islice(pending, max(capacity - len(running), 0)):
+            running[pool.submit(task.call)] = (task.number, task.path)
         if not running:
             return
         for future in wait(running, return_when=FIRST_COMPLETED).done:
-            (index, path), result = running.pop(future), future.result()
-            if path and not (isinstance(result, Failure) and not result.input_at_fault):
+            number, path = running.pop(future)
+            result = future.result()
+            is_our_fault = isinstance(result, Failure) and not result.input_at_fault
+            if path and not is_our_fault:
                 store.save(path, result)
-            yield index, result
+            yield number, result
