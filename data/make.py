@@ -1,4 +1,4 @@
-"""Writes the simulated examples in this folder: the input of the demos."""
+"""Writes the simulated examples in this folder, which are the input of four of the demos."""
 
 from pathlib import Path
 

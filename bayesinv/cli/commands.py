@@ -1,96 +1,93 @@
-"""Run a parsed command, and show its progress and its answer."""
+"""Run a parsed command: call its twin, save the result, and print the answer."""
 
-import shlex
-import sys
-from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
-from bayesinv.cli import demos, printable
-from bayesinv.core.messages import some
+from bayesinv.cli.demos import INPUT_FOLDER, PreparedDemo, prepare
+from bayesinv.cli.parser import DEMO, Invocation
+from bayesinv.cli.terminal import ExitStatus, print_to_stderr, print_to_stdout, progress_bar
+from bayesinv.cli.twins import TWINS
+from bayesinv.core.messages import Progress, some
 from bayesinv.core.units import FEET, METRES
 from bayesinv.inference.run import check_settings
 from bayesinv.io.output.folder import TASKS, check_writable
 from bayesinv.report.result import Result
 
+# `forward --band` stands for this many frequencies, evenly spaced in their logarithm. More would
+# give smoother curves, and take longer.
+_FORWARD_BAND_POINTS = 121
 
-def run(arguments: Namespace) -> bool:
-    """False if the sampler did not converge."""
-    options = dict(vars(arguments))
-    command, inputs, folder, feet, quiet = map(
-        options.pop, ("command", "inputs", "output", "feet", "quiet")
-    )
-    check_writable(folder)
-    check_settings(seed=options.get("seed", 0))
-    if command == "demo":
-        demo = demos.prepare(inputs, folder / "input", **options)
-        if not quiet:
-            _say(_command_line(demo, folder))
-    else:
-        options |= demos.taken(command, resume=folder / TASKS, feet=feet)
-    with _progress_bar(quiet) as progress:
-        result = (
-            demo.run(folder, progress)
-            if command == "demo"
-            else _call(command, inputs, options, progress)
-        )
+
+def run(invocation: Invocation) -> ExitStatus:
+    """Carry out a command line.
+
+    Raises
+    ------
+    InputError
+        If the input is at fault, or the results cannot be written.
+    """
+    check_writable(invocation.output)
+    if invocation.seed is not None:
+        check_settings(seed=invocation.seed)
+
+    demo = _prepare_demo(invocation) if invocation.command == DEMO else None
+    compute: Callable[[Progress], Result]
+    compute = partial(demo.run, invocation.output) if demo else partial(_call_twin, invocation)
+    with progress_bar(invocation.quiet) as progress:
+        result = compute(progress)
         progress("Writing the report", 1.0)
-        left_over = result.save(folder, feet=feet)
+        stale_files = result.save(invocation.output, feet=invocation.feet)
 
-    if not quiet:
-        _say(
-            *(notice.message for notice in result.notices if not notice.warning), stream=sys.stderr
-        )
-        _say(result.answer(feet=feet))
-        if command == "demo":
-            _say("", *demo.beside_truth(result, FEET if feet else METRES))
-    _say(*(f"Warning: {notice.message}" for notice in result.warnings), stream=sys.stderr)
-    if left_over:
-        _say(
-            f"Warning: {folder} still holds an earlier run's {some(left_over)}.", stream=sys.stderr
-        )
-    if not quiet:
-        _say(f"Report: {folder / 'report.html'}", stream=sys.stderr)
-    return result.converged
+    if not invocation.quiet:
+        _print_answer(result, demo, invocation.feet)
+    for notice in result.warnings:
+        print_to_stderr(f"Warning: {notice.message}")
+    if stale_files:
+        stale = some(stale_files)
+        print_to_stderr(f"Warning: {invocation.output} still holds an earlier run's {stale}.")
+    if not invocation.quiet:
+        print_to_stderr(f"Report: {invocation.output / 'report.html'}")
+    return ExitStatus.SUCCESS if result.converged else ExitStatus.NOT_CONVERGED
 
 
-def _call(
-    command: str, inputs: Any, options: dict[str, Any], progress: Callable[[str, float], None]
-) -> Result:
-    options |= demos.taken(command, seed=options.pop("seed", 0), progress=progress)
-    if command == "forward" and "band" in options:
+def _prepare_demo(invocation: Invocation) -> PreparedDemo:
+    """Write the demo's input, and show the command that is about to run on it."""
+    demo = prepare(
+        str(invocation.inputs),
+        invocation.output / INPUT_FOLDER,
+        method=invocation.options.get("method"),
+        seed=invocation.seed,
+    )
+    if not invocation.quiet:
+        print_to_stdout(f"$ {demo.command_line(invocation.output)}")
+    return demo
+
+
+def _call_twin(invocation: Invocation, progress: Progress) -> Result:
+    twin = TWINS[invocation.command]
+    options = dict(invocation.options)
+    # This is the only option that is not an argument of its twin.
+    if invocation.command == "forward" and "band" in options:
         low, high = options.pop("band")
-        options["frequency"] = np.geomspace(low, high, 121)
-    return demos.twin(command)(inputs, **options)
+        options["frequency"] = np.geomspace(low, high, _FORWARD_BAND_POINTS)
+    common = {
+        "resume": invocation.output / TASKS,
+        "feet": invocation.feet,
+        "seed": invocation.seed or 0,
+        "progress": progress,
+    }
+    return twin.load()(invocation.inputs, **options, **twin.accepted(common))
 
 
-def _command_line(demo: demos.Demo, folder: Path) -> str:
-    words: list[Any] = [*demo.inputs] if isinstance(demo.inputs, list) else [demo.inputs]
-    for key, value in demo.options.items():
-        words.append(f"--{key.replace('_', '-')}")
-        if value is not True:
-            words.append(",".join(map(str, value)) if isinstance(value, tuple | list) else value)
-    return f"$ bayesinv {demo.command} {shlex.join(map(str, [*words, '-o', folder]))}"
-
-
-@contextmanager
-def _progress_bar(quiet: bool) -> Iterator[Callable[[str, float], None]]:
-    console = Console(stderr=True)
-    columns = ("{task.description:<22}", BarColumn(), TimeElapsedColumn())
-    hidden = quiet or not console.is_terminal
-    with Progress(
-        *columns, console=console, transient=True, refresh_per_second=4, disable=hidden
-    ) as bar:
-        task = bar.add_task("Reading", total=1.05)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
-
-
-def _say(*lines: str, stream: Any = None) -> None:
-    for line in lines:
-        print(printable(line), file=stream or sys.stdout, flush=True)
+def _print_answer(result: Result, demo: PreparedDemo | None, feet: bool) -> None:
+    """Print how the input was understood, then the answer, and for a demo the truth."""
+    for notice in result.notices:
+        if not notice.warning:
+            print_to_stderr(notice.message)
+    print_to_stdout(result.answer(feet=feet))
+    if demo:
+        print_to_stdout("")
+        for line in demo.beside_truth(result, FEET if feet else METRES):
+            print_to_stdout(line)

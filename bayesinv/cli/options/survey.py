@@ -1,22 +1,25 @@
 """The commands that simulate a survey and design one."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser
 from pathlib import Path
 
-from bayesinv.cli.arguments import AddCommand, band, numbers
+from bayesinv.cli.options.shared import METHODS, CommandSpec, add_ground_input
+from bayesinv.cli.options.values import (
+    band,
+    counts,
+    fraction,
+    fractions,
+    number_or_file,
+    numbers,
+    source_position,
+)
+
+# Surveys that a bare `--check` simulates. More would measure the errors better, and take longer.
+_DEFAULT_CHECK_SURVEYS = 200
 
 
-def add_commands(command: AddCommand) -> None:
-    _simulate_options(command("simulate", "a ground and a survey to shot records"))
-    _design_options(
-        command("design", "a ground and a wanted accuracy to stacks, geophones, band and time")
-    )
-
-
-def _simulate_options(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", metavar="GROUND", help="a model file, a table of layers, Geopsy or MODEL96"
-    )
+def _add_simulate_options(parser: ArgumentParser) -> None:
+    add_ground_input(parser)
     add = parser.add_argument_group("survey").add_argument
     add("--geophones", type=int, metavar="N", help="along a line from x = 0; default: 24")
     add("--spacing", type=float, metavar="M", help="default: 2")
@@ -32,7 +35,12 @@ def _simulate_options(parser: ArgumentParser) -> None:
         metavar="M[,M…]",
         help="source to first geophone, one record for each; default: 10",
     )
-    add("--source", type=_position, metavar="X[,Y[,Z]]", help="the source's position instead, m")
+    add(
+        "--source",
+        type=source_position,
+        metavar="X[,Y[,Z]]",
+        help="the source's position instead, m",
+    )
     add(
         "--components",
         type=str.upper,
@@ -43,14 +51,23 @@ def _simulate_options(parser: ArgumentParser) -> None:
     add("--sample-rate", type=float, metavar="HZ", help="default: 1000")
     add("--duration", type=float, metavar="S", help="default: long enough for the slowest wave")
     add("--format", type=str.lower, choices=("segy", "su"), help="default: segy")
-    _rig_options(parser)
+    _add_source_options(parser)
+    _add_geophone_and_site_options(parser)
 
 
-def _design_options(parser: ArgumentParser) -> None:
+def _add_design_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "inputs", metavar="GROUND", help="the ground expected, or a model file that bounds it"
     )
+    _add_target_options(parser)
+    _add_candidate_options(parser)
+    _add_source_options(parser)
+    _add_geophone_and_site_options(parser)
+
+
+def _add_target_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("what is wanted").add_argument
+    # argparse prints %% as one percent sign.
     add(
         "--target",
         action="append",
@@ -65,7 +82,7 @@ def _design_options(parser: ArgumentParser) -> None:
     )
     add(
         "--floor",
-        type=_share,
+        type=fraction,
         metavar="SHARE",
         help="the error that stacking cannot remove; default: 1%%",
     )
@@ -73,22 +90,21 @@ def _design_options(parser: ArgumentParser) -> None:
         "--check",
         type=int,
         nargs="?",
-        const=200,
+        const=_DEFAULT_CHECK_SURVEYS,
         metavar="N",
-        help="simulate, pick and invert N surveys, or 200",
+        help=f"simulate, pick and invert N surveys, or {_DEFAULT_CHECK_SURVEYS}",
     )
-    add(
-        "--check-method",
-        choices=("auto", "nuts", "laplace"),
-        help="of those inversions; default: laplace",
-    )
-    add = parser.add_argument_group(
-        "survey (one value, or several to choose from; a target searches the rest)"
-    ).add_argument
-    add("--geophones", type=_counts, metavar="N[,N…]", help="default: 24")
+    add("--check-method", choices=METHODS, help="of those inversions; default: laplace")
+
+
+def _add_candidate_options(parser: ArgumentParser) -> None:
+    """Add the surveys among which `design` chooses, and what they cost in room and time."""
+    title = "survey (one value, or several to choose from; a target searches the rest)"
+    add = parser.add_argument_group(title).add_argument
+    add("--geophones", type=counts, metavar="N[,N…]", help="default: 24")
     add("--spacing", type=numbers, metavar="M[,M…]", help="default: 2")
     add("--offset", type=numbers, metavar="M[,M…]", help="source to first geophone; default: 10")
-    add("--stacks", type=_counts, metavar="N[,N…]", help="default: 1")
+    add("--stacks", type=counts, metavar="N[,N…]", help="default: 1")
     add(
         "--components",
         type=str.upper,
@@ -100,10 +116,9 @@ def _design_options(parser: ArgumentParser) -> None:
     add(
         "--shot-time", type=float, metavar="S", help="for each stack; default: 10, or a sweep and 2"
     )
-    _rig_options(parser)
 
 
-def _rig_options(parser: ArgumentParser) -> None:
+def _add_source_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("source").add_argument
     add("--wavelet", type=str.lower, choices=("hammer", "ricker", "chirp"), help="default: hammer")
     add("--force", type=float, metavar="N", help="its peak; default: 10000, or 100 for a chirp")
@@ -111,6 +126,9 @@ def _rig_options(parser: ArgumentParser) -> None:
     add("--peak-frequency", type=float, metavar="HZ", help="of a Ricker wavelet; default: 25")
     add("--band", type=band, metavar="LOW,HIGH", help="of a chirp, Hz; default: 10,100")
     add("--sweep-time", type=float, metavar="S", help="of a chirp; default: 8")
+
+
+def _add_geophone_and_site_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("geophones and site").add_argument
     add(
         "--geophone",
@@ -120,13 +138,13 @@ def _rig_options(parser: ArgumentParser) -> None:
     )
     add(
         "--damping",
-        type=_shares,
+        type=fractions,
         metavar="RATIO[,…]",
         help="the ground's, one or one a layer; default: 2%%",
     )
     add(
         "--noise",
-        type=_noise,
+        type=number_or_file,
         metavar="LEVEL|FILE",
         help="m/s²/√Hz, a spectrum or a noise record; default: 1e-5",
     )
@@ -139,32 +157,11 @@ def _rig_options(parser: ArgumentParser) -> None:
     )
 
 
-def _counts(text: str) -> tuple[int, ...]:
-    try:
-        return tuple(int(part) for part in text.split(","))
-    except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a list of whole numbers, such as 12,24") from None
-
-
-def _share(text: str) -> float:
-    try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a share, such as 0.02 or 2%") from None
-
-
-def _shares(text: str) -> tuple[float, ...]:
-    return tuple(map(_share, text.split(",")))
-
-
-def _position(text: str) -> tuple[float, ...]:
-    if text.isalpha():
-        raise ArgumentTypeError("this is the source's position. Name its kind with --wavelet")
-    return numbers(text)
-
-
-def _noise(text: str) -> float | Path:
-    try:
-        return float(text)
-    except ValueError:
-        return Path(text)
+COMMANDS = (
+    CommandSpec("simulate", "a ground and a survey to shot records", _add_simulate_options),
+    CommandSpec(
+        "design",
+        "a ground and a wanted accuracy to stacks, geophones, band and time",
+        _add_design_options,
+    ),
+)

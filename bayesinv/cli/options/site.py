@@ -1,0 +1,117 @@
+"""The commands that go from surface waves to the profile of Vs under a site."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+from bayesinv.cli.options.shared import (
+    CommandSpec,
+    OptionGroup,
+    add_ground_input,
+    add_layout_options,
+    add_record_options,
+    add_sampler_options,
+    add_worker_options,
+)
+from bayesinv.cli.options.values import band, numbers
+
+
+def _add_masw_options(parser: ArgumentParser) -> None:
+    add_record_options(parser)
+    _add_profile_options(parser)
+
+
+def _add_pick_options(parser: ArgumentParser) -> None:
+    add_record_options(parser)
+    parser.add_argument(
+        "--s-transform",
+        type=float,
+        metavar="PERIODS",
+        help="also group velocities; try windows of 1",
+    )
+
+
+def _add_invert_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="CURVES", help="files, folders or wildcards")
+    add("--columns", metavar="NAMES", help="what the columns hold, as in period,velocity,sigma")
+    _add_profile_options(parser)
+
+
+def _add_forward_options(parser: ArgumentParser) -> None:
+    add_ground_input(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--band", type=band, metavar="LOW,HIGH", help="in Hz; default: from the layers")
+    add("--frequency", type=numbers, metavar="HZ[,HZ…]", help="these frequencies only")
+    parser.add_argument("--modes", type=int, metavar="N", help="how many modes; default: 3")
+
+
+def _add_section_options(parser: ArgumentParser) -> None:
+    add_record_options(parser)
+    add = parser.add_argument_group("line").add_argument
+    add(
+        "--window",
+        type=float,
+        metavar="M",
+        help="the length of line behind each position; default: 24 channels",
+    )
+    add("--step", type=float, metavar="M", help="between positions; default: a sixth of the window")
+    add(
+        "--roll",
+        type=float,
+        metavar="M",
+        help="how far the spread moves between shots, if the headers do not say",
+    )
+    add(
+        "--soft",
+        type=float,
+        metavar="VS",
+        help="map the probability of ground softer than this; default: 180 m/s",
+    )
+    _add_inversion_options(parser)
+    add_worker_options(parser)
+
+
+def _add_campaign_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        metavar="SITES",
+        help="for each a folder or a file, of records or curves",
+    )
+    add("--columns", metavar="NAMES", help="what the curves' columns hold")
+    add_layout_options(parser)
+    _add_inversion_options(parser)
+    add_worker_options(parser)
+
+
+def _add_inversion_options(parser: ArgumentParser) -> OptionGroup:
+    """Add the prior and the sampler, and give their group."""
+    group = parser.add_argument_group("inversion")
+    add = group.add_argument
+    add("--model", type=Path, metavar="FILE", help="the prior, in TOML; default: from the data")
+    add_sampler_options(group)
+    return group
+
+
+def _add_profile_options(parser: ArgumentParser) -> None:
+    """Add the options of an inversion, and those for the report on a single profile."""
+    add = _add_inversion_options(parser).add_argument
+    add("--bedrock", type=float, metavar="VS", help="report the depth to this Vs; default: 800 m/s")
+    add("--log", type=Path, metavar="FILE", help="a borehole or cone log to draw over the profile")
+
+
+COMMANDS = (
+    CommandSpec("masw", "shot records to a Vs profile, Vs30 and site class", _add_masw_options),
+    CommandSpec("pick", "shot records to dispersion and ellipticity curves", _add_pick_options),
+    CommandSpec(
+        "invert",
+        "dispersion and ellipticity curves to a Vs profile, Vs30 and site class",
+        _add_invert_options,
+    ),
+    CommandSpec("forward", "a ground to its curves and depth sensitivities", _add_forward_options),
+    CommandSpec("section", "the shots of a line to a 2-D section of Vs", _add_section_options),
+    CommandSpec(
+        "campaign", "many sites to one table of Vs30 and site class", _add_campaign_options
+    ),
+)
