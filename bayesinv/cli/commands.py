@@ -11,7 +11,7 @@ from bayesinv.cli.terminal import ExitStatus, print_to_stderr, print_to_stdout, 
 from bayesinv.cli.twins import TWINS
 from bayesinv.core.messages import Progress, some
 from bayesinv.core.units import FEET, METRES
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.settings import check_seed
 from bayesinv.io.output.folder import TASKS, check_writable
 from bayesinv.report.result import Result
 
@@ -30,7 +30,7 @@ def run(invocation: Invocation) -> ExitStatus:
     """
     check_writable(invocation.output)
     if invocation.seed is not None:
-        check_settings(seed=invocation.seed)
+        check_seed(invocation.seed)
 
     demo = _prepare_demo(invocation) if invocation.command == DEMO else None
     compute: Callable[[Progress], Result]

@@ -160,7 +160,7 @@ def test_noise_is_refused(tmp_path, capsys):
 
 
 def test_no_convergence_is_exit_3_with_the_results_written(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(diagnostics, "LEAST_ESS", 10**6)
+    monkeypatch.setattr(diagnostics, "MIN_ESS", 10**6)
     (tmp_path / "two.toml").write_text("layers = 2")
     options = ("--model", tmp_path / "two.toml", "--effort", 0.01, "-o", tmp_path)
     assert run("invert", AWKWARD / "curve-clean.csv", *options) == 3
