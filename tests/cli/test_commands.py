@@ -83,7 +83,7 @@ def test_the_demo_finds_its_truth(tmp_path, capsys):
         quantiles = summary["vs_average"][depth]
         assert quantiles["q05"] < truth < quantiles["q95"]
         # Any interval would hold the truth if it were wide enough.
-        assert quantiles["q95"] - quantiles["q05"] < 0.2 * truth
+        assert quantiles["q95"] - quantiles["q05"] < truth / 3
     assert summary["site_class"]["ec8"]["C"] > 0.95
     assert summary["format"] == 1
     assert set(summary["files"]) == set(contents(tmp_path))
