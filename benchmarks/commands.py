@@ -1,6 +1,6 @@
 """Whole commands by the clock, from starting Python to the written report.
 
-python benchmarks/commands.py [usage] [invert] [masw] [pick]
+Usage: python benchmarks/commands.py [usage] [invert] [masw] [pick]
 """
 
 import shutil
@@ -12,73 +12,82 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-from common import SHARED, need_shared, run_parts, timed_command
+from common import KILO, SHARED, need_shared, run_parts, timed_command
 
-PROBLEM = SHARED / "problems/oysand"
+CURVE = SHARED / "problems/oysand.csv"
+MODEL = SHARED / "problems/oysand.toml"
 
 
-def seconds(*words):
+def time_python(*words):
+    """The seconds that a new Python takes with these arguments."""
     began = time.perf_counter()
     subprocess.run([sys.executable, *words], check=True, capture_output=True)
     return time.perf_counter() - began
 
 
+def wghs_records():
+    return sorted(SHARED.glob("field/wghs/*.dat"))
+
+
 def usage():
-    print(f"--help: {np.median([seconds('-m', 'bayesinv', '--help') for _ in range(9)]):.2f} s")
+    """`--help`, which should not wait for any heavy library."""
+    times = [time_python("-m", "bayesinv", "--help") for _ in range(9)]
+    print(f"--help: {np.median(times):.2f} s")
 
 
 def best_fit():
-    """evodcinv's default optimiser, with 50 models in each of 400 rounds, within the problem's bounds. In km."""
+    """evodcinv's default optimiser, with 50 models in each of 400 rounds, within our bounds."""
     np.Inf = np.inf  # evodcinv 2.2 still uses this name, which NumPy 2 has dropped
     from evodcinv import Curve, EarthModel, Layer
 
-    keys, model = tomllib.loads(PROBLEM.with_suffix(".toml").read_text()), EarthModel()
-    frequency, velocity, sigma = np.loadtxt(PROBLEM.with_suffix(".csv"), delimiter=",", skiprows=1)[
-        ::-1
-    ].T
-    for _ in range(keys["layers"]):
-        model.add(
-            Layer(np.divide(keys["thickness"], 1e3), np.divide(keys["vs"], 1e3), keys["poisson"])
-        )
-    options = {"popsize": 50, "maxiter": 400, "seed": 0}
+    prior = tomllib.loads(MODEL.read_text())
+    thickness_bounds = np.divide(prior["thickness"], KILO)
+    vs_bounds = np.divide(prior["vs"], KILO)
+    model = EarthModel()
+    for _ in range(prior["layers"]):
+        model.add(Layer(thickness_bounds, vs_bounds, prior["poisson"]))
     model.configure(
-        density=lambda vp: keys["density"] / 1e3, increasing_velocity=True, optimizer_args=options
+        density=lambda vp: prior["density"] / KILO,
+        increasing_velocity=True,
+        optimizer_args={"popsize": 50, "maxiter": 400, "seed": 0},
     )
-    found = model.invert([Curve(1 / frequency, velocity / 1e3, uncertainties=sigma / 1e3)])
-    print(len(found.misfits), "models; misfit", found.misfit)
+
+    by_rising_period = np.loadtxt(CURVE, delimiter=",", skiprows=1)[::-1]
+    frequency, velocity, sigma = by_rising_period.T
+    result = model.invert([Curve(1 / frequency, velocity / KILO, uncertainties=sigma / KILO)])
+    print(len(result.misfits), "models; misfit", result.misfit)
 
 
 def invert():
+    """The whole posterior, beside evodcinv's search for one best fit."""
     need_shared()
-    ours = timed_command(
-        "invert", PROBLEM.with_suffix(".csv"), "--model", PROBLEM.with_suffix(".toml"), "--quiet"
-    )
-    theirs = [seconds(__file__, "best_fit") for _ in range(2)][1]
+    ours = timed_command("invert", CURVE, "--model", MODEL, "--quiet")
+    time_python(__file__, "best_fit")  # fills its cache of compiled code
+    theirs = time_python(__file__, "best_fit")
     print(f"evodcinv, second run: {theirs:.1f} s; invert takes {ours / theirs:.2f} times as long")
 
 
 def masw():
+    """The 30 WGHS records, with no options."""
     need_shared()
-    timed_command("masw", *sorted(SHARED.glob("field/wghs/*.dat")), "--quiet")
+    timed_command("masw", *wghs_records(), "--quiet")
 
 
 def pick():
     """The 30 WGHS records, and ten copies of each."""
     need_shared()
-    times = []
-    for copies in (1, 10):
-        with tempfile.TemporaryDirectory() as folder:
-            for number, file in enumerate(sorted(SHARED.glob("field/wghs/*.dat")) * copies):
-                shutil.copy(file, Path(folder) / f"{number}.dat")
-            times.append(
-                seconds("-m", "bayesinv", "pick", f"{folder}/*.dat", "-o", f"{folder}/out")
-            )
-    print(
-        f"pick: {times[0]:.1f} s, and {times[1] / times[0]:.1f} times that for ten times the shots"
-    )
+    once = time_pick(wghs_records())
+    tenfold = time_pick(wghs_records() * 10)
+    print(f"pick: {once:.1f} s, and {tenfold / once:.1f} times that for ten times the shots")
+
+
+def time_pick(files):
+    with tempfile.TemporaryDirectory() as folder:
+        for number, file in enumerate(files):
+            shutil.copy(file, Path(folder) / f"{number}.dat")
+        return time_python("-m", "bayesinv", "pick", f"{folder}/*.dat", "-o", f"{folder}/out")
 
 
 if __name__ == "__main__":
-    run_parts(
-        sys.argv[1:] or ("usage", "invert", "masw", "pick"), usage, invert, best_fit, masw, pick
-    )
+    words = sys.argv[1:] or ("usage", "invert", "masw", "pick")
+    run_parts(words, usage, invert, best_fit, masw, pick)

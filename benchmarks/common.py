@@ -12,62 +12,76 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+# The peers work in km, km/s and g/cm³, each of which is a thousand of the SI unit.
+KILO = 1e3
 
 
 def need_shared():
+    """End the script, without an error, if the public data are absent."""
     if not SHARED.is_dir():
         print("Skipped: the public data in ../shared is absent.")
         sys.exit(0)
 
 
 def run_parts(words, *parts):
-    """Each word is a part's name, with its arguments after equals signs. No words run every part."""
-    known = {part.__name__: part for part in parts}
-    for word in words or known:
+    """Call the functions among `parts` that the words name, or all of them if there are no words.
+
+    A word may give arguments after equals signs, as in `line=40`. They are passed as text.
+    """
+    by_name = {part.__name__: part for part in parts}
+    for word in words or by_name:
         name, *arguments = word.split("=")
-        known[name](*arguments)
+        by_name[name](*arguments)
 
 
 def run_cases(case, count):
-    """`case(0)`, `case(1)` and so on: on this machine's cores, or on the cluster named by $SCHEDULER."""
+    """`case(0)`, `case(1)` and so on: on this machine's cores, or on the cluster in $SCHEDULER."""
     from bayesinv.tasks.run import Workers
 
-    return Workers(os.environ.get("SCHEDULER")).run(
-        (partial(case, index) for index in range(count)), count
-    )
+    tasks = (partial(case, index) for index in range(count))
+    return Workers(os.environ.get("SCHEDULER")).run(tasks, count)
 
 
 def timed_command(*words, runs=2, out=None):
-    """Run `bayesinv` with an empty cache of compiled code, and then with that run's. Returns the last time."""
+    """Run `bayesinv` with an empty cache of compiled code, and then with the first run's cache.
+
+    Prints what each run cost, and returns the last one's time in seconds.
+    """
     with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "bayesinv", *words, "-o", out or f"{folder}/out"]
+        environment = os.environ | {"XDG_CACHE_HOME": folder}
         for run in ("first", "second")[:runs]:
             began = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, "-m", "bayesinv", *words, "-o", out or f"{folder}/out"],
-                env=os.environ | {"XDG_CACHE_HOME": folder},
-                stderr=subprocess.DEVNULL,
-            )
-            _, status, used = os.wait4(process.pid, 0)
-            seconds, cpu = time.perf_counter() - began, used.ru_utime + used.ru_stime
+            process = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - began
+            cpu_seconds = usage.ru_utime + usage.ru_stime
+            gigabytes = usage.ru_maxrss / 1e6
             print(
-                f"{words[0]}, {run} run: {seconds:.1f} s, {cpu:.0f} CPU-s, {used.ru_maxrss / 1e6:.2f} GB",
-                end="; ",
+                f"{words[0]}, {run} run: {seconds:.1f} s, {cpu_seconds:.0f} CPU-s, "
+                f"{gigabytes:.2f} GB; exit {os.waitstatus_to_exitcode(status)}",
+                flush=True,
             )
-            print(f"exit {os.waitstatus_to_exitcode(status)}", flush=True)
     return seconds
 
 
 def interval(quantity):
+    """The median and the 90 % interval of an uncertain quantity of summary.json."""
     return f"{quantity['q50']:.1f} ({quantity['q05']:.1f}–{quantity['q95']:.1f})"
 
 
 def disba_velocity(thickness, vp, vs, density, frequency):
-    """Fundamental Rayleigh phase velocity, m/s, at rising frequencies, with disba's default step; NaN if it fails."""
+    """The fundamental Rayleigh phase velocity in m/s, at rising frequencies, from disba.
+
+    It uses disba's default step. All are NaN if it fails at any frequency.
+    """
     import disba
 
-    layers = np.array([np.append(thickness, 0), vp, vs, density]) / 1e3
+    layers = np.array([np.append(thickness, 0), vp, vs, density]) / KILO
+    rising_periods = 1 / frequency[::-1]
+    failed = np.full(len(frequency), np.nan)
     try:
-        velocity = disba.PhaseDispersion(*layers)(1 / frequency[::-1]).velocity[::-1] * 1e3
+        velocity = disba.PhaseDispersion(*layers)(rising_periods).velocity[::-1] * KILO
     except disba.DispersionError:
-        velocity = []
-    return velocity if len(velocity) == len(frequency) else np.full(len(frequency), np.nan)
+        return failed
+    return velocity if len(velocity) == len(frequency) else failed

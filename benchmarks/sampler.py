@@ -16,96 +16,132 @@ from scipy.optimize import differential_evolution
 import bayesinv
 from bayesinv.inference.diagnostics import worst_mixing
 from bayesinv.inference.target import Target
-from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
+from bayesinv.layered.profile import AVERAGE_DEPTHS
+from bayesinv.layered.quantities import profiles
 
-SEEDS, WALKERS, STEPS = 5, 48, 16000
+PROBLEMS = SHARED / "problems"
+SEEDS = 5
+EMCEE_WALKERS = 48
+EMCEE_STEPS = 16000
 
 
-def ours(curve, keys, reference):
-    model = bayesinv.layered_model(curve, bayesinv.Prior(**keys), keys["layers"])
-    Target(model)  # compiles
-    rates, means, variances = [], [], []
+def worst_quantile_error(values, reference):
+    """Over the Vs averages' 5, 50 and 95 % quantiles, in widths of the reference's interval."""
+    errors = []
+    for depth in AVERAGE_DEPTHS:
+        expected = reference["vs_average"][str(depth)]
+        low, median, high = expected["q05"], expected["q50"], expected["q95"]
+        quantiles = np.quantile(profiles(values).average(depth), [0.05, 0.5, 0.95])
+        errors.append(np.abs(quantiles - (low, median, high)).max() / (high - low))
+    return max(errors)
+
+
+def our_rate(curve, prior, reference):
+    """Effective samples a CPU-second: as the sampler claims, and as the seeds' scatter shows."""
+    model = bayesinv.layered_model(curve, bayesinv.Prior(**prior), prior["layers"])
+    Target(model)  # compiles, which is not timed
+    rates = []
+    means = []
+    variances_of_means = []
     for seed in range(SEEDS):
         began = time.process_time()
         posterior = bayesinv.sample(model, seed=seed)
-        seconds, values = time.process_time() - began, posterior.values()
+        seconds = time.process_time() - began
+
+        values = posterior.values()
         draws = np.concatenate([values[name] for name in ("vs", "thickness", "poisson")], axis=-1)
-        ess = worst_mixing(draws)[0]
+        ess, _ = worst_mixing(draws)
         rates.append(ess / seconds)
         means.append(draws.mean(axis=(0, 1)))
-        variances.append(draws.var(axis=(0, 1)) / ess)
-        worst = 0.0
-        for depth in AVERAGE_DEPTHS:
-            low, middle, high = (
-                reference["vs_average"][str(depth)][key] for key in ("q05", "q50", "q95")
-            )
-            found = np.quantile(
-                Profiles(values["thickness"], values["vs"]).average(depth), [0.05, 0.5, 0.95]
-            )
-            worst = max(worst, np.abs(found - (low, middle, high)).max() / (high - low))
+        variances_of_means.append(draws.var(axis=(0, 1)) / ess)
+
+        quantile_error = worst_quantile_error(values, reference)
+        evidence_error = posterior.log_evidence - reference["log_evidence"]
         print(
-            f"  seed {seed}: worst quantile off by {worst:.3f} widths (0.1 allowed), log evidence by "
-            f"{posterior.log_evidence - reference['log_evidence']:+.2f} (0.5); ESS {ess:.0f} in {seconds:.1f} CPU-s"
-            f" {posterior.doubt}",
+            f"  seed {seed}: worst quantile off by {quantile_error:.3f} widths (0.1 allowed), "
+            f"log evidence by {evidence_error:+.2f} (0.5); ESS {ess:.0f} in {seconds:.1f} CPU-s "
+            f"{posterior.failure}",
             flush=True,
         )
-    excess = np.var(means, axis=0, ddof=1) / np.mean(variances, axis=0)
-    print(
-        f"  scatter of the means between seeds over what ESS predicts: {np.sqrt(excess.mean()):.2f}"
-    )
-    return np.mean(rates), np.mean(rates) / max(excess.mean(), 1)
+
+    # If the effective sample size is honest, this ratio of variances is 1 or less.
+    excess = np.mean(np.var(means, axis=0, ddof=1) / np.mean(variances_of_means, axis=0))
+    print(f"  scatter of the means between seeds over what ESS predicts: {np.sqrt(excess):.2f}")
+    return np.mean(rates), np.mean(rates) / max(excess, 1)
 
 
-def theirs(curve, keys):
-    count = keys["layers"]
-    bounds = np.array(
-        [np.log(keys["vs"])] * count
-        + [np.log(keys["thickness"])] * (count - 1)
-        + [keys["poisson"]] * count
-    )
+class DisbaPosterior:
+    """The same posterior through disba. A point is ln Vs, ln thickness and Poisson's ratio."""
 
-    def log_posterior(x):
-        vs, thickness, poisson = np.exp(x[:count]), np.exp(x[count:-count]), x[-count:]
-        if (x < bounds[:, 0]).any() or (x > bounds[:, 1]).any() or (np.diff(vs) < 0).any():
+    def __init__(self, curve, prior):
+        self.curve = curve
+        self.layers = prior["layers"]
+        self.density = np.full(self.layers, prior["density"])
+        self.bounds = np.array(
+            [np.log(prior["vs"])] * self.layers
+            + [np.log(prior["thickness"])] * (self.layers - 1)
+            + [prior["poisson"]] * self.layers
+        )
+
+    def log_density(self, x):
+        vs = np.exp(x[: self.layers])
+        thickness = np.exp(x[self.layers : -self.layers])
+        poisson = x[-self.layers :]
+        low, high = self.bounds.T
+        if (x < low).any() or (x > high).any() or (np.diff(vs) < 0).any():
             return -np.inf
         vp = vs * np.sqrt((2 - 2 * poisson) / (1 - 2 * poisson))
-        velocity = disba_velocity(
-            thickness, vp, vs, np.full(count, keys["density"]), curve.frequency
-        )
-        misfit = np.sum(((velocity - curve.value) / curve.sigma) ** 2)
+        velocity = disba_velocity(thickness, vp, vs, self.density, self.curve.frequency)
+        misfit = np.sum(((velocity - self.curve.value) / self.curve.sigma) ** 2)
         return -0.5 * misfit if np.isfinite(misfit) else -np.inf
 
-    def rising(x):
-        return np.concatenate([np.sort(x[:count]), x[count:]])
+    def with_rising_vs(self, x):
+        return np.concatenate([np.sort(x[: self.layers]), x[self.layers :]])
 
-    fit = differential_evolution(
-        lambda x: -log_posterior(rising(x)), bounds, popsize=6, maxiter=80, seed=0, polish=False
-    )
-    rng = np.random.default_rng(0)
-    start = [
-        rising(np.clip(fit.x + 1e-3 * rng.standard_normal(len(bounds)), *bounds.T))
-        for _ in range(WALKERS)
-    ]
-    scale = 2.38 / np.sqrt(2 * len(bounds))
-    moves = [emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=scale / 3)]
-    sampler = emcee.EnsembleSampler(WALKERS, len(bounds), log_posterior, moves=moves)
+    def walkers_at_best_fit(self):
+        def misfit(x):
+            return -self.log_density(self.with_rising_vs(x))
+
+        best = differential_evolution(
+            misfit, self.bounds, popsize=6, maxiter=80, seed=0, polish=False
+        ).x
+        jitter = 1e-3 * np.random.default_rng(0).standard_normal((EMCEE_WALKERS, len(best)))
+        return [self.with_rising_vs(x) for x in np.clip(best + jitter, *self.bounds.T)]
+
+
+def emcee_rate(curve, prior):
+    """Effective samples a CPU-second. Neither the search for a start nor the burn-in is charged."""
+    posterior = DisbaPosterior(curve, prior)
+    size = len(posterior.bounds)
+    # Half of the moves take a third of the default step.
+    default_step = 2.38 / np.sqrt(2 * size)
+    moves = [emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=default_step / 3)]
+    sampler = emcee.EnsembleSampler(EMCEE_WALKERS, size, posterior.log_density, moves=moves)
+    random_state = np.random.RandomState(0).get_state()
+    start = emcee.State(posterior.walkers_at_best_fit(), random_state=random_state)
+
     began = time.process_time()
-    sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), STEPS)
+    sampler.run_mcmc(start, EMCEE_STEPS)
     seconds = time.process_time() - began
-    # Neither the search for the best fit nor the burn-in is charged to emcee.
-    steps_apart = sampler.get_autocorr_time(discard=STEPS // 4, tol=0).max()
-    return WALKERS * STEPS / steps_apart / seconds
+    autocorrelation_time = sampler.get_autocorr_time(discard=EMCEE_STEPS // 4, tol=0).max()
+    return EMCEE_WALKERS * EMCEE_STEPS / autocorrelation_time / seconds
 
 
-need_shared()
-for name in sys.argv[1:] or ("oysand", "wghs"):
+def compare(name):
     print(name, flush=True)
-    folder = SHARED / "problems"
-    curve = bayesinv.read_curves(folder / f"{name}.csv")[0][0]
-    keys = tomllib.loads((folder / f"{name}.toml").read_text())
-    rate, checked = ours(curve, keys, json.loads((folder / f"{name}.json").read_text()))
-    peer = theirs(curve, keys)
+    (curve,), _ = bayesinv.read_curves(PROBLEMS / f"{name}.csv")
+    prior = tomllib.loads((PROBLEMS / f"{name}.toml").read_text())
+    reference = json.loads((PROBLEMS / f"{name}.json").read_text())
+    claimed, by_scatter = our_rate(curve, prior, reference)
+    peer = emcee_rate(curve, prior)
     print(
-        f"  effective samples a CPU-second: {rate:.0f} ({checked:.0f} by the seeds' scatter); emcee {peer:.1f}"
+        f"  effective samples a CPU-second: {claimed:.0f} "
+        f"({by_scatter:.0f} by the seeds' scatter); emcee {peer:.1f}"
     )
-    print(f"  {rate / peer:.0f} times emcee ({checked / peer:.0f} by the scatter)")
+    print(f"  {claimed / peer:.0f} times emcee ({by_scatter / peer:.0f} by the scatter)")
+
+
+if __name__ == "__main__":
+    need_shared()
+    for problem in sys.argv[1:] or ("oysand", "wghs"):
+        compare(problem)

@@ -1,6 +1,6 @@
 """Sections: what a second worker gives, and how time and memory grow with the line.
 
-python benchmarks/section.py [workers] [line] [growth]
+Usage: python benchmarks/section.py [workers] [line] [growth]
 """
 
 import os
@@ -17,68 +17,80 @@ from common import run_parts
 
 import bayesinv
 from bayesinv.io.records.formats.su_writer import write_su
-from bayesinv.site.examples import along_the_line, true_section
-from bayesinv.site.line.simulation import shots
+from bayesinv.site.examples import ground_along_line, section_coverage
+from bayesinv.site.forward.line import simulate_line
+
+CHANNELS = 48  # a metre apart
+SHOT_INTERVAL = 12  # m
+SOURCE_OFFSET = 8.0  # m
+# The window and the step that `section` chooses for such spreads, in m.
+WINDOW = 23.5
+STEP = 4
 
 
-def _section(positions, cores, model=""):
-    """The whole command on 48-channel shots every 12 m, with a position every 4 m and a worker for each core."""
-    length = 23.5 + 4 * (positions - 1)
+def write_line(folder, positions):
+    """The shots of a line that is just long enough for so many positions."""
+    length = WINDOW + STEP * (positions - 1)
+    # The spreads run short at the end of the line, and the last still fills a window.
+    last_start = int(length) - int(WINDOW)
     spreads = [
-        (x - 8.0, np.arange(x, min(x + 48, length + 1), 1.0))
-        for x in range(0, int(length) - 22, 12)
+        (start - SOURCE_OFFSET, np.arange(start, min(start + CHANNELS, length + 1), 1.0))
+        for start in range(0, last_start + 1, SHOT_INTERVAL)
     ]
+    for number, record in enumerate(simulate_line(ground_along_line, spreads)):
+        write_su(record, folder / f"shot{number}.su")
+
+
+def run_on_cores(command, core_count):
+    """Its time in seconds, and the greatest memory of all its processes together, in bytes."""
+    cores = sorted(os.sched_getaffinity(0))[:core_count]
+    pinned = ["taskset", "-c", ",".join(map(str, cores)), *command]
+    began = time.perf_counter()
+    process = psutil.Popen(pinned, stderr=subprocess.DEVNULL)
+    peak_memory = 0
+    while process.poll() is None:
+        with suppress(psutil.Error):  # a worker may end while it is being measured
+            memory = sum(member.memory_info().rss for member in (process, *process.children()))
+            peak_memory = max(peak_memory, memory)
+        time.sleep(0.5)
+    return time.perf_counter() - began, peak_memory
+
+
+def time_section(positions, core_count, model=""):
+    """Run the whole command, with a worker for each core. `model` is the model file's text."""
     with tempfile.TemporaryDirectory() as name:
-        for number, record in enumerate(shots(along_the_line, spreads)):
-            write_su(record, Path(name) / f"shot{number}.su")
-        (Path(name) / "model.toml").write_text(model)
-        began, memory = time.perf_counter(), 0
-        words = [
-            sys.executable,
-            "-m",
-            "bayesinv",
-            "section",
-            f"{name}/*.su",
-            "--quiet",
-            "-o",
-            f"{name}/out",
-        ]
-        words += ["--model", f"{name}/model.toml"]
-        process = psutil.Popen(
-            ["taskset", "-c", ",".join(map(str, cores)), *words], stderr=subprocess.DEVNULL
-        )
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                memory = max(
-                    memory, sum(one.memory_info().rss for one in (process, *process.children()))
-                )
-            time.sleep(0.5)
-        seconds, grid = time.perf_counter() - began, bayesinv.load(f"{name}/out").grid
-    true, resolved = true_section(grid), grid.depth.values <= grid.depth_resolved.values[:, None]
-    held = np.mean(((grid.vs_q05 <= true) & (grid.vs_q95 >= true)).values[resolved])
+        folder = Path(name)
+        write_line(folder, positions)
+        (folder / "model.toml").write_text(model)
+        command = [sys.executable, "-m", "bayesinv", "section", folder / "*.su", "--quiet"]
+        command += ["--model", folder / "model.toml", "-o", folder / "out"]
+        seconds, memory = run_on_cores(command, core_count)
+        grid = bayesinv.load(folder / "out").grid
     print(
-        f"{grid.sizes['position']} positions on {len(cores)} cores: {seconds:.0f} s, {memory / 1e9:.2f} GB in all "
-        f"processes; {grid.converged.sum():.0f} converged; the bands hold {held:.1%} of the resolved grid",
+        f"{grid.sizes['position']} positions on {core_count} cores: {seconds:.0f} s, "
+        f"{memory / 1e9:.2f} GB in all processes; {grid.converged.sum():.0f} converged; "
+        f"the bands hold {section_coverage(grid):.1%} of the resolved grid",
         flush=True,
     )
     return seconds
 
 
 def workers(positions=20):
-    one, two = (
-        _section(int(positions), sorted(os.sched_getaffinity(0))[:count]) for count in (1, 2)
-    )
+    """One worker against two."""
+    one = time_section(int(positions), core_count=1)
+    two = time_section(int(positions), core_count=2)
     print(f"two workers are {one / two:.2f} times as fast as one")
 
 
 def line(positions=100):
-    _section(int(positions), sorted(os.sched_getaffinity(0))[:2])
+    """A long line."""
+    time_section(int(positions), core_count=2)
 
 
 def growth():
-    """With two layers, which take a third of the time."""
-    for count in (20, 200):
-        _section(count, sorted(os.sched_getaffinity(0))[:2], "layers = 2")
+    """Ten times the positions, with two layers, which take a third of the time."""
+    for positions in (20, 200):
+        time_section(positions, core_count=2, model="layers = 2")
 
 
 if __name__ == "__main__":

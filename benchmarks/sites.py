@@ -7,118 +7,129 @@ Usage: python benchmarks/sites.py [model_0|model_1|model_3|lid|resampled|mirando
 
 import sys
 import time
-from functools import partial
 
 import numpy as np
-from common import ROOT, SHARED, interval, need_shared
+from common import ROOT, SHARED, interval, need_shared, run_parts
 
 import bayesinv
 from bayesinv.io.model_file import read_ground
-from bayesinv.layered.profile import Profiles
+from bayesinv.site.examples import as_profiles
 from bayesinv.waves.seismograms import shot
 
 FIELD = SHARED / "field"
+PROBLEMS = SHARED / "problems"
 
 
 def beside_truth(name, ground, records):
+    """Run `masw`, and print its Vs averages and its soft layers beside those of `ground`."""
     result = bayesinv.masw(records)
     result.save(ROOT / "out" / name)
     summary = result.summary
-    print(name, summary["diagnostics"], [warning["code"] for warning in summary["warnings"]])
+    print(name, summary["diagnostics"], [warning.code for warning in result.warnings])
     for depth in (2, 5, 10, 30):
-        true = Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(depth)
-        found = summary["vs_average"][str(depth)]
-        held = "held" if found["q05"] <= true <= found["q95"] else "MISSED"
-        print(
-            f"  {depth:2} m: true {true:.1f}, found {interval(found)}, {found['q50'] / true - 1:+.1%}, {held}",
-            flush=True,
-        )
-    top = np.cumsum([0, *ground.thickness])
+        true = as_profiles(ground).average(depth)
+        average = summary["vs_average"][str(depth)]
+        error = average["q50"] / true - 1
+        verdict = "held" if average["q05"] <= true <= average["q95"] else "MISSED"
+        print(f"  {depth:2} m: true {true:.1f}, found {interval(average)}, {error:+.1%}, {verdict}")
+
+    tops = np.cumsum([0, *ground.thickness])
+    middles = (tops[:-1] + tops[1:]) / 2
+    draws = as_profiles(result.grounds)
     for layer in np.flatnonzero(np.diff(ground.vs) < 0) + 1:
-        drawn = Profiles(np.asarray(result.grounds.thickness), np.asarray(result.grounds.vs))
-        above, within = drawn.at(
-            drawn.vs, (top[layer - 1 : layer + 1] + top[layer : layer + 2]) / 2
-        ).T
+        above, within = draws.at(draws.vs, middles[[layer - 1, layer]]).T
         print(
-            f"  soft layer of {ground.vs[layer]:.0f} m/s: found {np.median(within):.0f} at its middle,"
-            f" and softer than the layer above in {np.mean(within < above):.0%} of draws",
-            flush=True,
+            f"  soft layer of {ground.vs[layer]:.0f} m/s: found {np.median(within):.0f} at its "
+            f"middle, and softer than the layer above in {np.mean(within < above):.0%} of draws"
         )
 
 
-def synthetic(number):
-    folder = FIELD / "synthetic" / f"model_{number}"
-    beside_truth(folder.name, read_ground(folder / "true_model.csv")[0], folder / "*.su")
+def synthetic(name):
+    """One of the public sets of simulated records."""
+    folder = FIELD / "synthetic" / name
+    ground, _ = read_ground(folder / "true_model.csv")
+    beside_truth(name, ground, folder / "*.su")
+
+
+def model_0():
+    synthetic("model_0")
+
+
+def model_1():
+    synthetic("model_1")
+
+
+def model_3():
+    synthetic("model_3")
 
 
 def lid():
-    ground = read_ground(ROOT / "models" / "stiff-lid.toml")[0]
+    """A stiff lid over softer soil, simulated here."""
+    ground, _ = read_ground(ROOT / "models" / "stiff-lid.toml")
     records = [
-        shot(ground, np.arange(48.0), x, noise=0.02, seed=seed)
-        for seed, x in enumerate((-8, -16, 59))
+        shot(ground, np.arange(48.0), source, noise=0.02, seed=seed)
+        for seed, source in enumerate((-8, -16, 59))
     ]
     beside_truth("stiff-lid", ground, records)
 
 
+def twice_as_dense(curve):
+    indices = np.linspace(0, len(curve) - 1, 2 * len(curve))
+    frequency = np.interp(indices, np.arange(len(curve)), curve.frequency)
+    value = np.interp(frequency, curve.frequency, curve.value)
+    sigma = np.interp(frequency, curve.frequency, curve.sigma)
+    return bayesinv.Curve(frequency, value, sigma)
+
+
 def resampled():
+    """Interpolated points add no information, so they should not narrow the interval."""
     for name in ("oysand", "wghs"):
-        curve, widths = bayesinv.read_curves(SHARED / "problems" / f"{name}.csv")[0][0], []
-        dense = np.interp(
-            np.linspace(0, len(curve) - 1, 2 * len(curve)), np.arange(len(curve)), curve.frequency
-        )
-        twice = bayesinv.Curve(
-            dense, *(np.interp(dense, curve.frequency, y) for y in (curve.value, curve.sigma))
-        )
-        for one in (curve, twice):
-            vs30 = bayesinv.invert(one).summary["vs_average"]["30"]
+        (original,), _ = bayesinv.read_curves(PROBLEMS / f"{name}.csv")
+        widths = []
+        for curve in (original, twice_as_dense(original)):
+            vs30 = bayesinv.invert(curve).summary["vs_average"]["30"]
             widths.append(vs30["q95"] - vs30["q05"])
-            print(f"{name}, {len(one)} points: Vs30 {interval(vs30)}", flush=True)
+            print(f"{name}, {len(curve)} points: Vs30 {interval(vs30)}")
         print(f"  the width changes by {widths[1] / widths[0] - 1:+.1%}")
 
 
 def mirandola():
+    """Several curves of one site should give intervals that agree."""
     answers = []
     for file in sorted(FIELD.glob("mirandola/*.txt")):
         summary = bayesinv.invert(file).summary
-        answers.append(summary["vs_average"]["30"])
-        print(
-            f"{file.name.split('_')[0]}: Vs30 {interval(answers[-1])}",
-            summary["diagnostics"],
-            flush=True,
-        )
-    median = np.median([answer["q50"] for answer in answers])
-    held = sum(answer["q05"] <= median <= answer["q95"] for answer in answers)
+        vs30 = summary["vs_average"]["30"]
+        answers.append(vs30)
+        label, _, _ = file.name.partition("_")
+        print(f"{label}: Vs30 {interval(vs30)}", summary["diagnostics"])
+    median = np.median([vs30["q50"] for vs30 in answers])
+    held = sum(vs30["q05"] <= median <= vs30["q95"] for vs30 in answers)
     print(f"{held} of {len(answers)} intervals hold the median, {median:.1f} m/s")
 
 
 def laplace():
-    problem = SHARED / "problems" / "oysand"
-    for name, model in (("four layers", problem.with_suffix(".toml")), ("two to six layers", None)):
-        result = bayesinv.invert(problem.with_suffix(".csv"), model=model, method="laplace")
-        print(
-            f"oysand, {name}, by Laplace: {result.summary['diagnostics']['seconds']:.1f} s",
-            flush=True,
-        )
+    """The time of the Gaussian shortcut."""
+    models = {"four layers": PROBLEMS / "oysand.toml", "two to six layers": None}
+    for name, model in models.items():
+        result = bayesinv.invert(PROBLEMS / "oysand.csv", model=model, method="laplace")
+        seconds = result.summary["diagnostics"]["seconds"]
+        print(f"oysand, {name}, by Laplace: {seconds:.1f} s")
 
 
 def joint():
+    """What ellipticity adds, and what it costs."""
     picks = bayesinv.pick(FIELD / "zurich" / "line02" / "*.sac", source=(35, 1))
-    for name, curves in (
-        ("dispersion", [picks.curve]),
-        ("joint", [picks.curve, picks.ellipticity]),
-    ):
+    cases = {"dispersion": [picks.curve], "joint": [picks.curve, picks.ellipticity]}
+    for name, curves in cases.items():
         began = time.process_time()
         summary = bayesinv.invert(curves).summary
-        print(
-            f"zurich line02, {name}: to 5 m {interval(summary['vs_average']['5'])}",
-            f"in {time.process_time() - began:.0f} CPU-s",
-            summary["diagnostics"],
-            flush=True,
-        )
+        cpu_seconds = time.process_time() - began
+        average = interval(summary["vs_average"]["5"])
+        print(f"zurich line02, {name}: to 5 m {average} in {cpu_seconds:.0f} CPU-s", end=" ")
+        print(summary["diagnostics"])
 
 
-need_shared()
-parts = {part.__name__: part for part in (lid, resampled, mirandola, laplace, joint)}
-parts |= {f"model_{number}": partial(synthetic, number) for number in (0, 1, 3)}
-for name in sys.argv[1:] or parts:
-    parts[name]()
+if __name__ == "__main__":
+    need_shared()
+    sys.stdout.reconfigure(line_buffering=True)  # the parts take minutes each
+    run_parts(sys.argv[1:], lid, resampled, mirandola, laplace, joint, model_0, model_1, model_3)

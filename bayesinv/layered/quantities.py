@@ -1,45 +1,93 @@
-"""The quantities that are reported of a layered model's draws."""
+"""The quantities that are reported of a layered model's draws, and their names."""
+
+from functools import partial
 
 import numpy as np
 
+from bayesinv.inference.description import Description
 from bayesinv.inference.target import Values
 from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
 from bayesinv.layered.space import GroundPrior
 
+# The sites that have a value for each solid layer. The half-space has no thickness.
 LAYER_SITES = ("vs", "thickness", "poisson", "vp", "density")
+# The parameters of a noise H/V curve. A model without such a curve lacks these sites.
 SCALAR_SITES = ("hv_bias", "hv_body_share")
+
+_UNITS = {
+    "vs": "m/s",
+    "thickness": "m",
+    "poisson": "1",
+    "vp": "m/s",
+    "density": "kg/m3",
+    "vs_average": "m/s",
+}
 
 
 def profiles(values: Values) -> Profiles:
+    """The Vs profiles in draws of a layered model's sites."""
     return Profiles(values["thickness"], values["vs"])
 
 
+def describe_ground(space: GroundPrior) -> Description:
+    """How draws of a ground are reported: each layer's properties, and the Vs averages.
+
+    Layers are numbered from the top. Water, if any, is layer 0. Neither it nor the layers that
+    only pad `space` are reported.
+    """
+    solid_layers = int(space.count)
+    layers = _first_solid(space) + np.arange(solid_layers)
+    dims = {site: ["layer"] for site in LAYER_SITES}
+    return Description(
+        derive=partial(_reported_variables, solid_layers),
+        dims=dims | {"thickness": ["finite_layer"], "vs_average": ["depth"]},
+        coords={"layer": layers, "finite_layer": layers[:-1], "depth": AVERAGE_DEPTHS},
+        units=_UNITS,
+        # A layer's number means something else in a model of another count.
+        pooled=["vs_average"],
+    )
+
+
 def named(space: GroundPrior, values: Values) -> Values:
-    """Scalar quantities under the names of summary.json. Water, if any, is layer 0."""
-    first, count = int(space.water is not None), int(space.count)
-    scalars = {
-        f"{site}[{first + layer}]": values[site][..., layer]
-        for site in LAYER_SITES
-        for layer in range(count - (site == "thickness"))
-    }
-    scalars |= {site: values[site] for site in SCALAR_SITES if site in values}
-    return scalars | {
-        f"vs_average[{depth}]": profiles(values).average(depth) for depth in AVERAGE_DEPTHS
-    }
+    """The scalars of `describe_ground` under the names of summary.json, such as "vs[0]".
+
+    `values` holds draws of the model's sites, with any leading axes.
+    """
+    description = describe_ground(space)
+    draw_axes = values["vs"].ndim - 1
+    return description.scalars(description.variables(values), draw_axes)
 
 
 def free_names(space: GroundPrior, values: Values) -> list[str]:
-    """Those of `named` that fix all the others."""
-    first, count = int(space.water is not None), int(space.count)
-    properties = {
-        "vs": space.vs,
-        "thickness": space.base,
-        "poisson": space.elastic,
-        "density": space.density,
+    """The names among `named` of the free parameters, which fix all the others."""
+    return free_layer_names(space) + [site for site in SCALAR_SITES if site in values]
+
+
+def free_layer_names(space: GroundPrior) -> list[str]:
+    """The names of the layers' free parameters. A free Vp is counted as Poisson's ratio."""
+    count = int(space.count)
+    is_free = {
+        "vs": space.vs.free[:count],
+        "thickness": space.base.free[: count - 1],
+        "poisson": space.elastic.free[:count],
+        "density": space.density.free[:count],
     }
-    names = [
-        f"{site}[{first + layer}]"
-        for site, given in properties.items()
-        for layer in np.flatnonzero(given.free[: count - (site == "thickness")])
-    ]
-    return names + [site for site in SCALAR_SITES if site in values]
+    names = []
+    for site, free in is_free.items():
+        layers = _first_solid(space) + np.flatnonzero(free)
+        names += [f"{site}[{layer}]" for layer in layers]
+    return names
+
+
+def _first_solid(space: GroundPrior) -> int:
+    return 0 if space.water is None else 1
+
+
+def _reported_variables(solid_layers: int, sites: Values) -> Values:
+    variables = {}
+    for site in LAYER_SITES:
+        count = solid_layers - 1 if site == "thickness" else solid_layers
+        variables[site] = sites[site][..., :count]
+    variables |= {site: sites[site] for site in SCALAR_SITES if site in sites}
+    averages = [profiles(sites).average(depth) for depth in AVERAGE_DEPTHS]
+    return variables | {"vs_average": np.stack(averages, axis=-1)}

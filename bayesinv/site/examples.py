@@ -1,4 +1,8 @@
-"""Simulated input for the demos of the main job."""
+"""Simulated input for the demos of the main job.
+
+Each function named for a command writes that command's input into a folder, and returns what is
+needed to run the command and to set its result beside the truth.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,9 +19,9 @@ from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.io.tables.writer import write_table
 from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
 from bayesinv.site.campaign.campaign import Campaign
+from bayesinv.site.forward.line import simulate_line
 from bayesinv.site.inversion.invert import SiteInversion
 from bayesinv.site.line.section import VsSection
-from bayesinv.site.line.simulation import shots
 from bayesinv.site.measure.picks import Picks
 from bayesinv.waves.curves import phase_velocity
 from bayesinv.waves.seismograms import shot
@@ -25,104 +29,130 @@ from bayesinv.waves.seismograms import shot
 if TYPE_CHECKING:
     from xarray import Dataset
 
-# Loose fill, saturated silt, dense sand and gravel.
-TRUTH = Ground([3, 6, 11], [140, 210, 300, 450], [300, 1500, 1600, 1900], [1800, 1900, 1950, 2050])
-_SITES = {
-    name: Ground([4, 9], vs, 2 * np.array(vs), 1900)
-    for name, vs in {
-        "marsh": [100, 150, 240],
-        "terrace": [180, 280, 420],
-        "ridge": [320, 520, 800],
-    }.items()
+# The demos' site: loose fill, saturated silt, dense sand and gravel.
+TRUTH = Ground(
+    thickness=[3, 6, 11],
+    vs=[140, 210, 300, 450],
+    vp=[300, 1500, 1600, 1900],
+    density=[1800, 1900, 1950, 2050],
+)
+# Its spread of 48 geophones is shot from two distances at one end, and from one at the other.
+_RECEIVERS = np.arange(0, 96, 2.0)  # m
+_SOURCES = (-10.0, -25.0, 109.0)  # m
+# Its Vs log goes this far into the half-space.
+_LOGGED_HALF_SPACE = 40  # m
+# The standard deviation of a simulated curve's points, as a share of the velocity.
+_CURVE_ERROR = 0.02
+
+# The campaign's sites, from soft to stiff.
+_CAMPAIGN_SITES = {
+    "marsh": Ground([4, 9], vs=[100, 150, 240], vp=[200, 300, 480], density=1900),
+    "terrace": Ground([4, 9], vs=[180, 280, 420], vp=[360, 560, 840], density=1900),
+    "ridge": Ground([4, 9], vs=[320, 520, 800], vp=[640, 1040, 1600], density=1900),
 }
-_RECEIVERS, _SOURCES = np.arange(0, 96, 2.0), (-10.0, -25.0, 109.0)
+
+# The section's line: two layers of soil on a floor that dips for this far, and then rises again.
+_DIP_LENGTH = 160  # m
+_DIP_RUN = 40  # m along the line for each metre of depth
+# The top layer has a soft pocket, in which Vs falls as a Gaussian along the line.
+_POCKET_POSITION = 60  # m
+_POCKET_WIDTH = 14  # m, its standard deviation
+_POCKET_VS_DROP = 60  # m/s
 
 
 def masw(folder: Path, seed: int) -> Example:
-    return Example(
-        _write_shots(folder, seed), {"log": _write_truth(folder)}, beside_truth=_averages
-    )
+    """Three shots over `TRUTH`, and its Vs log."""
+    shots = _write_shots(folder, seed)
+    return Example(shots, {"log": _write_log(folder)}, beside_truth=_compare_averages)
 
 
 def pick(folder: Path, seed: int) -> Example:
-    return Example(_write_shots(folder, seed), beside_truth=_picks)
+    """Three shots over `TRUTH`."""
+    return Example(_write_shots(folder, seed), beside_truth=_compare_picks)
 
 
 def invert(folder: Path, seed: int) -> Example:
+    """A noisy dispersion curve of `TRUTH`, and its Vs log."""
     frequency = np.geomspace(4, 60, 32).round(2)
-    true = np.asarray(phase_velocity(TRUTH, frequency))
-    measured = true * np.random.default_rng(seed).normal(1, 0.02, len(true))
-    write_curve(Curve(frequency, measured.round(1), (0.02 * true).round(1)), folder / "curve.csv")
-    return Example(["curve.csv"], {"log": _write_truth(folder)}, beside_truth=_averages)
+    curve = _noisy_curve(TRUTH, frequency, np.random.default_rng(seed))
+    write_curve(curve, folder / "curve.csv")
+    return Example(["curve.csv"], {"log": _write_log(folder)}, beside_truth=_compare_averages)
 
 
 def forward(folder: Path, seed: int) -> Example:
+    """The layers of `TRUTH`."""
     write_layers(TRUTH, folder / "ground.csv")
     return Example("ground.csv")
 
 
 def section(folder: Path, seed: int) -> Example:
-    spreads = [(x - 8.0, x + np.arange(0, 48, 1.0)) for x in range(0, 110, 12)]
-    names = [f"shot{number:02}.su" for number in range(1, len(spreads) + 1)]
-    for name, record in zip(names, shots(along_the_line, spreads, seed=seed), strict=True):
+    """Ten shots of a 48-channel spread that rolls over `ground_along_line`."""
+    spreads = [(start - 8.0, start + np.arange(48.0)) for start in range(0, 110, 12)]
+    names = []
+    for index, record in enumerate(simulate_line(ground_along_line, spreads, seed=seed), 1):
+        name = f"shot{index:02}.su"
         write_su(record, folder / name)
-    return Example(names, options={"step": 8, "soft": 150}, beside_truth=_section)
+        names.append(name)
+    return Example(names, options={"step": 8, "soft": 150}, beside_truth=_compare_section)
 
 
 def campaign(folder: Path, seed: int) -> Example:
-    rng, frequency = np.random.default_rng(seed), np.geomspace(4, 50, 16).round(2)
-    for name, ground in _SITES.items():
-        true = np.asarray(phase_velocity(ground, frequency))
-        write_curve(
-            Curve(frequency, (true * rng.normal(1, 0.02, 16)).round(1), (0.02 * true).round(1)),
-            folder / f"{name}.csv",
-        )
+    """A noisy dispersion curve for each of three sites, and a model file."""
+    rng = np.random.default_rng(seed)
+    frequency = np.geomspace(4, 50, 16).round(2)
+    names = []
+    for site, ground in _CAMPAIGN_SITES.items():
+        name = f"{site}.csv"
+        write_curve(_noisy_curve(ground, frequency, rng), folder / name)
+        names.append(name)
     (folder / "model.toml").write_text("layers = 3\n")
-    return Example([f"{name}.csv" for name in _SITES], {"model": "model.toml"}, beside_truth=_sites)
+    return Example(names, {"model": "model.toml"}, beside_truth=_compare_sites)
 
 
-def along_the_line(x: float) -> Ground:
-    """Soil on a floor that dips from 4 to 8 m over 160 m and rises again, with a soft pocket every 320 m."""
-    x = abs((x + 160) % 320 - 160)
-    vs = np.array([175 - 60 * np.exp(-(((x - 60) / 14) ** 2) / 2), 200, 340])
-    return Ground([2.5, 1.5 + x / 40], vs, 2 * vs, 1900)
+def ground_along_line(x: float) -> Ground:
+    """The ground at `x` m: soil on a floor that dips from 4 to 8 m, with a soft pocket at the top.
+
+    Beyond the dip the line is mirrored again and again, so it can be of any length.
+    """
+    x = abs((x + _DIP_LENGTH) % (2 * _DIP_LENGTH) - _DIP_LENGTH)
+    from_pocket = (x - _POCKET_POSITION) / _POCKET_WIDTH
+    top_vs = 175 - _POCKET_VS_DROP * np.exp(-(from_pocket**2) / 2)
+    vs = np.array([top_vs, 200, 340])
+    return Ground(thickness=[2.5, 1.5 + x / _DIP_RUN], vs=vs, vp=2 * vs, density=1900)
 
 
 def true_section(grid: "Dataset") -> np.ndarray:
-    """The Vs of `along_the_line` at a section's positions and depths."""
-    grounds = map(along_the_line, grid.position.values)
-    profiles = [Profiles(np.asarray(one.thickness), np.asarray(one.vs)) for one in grounds]
-    return np.array([one.at(one.vs, grid.depth.values) for one in profiles])
+    """The Vs of `ground_along_line` on a section's grid, in m/s, shaped (position, depth)."""
+    columns = []
+    for position in grid.position.values:
+        profile = as_profiles(ground_along_line(position))
+        columns.append(profile.at(profile.vs, grid.depth.values))
+    return np.array(columns)
 
 
-def _section(result: VsSection, units: Units) -> list[str]:
-    grid, true = result.grid, true_section(result.grid)
-    held = ((grid.vs_q05 <= true) & (grid.vs_q95 >= true)).values[
-        grid.depth.values <= grid.depth_resolved.values[:, None]
-    ]
-    return [
-        f"The true floor dips from {units.depth(4)} to {units.depth(8)}, and the soft pocket is at {units.depth(60)}.",
-        f"The 90 % bands hold the truth at {100 * held.mean():.0f} % of the grid above the depth resolved.",
-    ]
+def section_coverage(grid: "Dataset") -> float:
+    """The share of a section's resolved cells whose 90 % band holds `true_section`."""
+    true_vs = true_section(grid)
+    held = (grid.vs_q05.values <= true_vs) & (true_vs <= grid.vs_q95.values)
+    resolved = grid.depth.values <= grid.depth_resolved.values[:, None]
+    return float(held[resolved].mean())
 
 
-def _sites(result: Campaign, units: Units) -> list[str]:
-    lines = []
-    for row in result.summary["sites"]:
-        ground = _SITES[row["site"]]
-        true = number(
-            units(Profiles(np.asarray(ground.thickness), np.asarray(ground.vs)).average(30))
-        )
-        lines.append(
-            f"{row['site']}: true Vs30 {true}, found {interval(row['vs_average']['30'], units(1), units.speed)}"
-        )
-    return lines
+def as_profiles(ground: Ground) -> Profiles:
+    """The Vs profile of a ground without water, or the profiles of a batch of them."""
+    return Profiles(np.asarray(ground.thickness), np.asarray(ground.vs))
+
+
+def _noisy_curve(ground: Ground, frequency: np.ndarray, rng: np.random.Generator) -> Curve:
+    true = np.asarray(phase_velocity(ground, frequency))
+    measured = true * rng.normal(1, _CURVE_ERROR, len(true))
+    sigma = _CURVE_ERROR * true
+    return Curve(frequency, measured.round(1), sigma.round(1))
 
 
 def _write_shots(folder: Path, seed: int) -> list[str]:
     names = []
-    for place, source in enumerate(_SOURCES, 1):
-        names.append(f"shot{place}.su")
+    for index, source in enumerate(_SOURCES, 1):
         record = shot(
             TRUTH,
             _RECEIVERS,
@@ -130,37 +160,58 @@ def _write_shots(folder: Path, seed: int) -> list[str]:
             peak_frequency=20,
             noise=0.02,
             duration=1.5,
-            seed=seed + place,
+            seed=seed + index,
         )
-        write_su(record, folder / names[-1])
+        name = f"shot{index}.su"
+        write_su(record, folder / name)
+        names.append(name)
     return names
 
 
-def _write_truth(folder: Path) -> str:
-    edges = np.cumsum([0, *TRUTH.thickness, 40])
-    write_table(
-        folder / "truth.csv", {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": TRUTH.vs}
-    )
+def _write_log(folder: Path) -> str:
+    edges = np.cumsum([0, *TRUTH.thickness, _LOGGED_HALF_SPACE])
+    columns = {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": np.asarray(TRUTH.vs)}
+    write_table(folder / "truth.csv", columns)
     return "truth.csv"
 
 
-def _picks(result: Picks, units: Units) -> list[str]:
+def _compare_picks(result: Picks, units: Units) -> list[str]:
     curve = result.curve.select(result.curve.mode == 0)
-    error = 100 * np.abs(curve.value / phase_velocity(TRUTH, curve.frequency) - 1)
+    true = phase_velocity(TRUTH, curve.frequency)
+    percent_error = 100 * np.abs(curve.value / true - 1)
     return [
-        f"The picks miss the true curve by {np.median(error):.1f} % typically, {error.max():.1f} % at most."
+        f"The picks miss the true curve by {np.median(percent_error):.1f} % typically, "
+        f"{percent_error.max():.1f} % at most."
     ]
 
 
-def _averages(result: SiteInversion, units: Units) -> list[str]:
-    found, true = (
-        result.summary["vs_average"],
-        Profiles(np.asarray(TRUTH.thickness), np.asarray(TRUTH.vs)),
-    )
+def _compare_averages(result: SiteInversion, units: Units) -> list[str]:
+    averages = result.summary["vs_average"]
     lines = [f"{'Average Vs to':<14}{'true':>6}{'found':>7}  90 % interval ({units.speed})"]
     for depth in AVERAGE_DEPTHS:
-        middle, low, high = (number(units(found[str(depth)][key])) for key in ("q50", "q05", "q95"))
-        lines.append(
-            f"{units.depth(depth):<14}{number(units(true.average(depth))):>6}{middle:>7}  {low}–{high}"
-        )
+        true = number(units(as_profiles(TRUTH).average(depth)))
+        average = averages[str(depth)]
+        low, median, high = (number(units(average[key])) for key in ("q05", "q50", "q95"))
+        lines.append(f"{units.depth(depth):<14}{true:>6}{median:>7}  {low}–{high}")
+    return lines
+
+
+def _compare_section(result: VsSection, units: Units) -> list[str]:
+    shallowest = units.depth(float(ground_along_line(0).thickness.sum()))
+    deepest = units.depth(float(ground_along_line(_DIP_LENGTH).thickness.sum()))
+    return [
+        f"The true floor dips from {shallowest} to {deepest}, "
+        f"and the soft pocket is at {units.depth(_POCKET_POSITION)}.",
+        f"The 90 % bands hold the truth at {100 * section_coverage(result.grid):.0f} % "
+        "of the grid above the depth resolved.",
+    ]
+
+
+def _compare_sites(result: Campaign, units: Units) -> list[str]:
+    lines = []
+    for row in result.summary["sites"]:
+        ground = _CAMPAIGN_SITES[row["site"]]
+        true = number(units(as_profiles(ground).average(30)))
+        inferred = interval(row["vs_average"]["30"], units(1), units.speed)
+        lines.append(f"{row['site']}: true Vs30 {true}, found {inferred}")
     return lines

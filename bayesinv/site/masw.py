@@ -1,9 +1,8 @@
-"""The main job: from shot records to a Vs profile."""
+"""The `masw` command: from shot records to a Vs profile, by picking and then inverting."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
 from bayesinv.io.paths import Paths
 from bayesinv.site.inversion.invert import SiteInversion, invert
+from bayesinv.site.inversion.summary import BEDROCK_VS
 from bayesinv.site.measure.picks import pick
 
 
@@ -24,18 +24,87 @@ def masw(
     method: str = "auto",
     seed: int = 0,
     effort: float = 1.0,
-    bedrock: float = 800.0,
+    bedrock: float = BEDROCK_VS,
     log: str | Path | None = None,
     progress: Progress | None = None,
-    **layout: Any,
+    spacing: float | None = None,
+    offset: Sequence[float] | float | None = None,
+    sample_rate: float | None = None,
+    geometry: str | Path | None = None,
+    source: Sequence[float] | None = None,
+    channels: str | None = None,
+    components: str | None = None,
 ) -> SiteInversion:
-    """`pick` and then `invert`, with the arguments of both. Ellipticity is used if the records have it."""
+    """Infer a Vs profile, Vs30 and site class from shot records: `pick`, and then `invert`.
+
+    Ellipticity is inverted with the phase velocities if the records have radial components. The
+    arguments from `spacing` on override the files' headers; a `Record` carries its own layout.
+
+    Parameters
+    ----------
+    records
+        Shot records, or their files, folders or wildcards.
+    band
+        The lowest and highest frequency to keep, in Hz.
+    sweep
+        A vibrator's pilot signal at the records' sample rate, or a file whose first trace it is.
+    model
+        The prior, or a model file. Whatever it leaves out is chosen from the data.
+    method
+        The sampler: "auto", "nuts" or "laplace".
+    seed
+        The same seed gives the same draws.
+    effort
+        Multiplies the sampler's budget.
+    bedrock
+        The Vs, in m/s, to which the depth and the site period are reported.
+    log
+        The file of a borehole or cone log, to draw over the profile.
+    progress
+        Called with the name of the current stage and the share of the work that is done.
+    spacing
+        The distance between neighbouring receivers, in m.
+    offset
+        The distance from the source to a file's first receiver, in m: one value, or one for each
+        file. It is negative if the source lies among the receivers or beyond the last.
+    sample_rate
+        Hz.
+    geometry
+        A table of the receivers' positions: station,x[,y[,z]] in m.
+    source
+        The source's x[, y[, z]] in m. What is left out is taken from the nearest receiver.
+    channels
+        Those to keep, such as "1-12,15".
+    components
+        The channels' directions, as letters of Z, N, E, R and T. "R" is for all channels, "ZR"
+        repeats along them, "24Z24R" gives blocks, and "Z,R" gives one such pattern for each file.
+
+    Returns
+    -------
+    SiteInversion
+        As from `invert`, with the curves and the cleaned records in its `picks`.
+
+    Raises
+    ------
+    InputError
+        If a file or an argument cannot be used, or the records hold no coherent surface wave.
+    """
     if progress:
         progress("Picking", 0.0)
-    picks = pick(records, band=band, sweep=sweep, **layout)
-    curves = [picks.curve, picks.ellipticity] if picks.ellipticity else [picks.curve]
-    result = invert(
-        curves,
+    picks = pick(
+        records,
+        band=band,
+        sweep=sweep,
+        spacing=spacing,
+        offset=offset,
+        sample_rate=sample_rate,
+        geometry=geometry,
+        source=source,
+        channels=channels,
+        components=components,
+    )
+    inversion = invert(
+        [picks.curve, picks.ellipticity] if picks.ellipticity else [picks.curve],
         model=model,
         method=method,
         seed=seed,
@@ -45,9 +114,9 @@ def masw(
         progress=progress,
     )
     return replace(
-        result,
+        inversion,
         picks=picks,
-        notices=picks.notices + result.notices,
-        _sources=picks._sources + result._sources,
-        _settings=result._settings | picks._settings,
+        notices=picks.notices + inversion.notices,
+        _sources=picks._sources + inversion._sources,
+        _settings=inversion._settings | picks._settings,
     )

@@ -1,56 +1,84 @@
+"""Campaigns: sites of curves and of records side by side, with a bad one among them."""
+
 import csv
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import bayesinv
 from bayesinv.cli import main
 from bayesinv.io.curves.reading import write_curve
+from bayesinv.site.report.tables import site_class_columns
 
 SHOT = Path(__file__).parents[1] / "data/awkward/shot-clean.sg2"
 
 
 def write_site(path, vs):
-    frequency, vs = np.geomspace(3, 50, 16), np.array(vs)
-    true = np.asarray(bayesinv.phase_velocity(bayesinv.Ground([6], vs, 2 * vs, 1900), frequency))
-    write_curve(bayesinv.Curve(frequency, true, 0.02 * true), path)
-    return 30 / (6 / vs[0] + 24 / vs[1])
+    """Write the curve of 6 m of soil on a half-space, and return its Vs30."""
+    soil_vs, half_space_vs = vs
+    ground = bayesinv.Ground([6], vs, 2 * np.array(vs), 1900)
+    frequency = np.geomspace(3, 50, 16)
+    velocity = np.asarray(bayesinv.phase_velocity(ground, frequency))
+    write_curve(bayesinv.Curve(frequency, velocity, 0.02 * velocity), path)
+    return 30 / (6 / soil_vs + 24 / half_space_vs)
+
+
+def modification_times(folder):
+    return {file: file.stat().st_mtime_ns for file in folder.iterdir()}
 
 
 def test_a_campaign_goes_on_past_a_bad_site_and_redoes_only_what_changed(tmp_path, capsys):
-    sites, out = tmp_path / "sites", tmp_path / "out"
+    sites = tmp_path / "sites"
+    out = tmp_path / "out"
     (sites / "records").mkdir(parents=True)
     shutil.copy(SHOT, sites / "records")
     (sites / "broken.csv").write_text("frequency,velocity\n5,fast\n")
+    soft_vs30 = write_site(sites / "=soft.csv", [110, 170])
+    stiff_vs30 = write_site(sites / "stiff.csv", [300, 600])
     (tmp_path / "two.toml").write_text("layers = 2")
-    truth = {
-        "=soft": write_site(sites / "=soft.csv", [110, 170]),
-        "stiff": write_site(sites / "stiff.csv", [300, 600]),
-    }
-    words = ["campaign", str(sites), "--model", str(tmp_path / "two.toml"), "-o", str(out)]
+    command = ["campaign", str(sites), "--model", str(tmp_path / "two.toml"), "-o", str(out)]
 
-    assert main(words) == 0
+    assert main(command) == 0
     assert "broken gave no result" in capsys.readouterr().err
-    rows = {
-        row["site"]: row for row in csv.DictReader((out / "sites.csv").read_text().splitlines())
-    }
-    assert (
-        rows.keys() == {"'=soft", "broken", "records", "stiff"}
-        and "broken.csv" in rows["broken"]["problems"]
-    )
-    for name, vs30 in truth.items():
-        row = rows[name.replace("=", "'=")]
-        assert float(row["vs30_q05"]) < vs30 < float(row["vs30_q95"]) and row["ec8"] == (
-            "B" if vs30 > 360 else "D"
-        )
-    for row in json.loads((out / "summary.json").read_text())["sites"]:
-        assert "error" in row or (out / row["folder"] / "report.html").is_file()
+    table = csv.DictReader((out / "sites.csv").read_text().splitlines())
+    rows = {row["site"]: row for row in table}
+    # A name that a spreadsheet would run as a formula gets an apostrophe.
+    assert rows.keys() == {"'=soft", "broken", "records", "stiff"}
+    assert "broken.csv" in rows["broken"]["problems"]
+    for name, vs30, site_class in (("'=soft", soft_vs30, "D"), ("stiff", stiff_vs30, "B")):
+        assert float(rows[name]["vs30_q05"]) < vs30 < float(rows[name]["vs30_q95"])
+        assert rows[name]["ec8"] == site_class
+
+    figures = json.loads((out / "summary.json").read_text())["sites"]
+    folders = [site["folder"] for site in figures if "error" not in site]
+    assert len(folders) == 3
+    assert all((out / folder / "report.html").is_file() for folder in folders)
     assert (out / "sites/records/curve.csv").is_file()
 
-    before = {file: file.stat().st_mtime_ns for file in (out / "tasks").iterdir()}
+    before = modification_times(out / "tasks")
     write_site(sites / "stiff.csv", [300, 500])
-    assert main(words) == 0
-    after = {file: file.stat().st_mtime_ns for file in (out / "tasks").iterdir()}
-    assert before.items() < after.items() and len(after) == len(before) + 1
+    assert main(command) == 0
+    after = modification_times(out / "tasks")
+    assert len(before) == 4
+    assert len(after) == 5
+    assert before.items() < after.items()
+
+
+def test_the_layout_keywords_reach_each_site(tmp_path):
+    shutil.copy(SHOT, tmp_path)
+    with pytest.raises(bayesinv.InputError, match="--offset has 2 values"):
+        bayesinv.campaign(tmp_path, offset=[5, 10])
+
+
+def test_site_class_columns_leave_a_failed_site_empty():
+    site = {"ec8": {"B": 0.3, "C": 0.7}, "nehrp": {"C": 0.6, "D": 0.4}, "asce7-22": {"CD": 1.0}}
+    assert site_class_columns([site, None], with_probability=False) == {
+        "ec8": ["C", None],
+        "nehrp": ["C", None],
+        "asce7-22": ["CD", None],
+    }
+    columns = site_class_columns([None, site], with_probability=True)
+    assert columns["ec8_probability"] == [None, 0.7]

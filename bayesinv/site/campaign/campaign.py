@@ -1,143 +1,79 @@
-"""Many sites, each inverted by itself, as one table."""
+"""The `campaign` command: many sites, each inverted by itself, as one table."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from urllib.parse import quote
 
-import numpy as np
-
-from bayesinv.core.messages import InputError, Notice, Progress, counted, some
+from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.prior import Prior
-from bayesinv.core.units import Units, number, percent, table_cell
-from bayesinv.inference.run import check_settings
+from bayesinv.core.units import Units
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.model_file import read_prior
 from bayesinv.io.output.folder import SUMMARY, Source
 from bayesinv.io.paths import Paths, file_names
 from bayesinv.io.records.layout import Layout
 from bayesinv.io.tables.writer import write_table
-from bayesinv.layered.profile import CODE_NAMES, likeliest
-from bayesinv.report.page import Link, Plot, Section, Table
+from bayesinv.report.page import Section
 from bayesinv.report.result import Result
-from bayesinv.report.sketch import Axis, Series, Sketch
-from bayesinv.report.style import panels
-from bayesinv.site.campaign.sites import find_sites, run_site, site_task
-from bayesinv.site.report.plots import plot_sites
+from bayesinv.report.sketch import Sketch
+from bayesinv.site.campaign import pages
+from bayesinv.site.campaign.sites import CampaignOptions, find_sites, pack_site, run_site
+from bayesinv.site.campaign.summary import CampaignSummary, Cell, SolvedSite
 from bayesinv.tasks import store
 from bayesinv.tasks.run import Failure, Workers, attempt
-
-_KEPT = ("vs_average", "site_class", "depth_resolved", "diagnostics", "warnings")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Campaign(Result):
-    """Vs30 and site class of many sites. `save` also writes each one's own output folder."""
+    """Vs30 and site class of many sites, as `campaign` returns them.
+
+    `save` also writes each site's own output folder.
+    """
 
     _title = "Site campaign"
-    _rows: list[dict[str, Any]]
-    _saved: dict[
-        str, Path
-    ]  # the sites' files wait on the disk, as a thousand would not fit in memory
-    _scratch: TemporaryDirectory | None
+    _sites: CampaignSummary
+    # A thousand sites' output would not fit in memory, so it waits on the disk. This maps each
+    # site's output folder to the saved task that holds its files.
+    _task_files: dict[str, Path]
+    # Without `resume`, the saved tasks lie here, and are deleted with this result.
+    _scratch: TemporaryDirectory[str] | None
 
     @property
     def converged(self) -> bool:
-        return all(row["diagnostics"]["converged"] for row in self._solved)
+        """False if the draws of any site cannot be trusted."""
+        return all(site.converged for site in self._sites.solved.values())
 
     @property
-    def table(self) -> dict[str, list]:
+    def table(self) -> dict[str, list[Cell]]:
         """The columns of sites.csv."""
-        rows = [
-            {"site": row["site"]} | ({"problems": row["error"]} if "error" in row else _cells(row))
-            for row in self._rows
-        ]
-        return {
-            name: [row.get(name) for row in rows] for name in ("site", *_cells(self._solved[0]))
-        }
-
-    @property
-    def _solved(self) -> list[dict[str, Any]]:
-        return [row for row in self._rows if "error" not in row]
+        return self._sites.table()
 
     def _figures(self) -> dict[str, Any]:
-        return {"sites": self._rows}
+        return self._sites.figures()
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        solved = self._solved
-        vs30 = [units(row["vs_average"]["30"]["q50"]) for row in solved]
-        shallow = sum(row["depth_resolved"] < 30 for row in solved)
-        flag = f"; partly from the prior at {counted(shallow, 'site')}" * bool(shallow)
-        lines = [
-            ("Sites", f"{len(solved)} of {len(self._rows)} inverted"),
-            ("Vs30", f"{number(min(vs30))} to {number(max(vs30))} {units.speed}{flag}"),
-        ]
-        for code, name in CODE_NAMES.items():
-            classes = [likeliest(row["site_class"][code])[0] for row in solved]
-            lines.append(
-                (
-                    name,
-                    ", ".join(
-                        f"{one} at {counted(classes.count(one), 'site')}"
-                        for one in sorted(set(classes))
-                    ),
-                )
-            )
-        return [
-            *lines,
-            (
-                "Sampler",
-                f"converged at {sum(row['diagnostics']['converged'] for row in solved)} of {len(solved)}",
-            ),
-        ]
+        return pages.answer(self._sites, units)
 
     def _sections(self, units: Units) -> list[Section]:
-        rows: list[list[Any]] = [
-            [
-                Link(row["site"], f"{quote(row['folder'])}/report.html"),
-                table_cell(row["vs_average"]["30"], units(1)),
-                *(
-                    f"{top[0]} ({percent(top[1])})"
-                    for top in map(likeliest, row["site_class"].values())
-                ),
-                units.depth(row["depth_resolved"]),
-                _cells(row)["problems"],
-            ]
-            for row in self._solved
-        ]
-        head = [
-            "Site",
-            f"Vs30 ({units.speed}), 90 %",
-            *CODE_NAMES.values(),
-            "Resolved to",
-            "Warnings",
-        ]
-        figure, (ax,) = panels(1, height=3.4)
-        plot_sites(ax, self.table, units)
-        text = "Each name opens that site's own report, which explains its warnings. Look at its fit before you sign it."
-        return [
-            Section(
-                "Sites", [Plot(figure, "Vs30 with its 90 % interval."), Table(head, rows), text]
-            )
-        ]
+        return pages.sections(self._sites, units)
 
     def _sketch(self) -> Sketch:
-        table = self.table
-        vs30 = np.array([table[f"vs30_{key}"] for key in ("q05", "q50", "q95")], float)
-        sites = Series(np.arange(len(self._rows)) + 1, vs30, "median and 90 %", joined=False)
-        return Sketch(Axis("Row of the table"), Axis("Vs30", "m/s"), (sites,))
+        return pages.sketch(self._sites)
 
     def _write(self, folder: Path, units: Units) -> None:
         write_table(folder / "sites.csv", self.table)
-        for name, path in self._saved.items():
-            if (files := store.load(path)) is store.MISSING:
-                raise InputError(f"{path} has gone. Run the campaign again.")
-            (folder / name).mkdir(parents=True)
-            for file, content in files.items():
-                (folder / name / Path(file).name).write_bytes(content)
+        for site_folder, task_file in self._task_files.items():
+            files = store.load(task_file)
+            if files is store.MISSING:
+                raise InputError(f"{task_file} has gone. Run the campaign again.")
+            (folder / site_folder).mkdir(parents=True)
+            for name, content in files.items():
+                # A saved task may come from someone else, so a name in it cannot lead elsewhere.
+                (folder / site_folder / Path(name).name).write_bytes(content)
 
 
 def campaign(
@@ -153,87 +89,122 @@ def campaign(
     scheduler: str | None = None,
     resume: str | Path | None = None,
     progress: Progress | None = None,
-    **layout: Any,
+    spacing: float | None = None,
+    offset: Sequence[float] | float | None = None,
+    sample_rate: float | None = None,
+    geometry: str | Path | None = None,
+    source: Sequence[float] | None = None,
+    channels: str | None = None,
+    components: str | None = None,
 ) -> Campaign:
-    """Run `masw` or `invert` on each site: a folder of records or of curves, or one such file.
+    """Run `masw` on each site of records and `invert` on each site of curves.
 
-    One folder alone stands for all that is in it. A site's folder may hold its own model.toml and geometry.csv.
-    feet: for the sites' own reports. scheduler, resume: as for `section`. The rest: as for `masw` and `invert`.
+    The arguments from `spacing` on override the headers of every site's records.
+
+    Parameters
+    ----------
+    sites
+        A file or a folder for each site, or wildcards. One folder alone stands for all that is in
+        it. A site's folder may hold its own model.toml and geometry.csv.
+    band
+        The lowest and highest frequency to pick, in Hz.
+    columns
+        What the columns of the curves' files hold, if their headers do not say.
+    model
+        The prior, or a model file. Whatever it leaves out is chosen from each site's data.
+    method
+        The sampler: "auto", "nuts" or "laplace".
+    seed
+        The same seed gives the same draws.
+    effort
+        Multiplies the sampler's budget.
+    feet
+        Whether the sites' own reports and tables are in feet.
+    scheduler
+        The address of a Dask scheduler. By default this machine's cores are used.
+    resume
+        A folder in which each finished site is saved. A rerun takes the unchanged ones from it.
+    progress
+        Called with the name of the current stage and the share of the work that is done.
+    spacing
+        The distance between neighbouring receivers, in m.
+    offset
+        The distance from the source to a file's first receiver, in m: one value, or one for each
+        of a site's files. It is negative if the source lies among the receivers or beyond the last.
+    sample_rate
+        Hz.
+    geometry
+        A table of the receivers' positions: station,x[,y[,z]] in m.
+    source
+        The source's x[, y[, z]] in m. What is left out is taken from the nearest receiver.
+    channels
+        Those to keep, such as "1-12,15".
+    components
+        The channels' directions, as letters of Z, N, E, R and T, in the patterns of `masw`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or no site gives a result. A site that fails is only named
+        in a warning.
     """
-    check_settings(method, seed, effort)
-    Layout(**layout)
+    sampler = SamplerSettings(method, seed, effort)
+    layout = Layout(spacing, offset, sample_rate, geometry, source, channels, components)
     prior = read_prior(model) if isinstance(model, str | Path) else model
-    found, settings = find_sites(sites), {"method": method, "seed": seed, "effort": effort}
-    scratch = None if resume else TemporaryDirectory()
-    folder, places = Path(scratch.name if scratch else resume or ""), []
+    options = CampaignOptions(layout, band, columns, prior, sampler, feet)
+    paths = find_sites(sites)
 
-    def tasks() -> Iterator[partial]:
-        for path in found.values():
-            given = attempt(
-                site_task, path, layout | {"band": band}, columns, settings | {"model": prior}, feet
-            )
-            places.append(store.place(folder, task := partial(attempt, run_site, given)))
+    scratch = None
+    if not resume:
+        scratch = TemporaryDirectory()
+        resume = scratch.name
+    summary, task_files = _run_sites(paths, options, scheduler, Path(resume), progress)
+
+    inputs = [path for path in (model, *paths.values()) if isinstance(path, str | Path)]
+    overrides = {name: value for name, value in vars(layout).items() if value is not None}
+    return Campaign(
+        notices=tuple(summary.warnings()),
+        _sites=summary,
+        _task_files=task_files,
+        _scratch=scratch,
+        _sources=tuple(Source.of(path) for path in inputs if Path(path).is_file()),
+        _settings=asdict(sampler) | overrides | {"band": band, "columns": columns},
+    )
+
+
+def _run_sites(
+    paths: dict[str, Path],
+    options: CampaignOptions,
+    scheduler: str | None,
+    task_folder: Path,
+    progress: Progress | None,
+) -> tuple[CampaignSummary, dict[str, Path]]:
+    """Each site's outcome, and for each site's output folder, the saved task that holds it."""
+    names = list(paths)
+    folders = [f"sites/{name}" for name in file_names(names)]
+    saved_as: list[Path] = []
+
+    def tasks() -> Iterator[Callable[[], dict[str, bytes] | Failure]]:
+        # This is a generator, so that a site's files are read only when its turn comes.
+        for path in paths.values():
+            site = attempt(pack_site, path, options)
+            task = partial(attempt, run_site, site)
+            saved_as.append(store.place(task_folder, task))
             yield task
 
-    rows: list[dict[str, Any]] = [{"site": name} for name in found]
-    folders, saved = [f"sites/{name}" for name in file_names(list(found))], {}
-    done = progress and partial(progress, "Inverting the sites")
-    for index, outcome in Workers(scheduler, folder).as_finished(tasks(), len(found), done):
-        if isinstance(outcome, Failure):
-            rows[index]["error"] = outcome.message
+    outcomes: dict[int, SolvedSite | Failure] = {}
+    task_files = {}
+    workers = Workers(scheduler, task_folder)
+    report_share = partial(progress, "Inverting the sites") if progress else None
+    for index, output in workers.as_finished(tasks(), len(names), report_share):
+        if isinstance(output, Failure):
+            outcomes[index] = output
         else:
-            summary, saved[folders[index]] = json.loads(outcome[SUMMARY]), places[index]
-            rows[index] |= {"folder": folders[index]} | {key: summary[key] for key in _KEPT}
-    if not saved:
-        raise InputError(f"No site gave a result. {rows[0]['site']}: {rows[0]['error']}")
-    return Campaign(
-        notices=tuple(_cautions(rows)),
-        _rows=rows,
-        _saved=saved,
-        _scratch=scratch,
-        _sources=tuple(
-            Source.of(path)
-            for path in (model, *found.values())
-            if isinstance(path, str | Path) and Path(path).is_file()
-        ),
-        _settings=settings | layout | {"band": band, "columns": columns},
-    )
+            outcomes[index] = SolvedSite.from_summary(folders[index], json.loads(output[SUMMARY]))
+            task_files[folders[index]] = saved_as[index]
 
-
-def _cells(row: dict[str, Any]) -> dict[str, Any]:
-    cells = {f"vs30_{key}": row["vs_average"]["30"][key] for key in ("q50", "q05", "q95")}
-    for code, shares in row["site_class"].items():
-        cells[code], cells[f"{code}_probability"] = likeliest(shares)
-    codes = " ".join(
-        dict.fromkeys(one["code"] for one in row["warnings"] if one["code"] != "poisson-unresolved")
-    )
-    return cells | {
-        "depth_resolved": row["depth_resolved"],
-        "converged": int(row["diagnostics"]["converged"]),
-        "problems": codes,
-    }
-
-
-def _cautions(rows: list[dict[str, Any]]) -> Iterator[Notice]:
-    yield from (
-        Notice("site-failed", f"{row['site']} gave no result: {row['error']}")
-        for row in rows
-        if "error" in row
-    )
-    for code, text in (
-        (
-            "not-converged",
-            "the sampler did not converge. Do not report those intervals; try --effort 4.",
-        ),
-        (
-            "laplace-unreliable",
-            "the Gaussian shortcut fails. Run without --method laplace before reporting.",
-        ),
-        ("poor-fit", "flat layers fit the curve poorly. Look at the picks."),
-    ):
-        if names := [
-            row["site"]
-            for row in rows
-            if any(one["code"] == code for one in row.get("warnings", ()))
-        ]:
-            yield Notice(code, f"At {some(names)}, {text}")
+    first = outcomes[0]
+    if not task_files and isinstance(first, Failure):
+        raise InputError(f"No site gave a result. {names[0]}: {first.message}")
+    in_order = {name: outcomes[index] for index, name in enumerate(names)}
+    return CampaignSummary(in_order), task_files

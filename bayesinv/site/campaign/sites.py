@@ -1,101 +1,152 @@
-"""A campaign's sites: finding them, and running one from its files' contents, so that workers need no shared disk."""
+"""A campaign's sites: finding them, and running one.
+
+A site travels to its worker as the contents of its files, and comes back as the contents of its
+output folder, so workers need no shared disk.
+"""
 
 import glob
 import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from bayesinv.core.messages import InputError
+from bayesinv.core.prior import Prior
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.curves.reading import read_curves
 from bayesinv.io.paths import Paths, expand, natural_key, read_bytes
+from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import reader_for
-from bayesinv.site.inversion.invert import invert
+from bayesinv.site.inversion.invert import SiteInversion, invert
 from bayesinv.site.masw import masw
 from bayesinv.tasks.run import Failure
 
-_OWN = {"model": "model.toml", "geometry": "geometry.csv"}
+# Files of these names in a site's folder take the place of the campaign's model and geometry.
+_MODEL_FILE = "model.toml"
+_GEOMETRY_FILE = "geometry.csv"
 
 
 @dataclass(frozen=True)
-class Site:
-    """files: the data's, by name. own: the model's and the geometry's, by their argument."""
+class CampaignOptions:
+    """The arguments of `campaign` that apply to each site."""
 
-    files: dict[str, bytes]
-    own: dict[str, bytes]
-    picking: dict[str, Any]
+    layout: Layout
+    band: tuple[float, float] | None
     columns: str | None
-    settings: dict[str, Any]
+    prior: Prior | None
+    sampler: SamplerSettings
     feet: bool
 
 
+@dataclass(frozen=True)
+class PackedSite:
+    """All that is needed to run one site on any machine.
+
+    Attributes
+    ----------
+    data_files
+        The contents of its records or curves, by file name.
+    model_file, geometry_file
+        The contents of these files, if it has them.
+    options
+        The campaign's, without the path of a geometry.
+    """
+
+    data_files: dict[str, bytes]
+    model_file: bytes | None
+    geometry_file: bytes | None
+    options: CampaignOptions
+
+
 def find_sites(given: Paths) -> dict[str, Path]:
-    """By name: the file's or the folder's, with those of the folders above if that is needed to tell sites apart."""
+    """Each site's file or folder, by the site's name. One folder alone stands for its contents."""
     paths: list[Path] = []
-    for word in [given] if isinstance(given, str | Path) else given:
-        matches = [word] if Path(word).exists() else sorted(glob.glob(str(word)), key=natural_key)  # noqa: PTH207
-        if not matches:
-            raise InputError(f"{word}: there is no such file or folder. Check the name.")
-        paths += [Path(match).resolve() for match in matches]
+    for pattern in [given] if isinstance(given, str | Path) else given:
+        paths += _matches(pattern)
     if len(paths) == 1 and paths[0].is_dir():
-        paths = sorted(
-            (path for path in paths[0].iterdir() if not path.name.startswith(".")), key=natural_key
-        )
-    if not (paths := list(dict.fromkeys(paths))):
+        visible = [path for path in paths[0].iterdir() if not path.name.startswith(".")]
+        paths = sorted(visible, key=natural_key)
+    paths = list(dict.fromkeys(paths))
+    if not paths:
         raise InputError("There are no sites. Give a folder or a file for each.")
+    return dict(zip(_site_names(paths), paths, strict=True))
+
+
+def _matches(pattern: str | Path) -> list[Path]:
+    """The path itself if it exists, and otherwise what it matches as a wildcard."""
+    if Path(pattern).exists():
+        return [Path(pattern).resolve()]
+    # `Path.glob` takes no absolute pattern.
+    matches = sorted(glob.glob(str(pattern)), key=natural_key)  # noqa: PTH207
+    if not matches:
+        raise InputError(f"{pattern}: there is no such file or folder. Check the name.")
+    return [Path(match).resolve() for match in matches]
+
+
+def _site_names(paths: list[Path]) -> list[str]:
+    """The files' or folders' names, with the folders above them if some would be alike."""
     names = [path.name if path.is_dir() else path.stem for path in paths]
-    if len(set(names)) < len(names):
-        names = [
-            path.relative_to(os.path.commonpath([one.parent for one in paths])).as_posix()
-            for path in paths
-        ]
-    return dict(zip(names, paths, strict=True))
+    if len(set(names)) == len(names):
+        return names
+    common_folder = os.path.commonpath([path.parent for path in paths])
+    return [path.relative_to(common_folder).as_posix() for path in paths]
 
 
-def site_task(
-    path: Path, picking: dict[str, Any], columns: str | None, settings: dict[str, Any], feet: bool
-) -> Site:
+def pack_site(path: Path, options: CampaignOptions) -> PackedSite:
+    """Read the files of the site at `path`."""
     files = {file.name: read_bytes(file) for file in expand(path)}
-    own = {"geometry": read_bytes(picking["geometry"])} if picking.get("geometry") else {}
-    own |= {key: files.pop(name) for key, name in _OWN.items() if name in files}
-    return Site(files, own, picking | {"geometry": None}, columns, settings, feet)
+    layout = options.layout
+    campaign_geometry = read_bytes(layout.geometry) if layout.geometry else None
+    geometry_file = files.pop(_GEOMETRY_FILE, campaign_geometry)
+    model_file = files.pop(_MODEL_FILE, None)
+    portable = replace(options, layout=replace(layout, geometry=None))
+    return PackedSite(files, model_file, geometry_file, portable)
 
 
-def run_site(site: Site | Failure) -> dict[str, bytes] | Failure:
-    """The contents of its output folder."""
+def run_site(site: PackedSite | Failure) -> dict[str, bytes] | Failure:
+    """The contents of the site's output folder, by file name, or why it has none."""
     if isinstance(site, Failure):
         return site
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        for file, content in (
-            site.files | {_OWN[key]: content for key, content in site.own.items()}
-        ).items():
-            (folder / file).write_bytes(content)
-        files = [folder / file for file in site.files]
-        own: dict[str, Any] = {key: folder / _OWN[key] for key in site.own}
+    with TemporaryDirectory() as inputs, TemporaryDirectory() as output:
         try:
-            if _are_records(site, files):
-                result = masw(files, **site.settings | site.picking | own)
-            else:
-                result = invert(
-                    files,
-                    columns=site.columns,
-                    **site.settings | {key: own[key] for key in own if key == "model"},
-                )
+            result = _invert_site(site, Path(inputs))
         except InputError as error:
-            return Failure(str(error).replace(f"{folder}{os.sep}", ""))
-        with TemporaryDirectory() as out:
-            result.save(out, feet=site.feet)
-            return {file.name: file.read_bytes() for file in Path(out).iterdir()}
+            # The temporary folder would mean nothing to the user.
+            return Failure(str(error).replace(f"{inputs}{os.sep}", ""))
+        result.save(output, feet=site.options.feet)
+        return {file.name: file.read_bytes() for file in Path(output).iterdir()}
 
 
-def _are_records(site: Site, files: list[Path]) -> bool:
-    """A table is a record only if it is no curve and a geometry is given, which such a record needs."""
-    if any(map(reader_for, site.files.values())):
+def _invert_site(site: PackedSite, folder: Path) -> SiteInversion:
+    """Unpack the site into `folder`, and run `masw` or `invert` on it."""
+
+    def unpacked(name: str, content: bytes) -> Path:
+        (folder / name).write_bytes(content)
+        return folder / name
+
+    options = site.options
+    files = [unpacked(name, content) for name, content in site.data_files.items()]
+    model = options.prior if site.model_file is None else unpacked(_MODEL_FILE, site.model_file)
+    sampler = asdict(options.sampler)
+    if not _holds_records(site, files):
+        return invert(files, columns=options.columns, model=model, **sampler)
+
+    layout = options.layout
+    if site.geometry_file is not None:
+        layout = replace(layout, geometry=unpacked(_GEOMETRY_FILE, site.geometry_file))
+    return masw(files, band=options.band, model=model, **sampler, **asdict(layout))
+
+
+def _holds_records(site: PackedSite, files: list[Path]) -> bool:
+    """Whether the site's files are shot records, and not curves.
+
+    A table could be either. It counts as a record only if it cannot be read as a curve, and the
+    receivers' positions are given, since such a record needs them.
+    """
+    if any(reader_for(content) for content in site.data_files.values()):
         return True
     try:
-        read_curves(files, site.columns)
+        read_curves(files, site.options.columns)
     except InputError:
-        return bool(site.picking.get("spacing") or "geometry" in site.own)
+        return site.options.layout.spacing is not None or site.geometry_file is not None
     return False

@@ -1,4 +1,4 @@
-"""At what depth each frequency of the fundamental Rayleigh mode senses the ground."""
+"""Depth sensitivity kernels of the fundamental Rayleigh mode's phase velocity."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,28 @@ from jax import Array
 from bayesinv.core.ground import Ground
 from bayesinv.waves.curves import phase_velocity
 
+# The ground is cut into this many slices, besides the cuts at its interfaces. More slices give
+# smoother kernels, and each adds three derivatives to compute.
 _SLICES = 80
+# The names of the kernels, in the order in which `_log_velocity_jacobian` gives them.
+_PROPERTIES = ("Vs", "Vp", "density")
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
-    """kernels: for "Vs", "Vp" and "density", ∂ln c/∂ln(property) a metre, with the shape (frequency, slice).
+class DepthSensitivity:
+    """How much a change of the ground at each depth changes the phase velocity c.
 
-    edges: depths of the slices' borders, m from the surface of ground or water. NaN marks no guided mode.
+    The kernel K of a property p is defined by δ ln c = ∫ K(z) δ ln p(z) dz, with z the depth.
+
+    Attributes
+    ----------
+    frequency
+        Hz.
+    edges
+        Depths of the slices' boundaries, in m from the surface of the ground or the water.
+    kernels
+        K for "Vs", "Vp" and "density", in 1/m, with the shape (frequency, slice). It is NaN at a
+        frequency at which the mode is not guided.
     """
 
     frequency: np.ndarray
@@ -26,30 +40,46 @@ class Sensitivity:
 
     @property
     def median_depth(self) -> np.ndarray:
-        """Half of the sensitivity to Vs lies above this depth, m."""
-        sums = np.cumsum(np.abs(self.kernels["Vs"]) * np.diff(self.edges), axis=1)
-        return np.array([np.interp(row[-1] / 2, row, self.edges[1:]) for row in sums])
+        """For each frequency, the depth in m above which half of the sensitivity to Vs lies."""
+        per_slice = np.abs(self.kernels["Vs"]) * np.diff(self.edges)
+        cumulative = np.cumsum(per_slice, axis=1)
+        bases = self.edges[1:]
+        return np.array([np.interp(row[-1] / 2, row, bases) for row in cumulative])
 
 
-def sensitivity(ground: Ground, frequency: np.ndarray) -> Sensitivity:
-    """Down to about the longest wavelength, in slices that respect the interfaces."""
+def depth_sensitivity(ground: Ground, frequency: np.ndarray) -> DepthSensitivity:
+    """The kernels of `ground` at each frequency in Hz, down to the longest wavelength."""
     interfaces = np.cumsum(ground.thickness)
-    top = interfaces[0] if ground.vs[0] == 0 else 0.0
+    solid_top = interfaces[0] if ground.vs[0] == 0 else 0.0
+
+    # Where the mode is not guided, the half-space's Vs stands in for its velocity.
     velocity = np.nan_to_num(phase_velocity(ground, frequency), nan=float(ground.vs[-1]))
-    slices = top + np.max(velocity / frequency) * np.linspace(0, 1, _SLICES + 1) ** 2
-    edges = np.unique(np.concatenate([[0.0], slices, interfaces]))
+    longest_wavelength = np.max(velocity / frequency)
+    # The cuts are closest near the top, where the short waves' kernels change fastest.
+    cuts = solid_top + longest_wavelength * np.linspace(0, 1, _SLICES + 1) ** 2
+
+    edges = np.unique(np.concatenate([[0.0], cuts, interfaces]))
+    thickness = np.diff(edges)
     layer = np.searchsorted(interfaces, edges, side="right")
-    sliced = Ground(np.diff(edges), ground.vs[layer], ground.vp[layer], ground.density[layer])
-    shown = np.searchsorted(edges, slices[-1])
-    slopes = np.asarray(_slopes(sliced, frequency))[..., :shown] / np.diff(edges)[:shown]
-    kernels = dict(zip(("Vs", "Vp", "density"), slopes.transpose(1, 0, 2), strict=True))
-    return Sensitivity(frequency, edges[: shown + 1], kernels)
+    sliced = Ground(thickness, ground.vs[layer], ground.vp[layer], ground.density[layer])
+    jacobian = np.asarray(_log_velocity_jacobian(sliced, frequency))
+
+    # Interfaces below the last cut are part of the ground, but their slices are not reported.
+    reported = np.searchsorted(edges, cuts[-1])
+    per_metre = jacobian[..., :reported] / thickness[:reported]
+    kernels = {name: per_metre[:, index] for index, name in enumerate(_PROPERTIES)}
+    return DepthSensitivity(frequency, edges[: reported + 1], kernels)
 
 
 @jax.jit
-def _slopes(ground: Ground, frequency: Array) -> Array:
-    def log_velocity(change: Array) -> Array:
-        vs, vp, density = jnp.stack([ground.vs, ground.vp, ground.density]) * jnp.exp(change)
-        return jnp.log(phase_velocity(Ground(ground.thickness, vs, vp, density), frequency))
+def _log_velocity_jacobian(ground: Ground, frequency: Array) -> Array:
+    """∂ ln c / ∂ ln p, with the shape (frequency, property, layer)."""
 
-    return jax.jacfwd(log_velocity)(jnp.zeros((3, len(ground.vs))))
+    def log_velocity(log_change: Array) -> Array:
+        properties = jnp.stack([ground.vs, ground.vp, ground.density])
+        vs, vp, density = properties * jnp.exp(log_change)
+        changed = Ground(ground.thickness, vs, vp, density)
+        return jnp.log(phase_velocity(changed, frequency))
+
+    no_change = jnp.zeros((len(_PROPERTIES), len(ground.vs)))
+    return jax.jacfwd(log_velocity)(no_change)

@@ -1,1 +1,1 @@
-"""From measurements to the posterior and its summary."""
+"""From a site's models to the posterior, and to what a site report says of it."""

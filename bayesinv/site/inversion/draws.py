@@ -1,140 +1,73 @@
-"""From the sampler's coordinates to grounds, pooled over the layer counts."""
+"""The draws of the ground that a site's summary needs, over all the layer counts."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
-from bayesinv.core.curve import Curve
-from bayesinv.inference.posterior import DRAWS, RUNS, ModelComparison
-from bayesinv.inference.smc.tempering import draw_prior
-from bayesinv.inference.target import Target, Trace, Values
-from bayesinv.inference.weights import resample
-from bayesinv.layered.errors import LENGTH, SCALE
+from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.predictive import draw_prior_values
+from bayesinv.inference.target import Values
 
-_PRIOR_DRAWS = 2048
-_EVERY = 8  # of the pooled draws, one in so many is enough for the fit
+# The latent site from which each layer's Vp or Poisson's ratio follows. Its prior is a standard
+# normal.
+_VP_LATENT = "poisson_z"
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """How the posterior explains each point of the curve, in the curve's order.
+class GroundDraws:
+    """Values of the layered model's sites. The layers are padded to the greatest count.
 
-    predicted: shape (draw, point), from the mode that explains the point best.
-    modes: shape (mode, point), probabilities; what is left of 1 is that of a stray.
-    error_scale: posterior mean of the errors' size over the stated sigma; 1 if they are taken as given.
-    error_length: likewise of their correlation length in ln frequency; 0 if taken as given.
-    """
-
-    predicted: np.ndarray
-    modes: np.ndarray
-    error_scale: float
-    error_length: float
-
-    @property
-    def stray(self) -> np.ndarray:
-        return np.clip(1 - self.modes.sum(axis=0), 0, 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Values of the model's sites. Layers are padded to the greatest count.
-
-    pooled: axes (run, draw, …), with each count's share, and the count as "layers".
-    prior: axes (draw, …), with equal shares.
-    uninformed: `pooled`, with Vp drawn afresh from its prior: what would be known without the data.
-    best, best_prior: of the most probable count alone.
+    Attributes
+    ----------
+    pooled
+        The posterior, with each layer count in proportion to its probability. The leading axes
+        are (run, draw).
+    layer_count
+        Of each pooled draw, with the half-space and any water.
+    with_prior_vp
+        The pooled draws with Vp drawn afresh from its prior, which depends on Vs and depth. This
+        is what would be known of Vp if the data said nothing of it.
+    prior
+        The prior, with an equal share for each count that can give the data, along one axis.
     """
 
     pooled: Values
+    layer_count: np.ndarray
+    with_prior_vp: Values
     prior: Values
-    uninformed: Values
-    best: Values
-    best_prior: Values
 
-
-def collect_draws(
-    weighing: ModelComparison, counts: Sequence[int], rng: np.random.Generator
-) -> Draws:
-    # Each pooled draw comes from the same place in some count's draws, so correlated ones stay side by side.
-    owner = rng.permutation(resample(rng, np.log(weighing.probabilities + 1e-300), RUNS * DRAWS))
-    pooled, priors, uninformed = [], [], []
-    for index, posterior in enumerate(weighing.posteriors):
-        if posterior is None:
-            continue
-        target = posterior.target
-        prior = draw_prior(
-            target, rng, _PRIOR_DRAWS if posterior is weighing.best else _PRIOR_DRAWS // 4
+    @classmethod
+    def of(cls, analysis: Analysis) -> "GroundDraws":
+        """From the analysis of rival models that are named by their layer counts."""
+        rng = np.random.default_rng(analysis.settings.seed)
+        counts = np.array(analysis.comparison.names)
+        return cls(
+            pooled=analysis.pooled_sites,
+            layer_count=counts[analysis.pooling.source],
+            with_prior_vp=_with_prior_vp(analysis, rng),
+            prior=_pooled_prior(analysis, rng),
         )
-        chosen = rng.permutation(resample(rng, prior.log_weight, len(prior.log_weight)))
-        values = target.values(prior.walkers.x[chosen[:_PRIOR_DRAWS]])
-        priors.append(
-            {name: value[: _PRIOR_DRAWS // len(counts)] for name, value in values.items()}
-        )
-        if posterior is weighing.best:
-            best_prior = values
-        x = posterior.x.reshape(-1, target.size)[owner == index]
-        if len(x):
-            pooled.append(target.values(x) | {"layers": np.full(len(x), counts[index])})
-            uninformed.append(
-                target.values(
-                    np.where(target.names == "poisson_z", rng.standard_normal(x.shape), x)
-                )
-            )
-    back = np.argsort(np.argsort(owner, kind="stable")).reshape(RUNS, DRAWS)
-    in_order = {name: value[back] for name, value in _joined(pooled).items()}
-    return Draws(in_order, _joined(priors), _joined(uninformed), weighing.best.values(), best_prior)
 
 
-def replay(target: Target, values: Values, seed: int) -> dict[str, np.ndarray]:
-    """For draws with the axes (run, draw, …): a new curve, and each point's log likelihood."""
-    return _replay(_predictions, target, values, seed)
+def _with_prior_vp(analysis: Analysis, rng: np.random.Generator) -> Values:
+    parts = []
+    for posterior, taken in analysis.pooling.shares():
+        x = posterior.rows[taken]
+        is_vp = posterior.target.names == _VP_LATENT
+        redrawn = np.where(is_vp, rng.standard_normal(x.shape), x)
+        parts.append(posterior.target.values(redrawn))
+    return analysis.pooling.join(parts)
 
 
-def _replay(read: Callable, target: Target, values: Values, seed: int) -> dict[str, np.ndarray]:
-    shape = values["vs"].shape[:2]
-    rows = {
-        name: value.reshape(-1, *value.shape[2:])
-        for name, value in values.items()
-        if name != "layers"
-    }
-    return jax.tree.map(
-        lambda part: part.reshape(*shape, *part.shape[1:]), target.replay(read, rows, seed)
-    )
-
-
-def explain(target: Target, pooled: Values, curve: Curve, place: np.ndarray) -> Fit:
-    some = {name: value[:, ::_EVERY] for name, value in pooled.items()}
-    found = _replay(_explanation, target, some, 0)
-    share, predicted, mode = (
-        array.reshape(-1, *array.shape[2:])[..., place]
-        for array in (found["candidate"], some["predicted"], some["mode"])
-    )
-    modes = np.array(
-        [np.sum(share * (mode == n), axis=1).mean(axis=0) for n in range(int(mode.max()) + 1)]
-    )
-    # A stray has no mode to speak of, so it is shown beside the nearest.
-    chosen = np.argmax(share + 1e-6 / (1 + np.abs(predicted - curve.value)), axis=1)
-    predicted = np.take_along_axis(predicted, chosen[:, None], axis=1)[:, 0]
-    sizes = found["errors"].mean(axis=(0, 1))
-    return Fit(
-        predicted,
-        modes,
-        *((float(sizes @ SCALE), float(sizes @ LENGTH)) if sizes.size else (1.0, 0.0)),
-    )
-
-
-def _predictions(trace: Trace, key: Array) -> dict[str, Any]:
-    errors, observed = trace["curve"]["fn"], trace["curve"]["value"]
-    return {"replica": errors.sample(key), "log_likelihood": errors.log_prob_given_others(observed)}
-
-
-def _explanation(trace: Trace, key: Array) -> dict[str, Any]:
-    return trace["curve"]["fn"].explain(trace["curve"]["value"])._asdict()
-
-
-def _joined(parts: list[Values]) -> Values:
+def _pooled_prior(analysis: Analysis, rng: np.random.Generator) -> Values:
+    """As many draws in all as the analysis has of the most probable count's prior."""
+    comparison = analysis.comparison
+    possible = [posterior for posterior in comparison.posteriors if posterior]
+    share = len(analysis.prior["vs"]) // len(possible)
+    parts = []
+    for posterior in possible:
+        if posterior is comparison.best:
+            parts.append({name: values[:share] for name, values in analysis.prior.items()})
+        else:
+            parts.append(draw_prior_values(posterior.target, rng, share))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,7 +1,8 @@
-"""From curves to the posterior."""
+"""The `invert` command: from dispersion and ellipticity curves to the posterior over the ground."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,8 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Notice, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.curves.reading import read_curves
 from bayesinv.io.grounds.logs import Log, read_log
 from bayesinv.io.model_file import as_prior
@@ -23,63 +25,81 @@ from bayesinv.layered.thinning import thinned
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import DEPTH, Axis, Series, Sketch
-from bayesinv.site.inversion.groups import as_groups
-from bayesinv.site.inversion.infer import infer
-from bayesinv.site.inversion.summary import Findings
-from bayesinv.site.inversion.warnings import cautions
+from bayesinv.site.inversion.summary import BEDROCK_VS, SiteSummary, infer_site
+from bayesinv.site.inversion.warnings import site_warnings
+from bayesinv.site.model import layer_count_models
 from bayesinv.site.report import pages, tables
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
+    # Only `masw` needs the picker, which is slow to import.
     from bayesinv.site.measure.picks import Picks
 
-_FEWEST_POINTS = 3
+# Even one layer over a half-space has two velocities and a thickness to find.
+_MIN_POINTS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SiteInversion(Result):
-    """posterior: the content of posterior.nc. picks: the curves and records, if it began with records."""
+    """The posterior over a site's layered ground, as `invert` and `masw` return it.
+
+    Attributes
+    ----------
+    picks
+        The curves and the cleaned records, if the inversion began with records.
+    """
 
     _title = "Shear-velocity profile"
-    posterior: "DataTree"
     picks: "Picks | None" = None
-    _found: Findings
+    _site: SiteSummary
     _log: Log | None
 
     @property
+    def analysis(self) -> Analysis:
+        """The shared analysis, whose rival models are named by their layer counts."""
+        return self._site.analysis
+
+    @cached_property
+    def posterior(self) -> "DataTree":
+        """The content of posterior.nc: ArviZ's groups, as an xarray tree."""
+        return self._site.tree()
+
+    @property
     def converged(self) -> bool:
-        return not self._found.diagnostics.doubt
+        """False if the sampler's draws cannot be trusted."""
+        return self.analysis.converged
 
     @property
     def curve(self) -> Curve:
         """The points that were fitted."""
-        return self._found.curve
+        return self._site.curve
 
     @property
     def grounds(self) -> Ground:
         """A batch of posterior draws over all layer counts. Unused layers have no thickness."""
-        return tables.grounds(self._found)
+        return self._site.grounds()
 
     def _figures(self) -> dict[str, Any]:
-        return (self.picks._figures() if self.picks else {}) | self._found.summary()
+        picking = self.picks._figures() if self.picks else {}
+        return picking | self._site.figures()
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        return pages.answer(self._found, units)
+        return pages.answer(self._site, units)
 
     def _sections(self, units: Units) -> list[Section]:
-        return pages.sections(
-            self._found, self._log, units, self.picks._sections(units) if self.picks else []
-        )
+        picking = self.picks._sections(units) if self.picks else []
+        return pages.sections(self._site, self._log, units, picking)
 
     def _sketch(self) -> Sketch:
-        column = self._found.column
-        profile = Series(column.vs[[0, 2, 4]], column.depth, "median and 90 %")
-        return Sketch(Axis("Vs", "m/s"), DEPTH, (profile,), resolved=self._found.depth_resolved)
+        profile = self._site.profile
+        band = np.array([profile.vs.q05, profile.vs.q50, profile.vs.q95])
+        series = Series(band, profile.depth, "median and 90 %")
+        return Sketch(Axis("Vs", "m/s"), DEPTH, (series,), resolved=self._site.depth_resolved)
 
     def _write(self, folder: Path, units: Units) -> None:
         write_posterior(self.posterior, folder / "posterior.nc")
-        tables.write(self._found, folder, units)
+        tables.write_files(self._site, folder, units)
         if self.picks:
             self.picks._write(folder, units)
 
@@ -91,60 +111,91 @@ def invert(
     method: str = "auto",
     seed: int = 0,
     effort: float = 1.0,
-    bedrock: float = 800.0,
+    bedrock: float = BEDROCK_VS,
     log: str | Path | None = None,
     columns: str | None = None,
     progress: Progress | None = None,
 ) -> SiteInversion:
-    """The posterior over layered ground, from any mix of dispersion and ellipticity curves, or their files.
+    """Infer a Vs profile, Vs30 and site class from dispersion and ellipticity curves.
 
-    model: a prior, or a model file. Whatever it leaves out is chosen from the data.
-    method: "auto", "nuts" or "laplace".
-    effort: multiplies the sampler's budget.
-    bedrock: the Vs, m/s, to which depth and site period are reported.
-    log: a borehole or cone log to draw beside the profile.
-    columns: what the files' columns hold, if their headers do not say.
-    progress: called with a stage's name and the share of the work done.
+    Each layer count that the prior allows is sampled, and the counts are pooled by their evidence.
+
+    Parameters
+    ----------
+    curves
+        Any mix of Rayleigh and Love, phase and group velocities and ellipticities: as `Curve`
+        values, or as their files, folders or wildcards.
+    model
+        The prior, or a model file. Whatever it leaves out is chosen from the data.
+    method
+        The sampler: "auto", "nuts" or "laplace".
+    seed
+        The same seed gives the same draws.
+    effort
+        Multiplies the sampler's budget.
+    bedrock
+        The Vs, in m/s, to which the depth and the site period are reported.
+    log
+        The file of a borehole or cone log, to draw over the profile.
+    columns
+        What the files' columns hold, as in "period,velocity,sigma", if their headers do not say.
+    progress
+        Called with the name of the current stage and the share of the work that is done.
+
+    Raises
+    ------
+    InputError
+        If a file or an argument cannot be used, or no ground of the prior can give the curves.
     """
-    check_settings(method, seed, effort)
+    settings = SamplerSettings(method, seed, effort)
     if not 0 < bedrock < np.inf:
         raise InputError(f"The bedrock's Vs is {bedrock}. Give a positive speed, in m/s.")
-    given: Any = [curves] if isinstance(curves, Curve | str | Path) else list(curves)
-    files: list[Path] = []
-    notices: list[Notice] = []
-    if not given or not all(isinstance(curve, Curve) for curve in given):
-        if any(isinstance(curve, Curve) for curve in given):
-            raise InputError(
-                "Curves and file names are mixed. Read the files with bayesinv.read_curves first."
-            )
-        files, (given, notices) = expand(given), read_curves(given, columns)
-    files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
+    given, files, notices = _as_curves(curves, columns)
     prior = as_prior(model)
     if isinstance(model, str | Path) and prior == Prior():
-        notices.append(
-            Notice(
-                "empty-model", f"{Path(model).name} sets nothing, so the automatic prior was used."
-            )
-        )
+        message = f"{Path(model).name} sets nothing, so the automatic prior was used."
+        notices.append(Notice("empty-model", message))
     borehole = None if log is None else read_log(log)
+    files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
     sources = tuple(map(Source.of, files))
-    curve, said = thinned(join(given), prior.errors == "estimate")
-    if len(curve) < _FEWEST_POINTS:
-        raise InputError(f"{curve.name}: only {len(curve)} points. Give at least {_FEWEST_POINTS}.")
 
-    settings: dict[str, Any] = {"method": method, "seed": seed, "effort": effort}
-    found, best, place = infer(curve, prior, bedrock=bedrock, progress=progress, **settings)
+    curve, thinning_notices = thinned(join(given), prior.errors == "estimate")
+    if len(curve) < _MIN_POINTS:
+        raise InputError(f"{curve.name}: only {len(curve)} points. Give at least {_MIN_POINTS}.")
+    notices += thinning_notices
+    if borehole:
+        notices += borehole.notices
+
+    models = layer_count_models(curve, prior)
+    site = infer_site(models, settings, bedrock_vs=bedrock, progress=progress)
+    options = {
+        "columns": columns,
+        "errors": prior.errors,
+        "increasing": prior.increasing,
+        "visible_modes": prior.visible_modes,
+    }
     return SiteInversion(
-        notices=(*notices, *said, *(borehole.notices if borehole else ()), *cautions(found)),
-        posterior=as_groups(found, best, place, seed),
-        _found=found,
+        notices=(*notices, *site_warnings(site)),
+        _site=site,
         _log=borehole,
         _sources=sources,
-        _settings=settings
-        | {"columns": columns}
-        | {
-            "errors": prior.errors,
-            "increasing": prior.increasing,
-            "visible_modes": prior.visible_modes,
-        },
+        _settings=asdict(settings) | options,
     )
+
+
+def _as_curves(
+    given: Curve | Sequence[Curve] | Paths, columns: str | None
+) -> tuple[list[Curve], list[Path], list[Notice]]:
+    """The curves, the files from which they were read, and the readers' notices."""
+    items = [given] if isinstance(given, Curve | str | Path) else list(given)
+    curves = [item for item in items if isinstance(item, Curve)]
+    paths = [item for item in items if not isinstance(item, Curve)]
+    if curves and paths:
+        raise InputError(
+            "Curves and file names are mixed. Read the files with bayesinv.read_curves first."
+        )
+    if curves:
+        return curves, [], []
+    files = expand(paths)
+    curves, notices = read_curves(paths, columns)
+    return curves, files, notices

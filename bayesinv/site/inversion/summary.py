@@ -1,161 +1,215 @@
-"""What a posterior over layered ground says, in the terms of a site report."""
+"""From a site's models to what their posterior says, in the terms of a site report."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesinv.core.curve import Curve
-from bayesinv.inference.diagnostics import Diagnostics
-from bayesinv.inference.parameters import Parameters, quantity
-from bayesinv.layered.profile import (
-    AVERAGE_DEPTHS,
-    CONTACT_BORDERS,
-    CONTACT_CLASSES,
-    depth_resolved,
-)
+from bayesinv.core.ground import Ground
+from bayesinv.core.messages import InputError, Progress
+from bayesinv.inference.analysis import Analysis, analyse
+from bayesinv.inference.groups import DRAW_AXES, labelled_group
+from bayesinv.inference.parameters import quantity
+from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.smc.tempering import ImpossibleError
+from bayesinv.layered.profile import AVERAGE_DEPTHS
 from bayesinv.layered.quantities import profiles
 from bayesinv.layered.space import GroundPrior
-from bayesinv.site.inversion.draws import Draws, Fit
+from bayesinv.site.inversion.draws import GroundDraws
+from bayesinv.site.inversion.fit import CurveFit, curve_fit
+from bayesinv.site.inversion.profile import (
+    VS30_DEPTH,
+    PosteriorProfile,
+    can_constrain_vp,
+    posterior_profile,
+    resolved_depth,
+)
+from bayesinv.site.model import LayerCountModels
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-# The data count as constraining Poisson's ratio where they move this share of its prior's probability.
-_INFORMED = 0.4
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+# For each building code, the probability of each of its classes.
+SiteClasses = dict[str, dict[str, float]]
+
+# The default Vs of bedrock, in m/s: that of Eurocode 8's class A.
+BEDROCK_VS = 800.0
+# If bedrock is less probable than this, too few draws reach it to give its depth.
+_MIN_BEDROCK_PROBABILITY = 0.05
+
+
+@dataclass(frozen=True)
+class Bedrock:
+    """What the data say of bedrock, below which Vs stays at or above a chosen value.
+
+    Attributes
+    ----------
+    vs
+        That value, in m/s.
+    probability
+        That bedrock lies within the depth resolved.
+    depth, period
+        If it does, its depth in m and the site period in s, as uncertain quantities of
+        summary.json. The period is four times the vertical travel time of a shear wave. Both are
+        None if bedrock is improbable.
+    """
+
+    vs: float
+    probability: float
+    depth: dict[str, float] | None
+    period: dict[str, float] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    """Properties against depth (m). Bands have the shape (quantile, depth), at `QUANTILES`, in SI units."""
+class SiteSummary:
+    """A site's posterior, and what follows from it. Unless stated, it is pooled over the counts.
 
-    depth: np.ndarray
-    vs: np.ndarray
-    prior_vs: np.ndarray
-    gmax: np.ndarray
-    vp: np.ndarray
-    poisson: np.ndarray
-    prior_poisson: np.ndarray
-    contact: np.ndarray  # shape (class, depth): the probability of each of `CONTACT_CLASSES`
-    poisson_resolved: np.ndarray
+    Attributes
+    ----------
+    models
+        The rival layer counts.
+    analysis
+        Of those models. Its Laplace comparison and its ArviZ groups are computed when first used,
+        so a section's windows, which show neither, do not pay for them.
+    draws
+        Of the ground.
+    fit
+        Of each point of the curve.
+    depth_resolved
+        m. Below it the prior decides more than the data.
+    profile
+        The ground's properties against depth.
+    bedrock_vs
+        m/s.
+    """
 
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """`space` and `parameters` are the most probable layer count's; the rest is averaged over the counts."""
-
-    curve: Curve
-    space: GroundPrior
-    layers: dict[int, float]
-    unsettled: list[int]  # counts whose sampling was given up, as they seemed improbable
-    log_evidence: float
-    diagnostics: Diagnostics
-    parameters: Parameters
-    draws: Draws
-    fit: Fit
+    models: LayerCountModels
+    analysis: Analysis
+    draws: GroundDraws
+    fit: CurveFit
     depth_resolved: float
-    column: Column
+    profile: PosteriorProfile
     bedrock_vs: float
 
     @property
+    def curve(self) -> Curve:
+        """The points that were fitted."""
+        return self.models.curve
+
+    @property
+    def space(self) -> GroundPrior:
+        """The prior of the most probable layer count."""
+        return self.analysis.model.space
+
+    @property
+    def layer_probabilities(self) -> dict[int, float]:
+        """The posterior probability of each layer count."""
+        return self.analysis.probabilities
+
+    @property
+    def unsettled_counts(self) -> list[int]:
+        """The counts whose sampling did not settle. An improbable one is given up early."""
+        posteriors = zip(self.models.by_count, self.analysis.comparison.posteriors, strict=True)
+        return [count for count, posterior in posteriors if posterior and posterior.failure]
+
+    @property
     def vs30_extrapolated(self) -> bool:
-        return self.depth_resolved < 30
+        """Whether Vs30 and the site class rest partly on the prior."""
+        return self.depth_resolved < VS30_DEPTH
 
     def vs_average(self, depth: float) -> dict[str, float]:
+        """The travel-time average of Vs down to `depth` m, in m/s, as an uncertain quantity."""
         return quantity(profiles(self.draws.pooled).average(depth))
 
-    def site_classes(self) -> dict[str, dict[str, float]]:
+    def site_classes(self) -> SiteClasses:
+        """For each building code, the probability of each class."""
         return profiles(self.draws.pooled).site_classes()
 
-    def bedrock(self) -> dict[str, Any]:
-        """The chance that the chosen Vs is reached within the depth resolved, and its depth and period if so."""
+    def bedrock(self) -> Bedrock:
+        """The probability of bedrock within the depth resolved, and then its depth and period."""
         pooled = profiles(self.draws.pooled)
         depth = pooled.depth_to(self.bedrock_vs)
-        seen = depth <= self.depth_resolved
-        period = 4 * pooled.travel_time(np.where(seen, depth, 0.0))
-        enough = seen.mean() >= 0.05
-        return {
-            "vs": self.bedrock_vs,
-            "probability": float(seen.mean()),
-            "depth": quantity(depth[seen]) if enough else None,
-            "period": quantity(period[seen]) if enough else None,
-        }
+        resolved = depth <= self.depth_resolved
+        probability = float(resolved.mean())
+        if probability < _MIN_BEDROCK_PROBABILITY:
+            return Bedrock(self.bedrock_vs, probability, depth=None, period=None)
+        # A draw that never reaches bedrock has an infinite depth, and so no travel time.
+        period = 4 * pooled.travel_time(np.where(resolved, depth, 0.0))
+        return Bedrock(
+            self.bedrock_vs, probability, quantity(depth[resolved]), quantity(period[resolved])
+        )
 
-    def poisson_ranges(self) -> list[tuple[float, float]]:
-        """Depth ranges, m, in which the data constrain Poisson's ratio."""
-        edges = np.flatnonzero(np.diff(self.column.poisson_resolved, prepend=False, append=False))
-        return [
-            (self.column.depth[top], self.column.depth[base - 1])
-            for top, base in edges.reshape(-1, 2)
-        ]
+    def grounds(self) -> Ground:
+        """The pooled draws as one batch of grounds, with the water on top if there is any."""
+        water = self.space.water
+        properties = {}
+        for name in ("thickness", "vs", "vp", "density"):
+            values = np.concatenate(self.draws.pooled[name])
+            if water is not None:
+                values = np.insert(values, 0, getattr(water, name), axis=1)
+            properties[name] = values
+        return Ground(**properties)
 
-    def summary(self) -> dict[str, Any]:
-        holds, verdict = self.laplace_verdict()
+    def tree(self) -> "DataTree":
+        """The content of posterior.nc: the analysis's groups, and the pooled `ensemble`."""
+        description = self.models.describe_ensemble()
+        ensemble = labelled_group(description.variables(self.draws.pooled), description)
+        ensemble["layers"] = DRAW_AXES, self.draws.layer_count
+        return self.analysis.tree(ensemble=ensemble)
+
+    def figures(self) -> dict[str, Any]:
+        """The inversion's keys of summary.json, which docs/output.md describes."""
+        # Fixed parameters are listed too. The averages are not, since they are given pooled.
+        parameters = self.analysis.parameters
+        listed = [name for name in parameters.sampled if not name.startswith("vs_average")]
         return {
             "vs_average": {depth: self.vs_average(depth) for depth in AVERAGE_DEPTHS},
             "depth_resolved": self.depth_resolved,
             "vs30_extrapolated": self.vs30_extrapolated,
             "site_class": self.site_classes(),
-            "bedrock": self.bedrock(),
-            "poisson_resolved": self.poisson_ranges(),
-            "layers": self.layers,
-            "log_evidence": self.log_evidence,
+            "bedrock": asdict(self.bedrock()),
+            "poisson_resolved": self.profile.poisson_ranges(),
+            "layers": self.layer_probabilities,
+            "log_evidence": self.analysis.log_evidence,
             "errors": {"scale": self.fit.error_scale, "length": self.fit.error_length},
-            "diagnostics": self.diagnostics.summary(),
-            "laplace": {"holds": holds, "verdict": verdict},
-            "parameters": {
-                name: self.parameters.summary(name)
-                for name in self.parameters.sampled
-                if "average" not in name
-            },
+            **self.analysis.shared_summary(),
+            "parameters": {name: parameters.summary(name) for name in listed},
         }
 
-    def laplace_verdict(self) -> tuple[bool, str]:
-        return self.diagnostics.laplace_verdict(self.parameters)
 
+def infer_site(
+    models: LayerCountModels,
+    settings: SamplerSettings,
+    *,
+    bedrock_vs: float = BEDROCK_VS,
+    progress: Progress | None = None,
+) -> SiteSummary:
+    """Sample and compare the layer counts, and summarise their pooled posterior.
 
-def resolved_depth(curve: Curve, fit: Fit, draws: Draws) -> float:
-    """From the wavelengths that the posterior explains, or with ellipticity alone, from the top layer's Vs."""
-    explained = curve.is_velocity & (fit.stray < 0.5)
-    if explained.any():
-        longest = np.max(curve.value[explained] / curve.frequency[explained])
-    else:
-        longest = np.median(draws.pooled["vs"][..., 0]) / curve.frequency.min()
-    return depth_resolved(profiles(draws.pooled), profiles(draws.prior), float(longest))
+    Raises InputError if no layer count's prior has a ground that guides the measured modes.
+    """
+    curve = models.curve
+    try:
+        analysis = analyse(models.by_count, settings=settings, progress=progress)
+    except ImpossibleError:
+        raise InputError(
+            f"{curve.name}: next to no ground that the model allows has a guided mode at every "
+            "point. The half-space must be faster than every phase velocity, and Love waves and "
+            "higher modes need layers. Widen the bounds, or check the curve's units, waves and "
+            "modes."
+        ) from None
 
-
-def senses_vp(curve: Curve, space: GroundPrior) -> bool:
-    """One Rayleigh mode trades Vp for Vs and layering. What it seems to say of Vp comes from the prior on those."""
-    second_view = ~curve.is_velocity | (curve.wave == "love") | (curve.mode > 0)
-    return bool(second_view.any() or not space.vs.free[: int(space.count)].all())
-
-
-def against_depth(draws: Draws, resolved: float, sees_vp: bool) -> Column:
-    """Down to 30 m or somewhat past the depth resolved, finer near the surface."""
-    bottom = max(30.0, 1.25 * resolved)
-    depth = np.unique(np.round(np.geomspace(1, 21, 240) - 1, 12) * bottom / 20).round(3)
-
-    def down(values: dict[str, np.ndarray], name: str) -> np.ndarray:
-        return profiles(values).at(values[name], depth).reshape(-1, len(depth))
-
-    vs, poisson, prior_poisson = (
-        down(draws.pooled, "vs"),
-        down(draws.pooled, "poisson"),
-        down(draws.uninformed, "poisson"),
-    )
-    classes = np.digitize(poisson, CONTACT_BORDERS)
-    # The share of the posterior in each fifth of the prior; a fixed ratio has no fifths.
-    fifths = np.quantile(prior_poisson, [0.2, 0.4, 0.6, 0.8], axis=0)
-    shares = np.diff((poisson[None] <= fifths[:, None]).mean(axis=1), axis=0, prepend=0, append=1)
-    informed = (np.abs(shares - 0.2).sum(axis=0) / 2 > _INFORMED) & (
-        np.diff(fifths, axis=0).min(axis=0) > 1e-9
-    )
-    gmax = down(draws.pooled, "density") * vs**2
-    bands = {"vs": vs, "gmax": gmax, "vp": down(draws.pooled, "vp"), "poisson": poisson}
-    bands |= {"prior_vs": down(draws.prior, "vs"), "prior_poisson": prior_poisson}
-    return Column(
-        depth=depth,
-        **{name: np.quantile(values, QUANTILES, axis=0) for name, values in bands.items()},
-        contact=np.array(
-            [(classes == index).mean(axis=0) for index in range(len(CONTACT_CLASSES))]
-        ),
-        poisson_resolved=informed & (depth <= resolved) & sees_vp,
+    draws = GroundDraws.of(analysis)
+    fit = curve_fit(analysis, curve)
+    depth_resolved = resolved_depth(curve, fit, draws)
+    constrains_vp = can_constrain_vp(curve, analysis.model.space)
+    return SiteSummary(
+        models=models,
+        analysis=analysis,
+        draws=draws,
+        fit=fit,
+        depth_resolved=depth_resolved,
+        profile=posterior_profile(draws, depth_resolved, constrains_vp),
+        bedrock_vs=bedrock_vs,
     )

@@ -1,4 +1,4 @@
-"""The warnings that a posterior over layered ground can call for."""
+"""The warnings that a posterior over layered ground can call for. docs/inversion.md lists them."""
 
 from collections.abc import Iterator
 
@@ -9,96 +9,162 @@ from bayesinv.core.messages import Notice
 from bayesinv.inference.posterior import NEGLIGIBLE
 from bayesinv.layered.points import sigma_or_customary
 from bayesinv.layered.quantities import profiles
-from bayesinv.site.inversion.summary import Findings
+from bayesinv.site.inversion.profile import VS30_DEPTH
+from bayesinv.site.inversion.summary import SiteSummary
+
+# An ellipticity above this is near a pole, where a difference means little, so it is left out of
+# the misfit.
+_MAX_SMOOTH_ELLIPTICITY = 2
+# With errors as given, the fit is poor if so large a χ² has less than this probability.
+_POOR_FIT_P_VALUE = 1e-4
+# The fit is also poor if the errors are estimated at more than this multiple of the stated ones,
+_MAX_ERROR_SCALE = 2.5
+# or if more than this share of the points are outliers.
+_MAX_OUTLIER_SHARE = 0.2
+
+# If the greatest layer count is more probable than this, the data may want more layers,
+_MAX_TOP_COUNT_PROBABILITY = 0.7
+# and the warning suggests this many more.
+_SUGGESTED_EXTRA_LAYERS = 3
+# A count that seems negligible is suspect if the count before it is more probable than this.
+_LIKELY_COUNT_PROBABILITY = 0.3
+
+# A draw is at a bound if it lies within this share of the prior's range of ln Vs from it.
+_BOUND_MARGIN = 0.02
+# The data press against a bound if more than this share of the draws are at it.
+_MAX_SHARE_AT_BOUND = 0.25
 
 
-def cautions(found: Findings) -> Iterator[Notice]:
-    yield from found.diagnostics.notices(
+def site_warnings(summary: SiteSummary) -> Iterator[Notice]:
+    """Every warning that applies: on the sampler, the depth resolved, the fit and the prior."""
+    yield from summary.analysis.diagnostics.notices(
         "Try --effort 4, or fewer layers or narrower bounds in a model file; "
         "and check the fit for picks on a wrong mode."
     )
-    if found.vs30_extrapolated:
-        pooled = profiles(found.draws.pooled)
-        share = 1 - np.median(pooled.travel_time(found.depth_resolved) / pooled.travel_time(30.0))
-        yield Notice(
-            "vs30-extrapolated",
-            f"The data resolve the top {found.depth_resolved:.3g} m. Vs30 and the site class rest on the prior "
-            f"below that, for {100 * share:.0f} % of the travel time. Longer wavelengths would settle it: a longer "
-            "spread, a heavier source, or an ambient-noise curve.",
-        )
-    yield from _about_the_fit(found)
-    yield from _about_the_prior(found)
+    yield from _vs30_extrapolated(summary)
+    yield from _assumed_errors(summary)
+    yield from _outliers(summary)
+    yield from _poor_fit(summary)
+    yield from _more_layers(summary)
+    yield from _unsettled_layers(summary)
+    yield from _vs_at_bound(summary)
+    yield from _poisson_unresolved(summary)
 
 
-def _about_the_fit(found: Findings) -> Iterator[Notice]:
-    curve, fit = found.curve, found.fit
-    if (missing := np.isnan(curve.sigma)).any():
-        along = "correlated along the curve" if fit.error_length else "independent"
-        yield Notice(
-            "assumed-errors",
-            f"{missing.sum()} of {len(curve)} points have no sigma. A smooth curve need not be an accurate one, "
-            f"so velocities got the customary 5 % (ellipticities about 15 %), {along}.",
-        )
-    if (stray := fit.stray > 0.5).any():
-        where = ", ".join(f"{frequency:.3g}" for frequency in np.sort(curve.frequency[stray]))
-        yield Notice(
-            "stray-points",
-            f"No ground explains the points at {where} Hz, so they were given no weight.",
-        )
-    smooth = curve.is_velocity | (np.abs(curve.value) < 2)  # near a pole a difference means little
-    misfit = np.median(
-        np.sum(((fit.predicted - curve.value) / sigma_or_customary(curve))[:, smooth] ** 2, axis=1)
+def _vs30_extrapolated(summary: SiteSummary) -> Iterator[Notice]:
+    if not summary.vs30_extrapolated:
+        return
+    pooled = profiles(summary.draws.pooled)
+    resolved_share = pooled.travel_time(summary.depth_resolved) / pooled.travel_time(VS30_DEPTH)
+    from_prior = 1 - np.median(resolved_share)
+    yield Notice(
+        "vs30-extrapolated",
+        f"The data resolve the top {summary.depth_resolved:.3g} m. Vs30 and the site class rest "
+        f"on the prior below that, for {100 * from_prior:.0f} % of the travel time. Longer "
+        "wavelengths would settle it: a longer spread, a heavier source, or an ambient-noise "
+        "curve.",
     )
-    count = max(int(smooth.sum()), 1)
-    if not fit.error_length and misfit > chdtri(count, 1e-4):
+
+
+def _assumed_errors(summary: SiteSummary) -> Iterator[Notice]:
+    missing = np.isnan(summary.curve.sigma)
+    if not missing.any():
+        return
+    correlation = "correlated along the curve" if summary.fit.errors_estimated else "independent"
+    yield Notice(
+        "assumed-errors",
+        f"{missing.sum()} of {len(missing)} points have no sigma. A smooth curve need not be an "
+        "accurate one, so velocities got the customary 5 % (ellipticities about 15 %), "
+        f"{correlation}.",
+    )
+
+
+def _outliers(summary: SiteSummary) -> Iterator[Notice]:
+    frequencies = np.sort(summary.curve.frequency[summary.fit.is_outlier])
+    if not frequencies.size:
+        return
+    listed = ", ".join(f"{frequency:.3g}" for frequency in frequencies)
+    yield Notice(
+        "stray-points",
+        f"No ground explains the points at {listed} Hz, so they were given no weight.",
+    )
+
+
+def _poor_fit(summary: SiteSummary) -> Iterator[Notice]:
+    curve = summary.curve
+    fit = summary.fit
+    compared = curve.is_velocity | (np.abs(curve.value) < _MAX_SMOOTH_ELLIPTICITY)
+    residual = (fit.predicted - curve.value) / sigma_or_customary(curve)
+    chi_square = np.median(np.sum(residual[:, compared] ** 2, axis=1))
+    point_count = max(int(compared.sum()), 1)
+
+    if not fit.errors_estimated and chi_square > chdtri(point_count, _POOR_FIT_P_VALUE):
+        rms_residual = np.sqrt(chi_square / point_count)
         yield Notice(
             "poor-fit",
-            f"The fit misses by {np.sqrt(misfit / count):.1f} sigma on average, so the intervals are too narrow. "
-            'Use errors = "estimate", allow more layers, or check the picks.',
+            f"The fit misses by {rms_residual:.1f} sigma on average, so the intervals are too "
+            'narrow. Use errors = "estimate", allow more layers, or check the picks.',
         )
-    elif fit.error_scale > 2.5 or stray.mean() > 0.2:
+    elif fit.error_scale > _MAX_ERROR_SCALE or fit.is_outlier.mean() > _MAX_OUTLIER_SHARE:
         yield Notice(
             "poor-fit",
-            f"Flat layers fit these points poorly: errors are {fit.error_scale:.1f} times the stated ones, and "
-            f"{stray.sum()} of {len(curve)} points are strays. Check the picks for a wrong mode, and the prior.",
+            f"Flat layers fit these points poorly: errors are {fit.error_scale:.1f} times the "
+            f"stated ones, and {fit.is_outlier.sum()} of {len(curve)} points are strays. "
+            "Check the picks for a wrong mode, and the prior.",
         )
 
 
-def _about_the_prior(found: Findings) -> Iterator[Notice]:
-    most = max(found.layers)
-    if len(found.layers) > 1 and found.layers[most] > 0.7:
+def _more_layers(summary: SiteSummary) -> Iterator[Notice]:
+    probabilities = summary.layer_probabilities
+    most = max(probabilities)
+    if len(probabilities) > 1 and probabilities[most] > _MAX_TOP_COUNT_PROBABILITY:
         yield Notice(
             "more-layers",
-            f"The data prefer the most layers allowed, {most}. Try layers = [{most}, {most + 3}] in a model file.",
+            f"The data prefer the most layers allowed, {most}. "
+            f"Try layers = [{most}, {most + _SUGGESTED_EXTRA_LAYERS}] in a model file.",
         )
-    # One more layer can always hide, so it is seldom much less probable than the count before it.
-    if missed := [
-        n
-        for n in found.unsettled
-        if found.layers[n] < NEGLIGIBLE and found.layers.get(n - 1, 0) > 0.3
-    ]:
-        yield Notice(
-            "layers-unsettled",
-            f"Grounds of {missed[0]} layers or more were not explored to the end, and are likelier than shown. The "
-            "intervals may be a little narrow for it. --effort 3 explores them further.",
-        )
-    space, pressed = found.space, []
+
+
+def _unsettled_layers(summary: SiteSummary) -> Iterator[Notice]:
+    """A spare layer can always hide, so a count is seldom far less probable than the one before."""
+    probabilities = summary.layer_probabilities
+    for count in summary.unsettled_counts:
+        seems_negligible = probabilities[count] < NEGLIGIBLE
+        follows_likely_count = probabilities.get(count - 1, 0) > _LIKELY_COUNT_PROBABILITY
+        if seems_negligible and follows_likely_count:
+            yield Notice(
+                "layers-unsettled",
+                f"Grounds of {count} layers or more were not explored to the end, and are "
+                "likelier than shown. The intervals may be a little narrow for it. "
+                "--effort 3 explores them further.",
+            )
+            return
+
+
+def _vs_at_bound(summary: SiteSummary) -> Iterator[Notice]:
+    space = summary.space
+    first_solid = 0 if space.water is None else 1
+    pressed = []
     for layer in np.flatnonzero(space.vs.free[: int(space.count)]):
-        place = np.log(found.draws.best["vs"][..., layer] / space.vs.low[layer])
-        place /= np.log(space.vs.high[layer] / space.vs.low[layer])
-        if max(np.mean(place < 0.02), np.mean(place > 0.98)) > 0.25:
-            pressed.append(f"vs[{layer + (space.water is not None)}]")
+        low, high = space.vs.low[layer], space.vs.high[layer]
+        # From 0 at the lower bound to 1 at the upper.
+        position = np.log(summary.analysis.draws["vs"][..., layer] / low) / np.log(high / low)
+        at_low = np.mean(position < _BOUND_MARGIN)
+        at_high = np.mean(position > 1 - _BOUND_MARGIN)
+        if max(at_low, at_high) > _MAX_SHARE_AT_BOUND:
+            pressed.append(f"vs[{first_solid + layer}]")
     if pressed:
-        yield Notice(
-            "at-bound", f"The data press {', '.join(pressed)} against the prior's bound. Widen it."
-        )
-    if space.elastic.free.any() and not found.column.poisson_resolved.any():
-        remedy = (
-            ""
-            if not found.curve.is_velocity.all()
-            else " Ellipticity, from horizontal geophones, can."
-        )
-        yield Notice(
-            "poisson-unresolved",
-            f"These data do not constrain Poisson's ratio or Vp, so they cannot tell wet ground from dry.{remedy}",
-        )
+        message = f"The data press {', '.join(pressed)} against the prior's bound. Widen it."
+        yield Notice("at-bound", message)
+
+
+def _poisson_unresolved(summary: SiteSummary) -> Iterator[Notice]:
+    if not summary.space.elastic.free.any() or summary.profile.poisson_resolved.any():
+        return
+    message = (
+        "These data do not constrain Poisson's ratio or Vp, "
+        "so they cannot tell wet ground from dry."
+    )
+    if summary.curve.is_velocity.all():
+        message += " Ellipticity, from horizontal geophones, can."
+    yield Notice("poisson-unresolved", message)

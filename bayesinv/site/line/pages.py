@@ -8,97 +8,131 @@ from bayesinv.core.messages import counted
 from bayesinv.core.units import Units, number, table_cell
 from bayesinv.layered.profile import likeliest
 from bayesinv.report.page import Plot, Section, Table, Widget
-from bayesinv.site.line import plots
-from bayesinv.site.line.position import Position
-from bayesinv.site.line.summary import Findings
+from bayesinv.site.inversion.profile import VS30_DEPTH
+from bayesinv.site.line.plots import overview
+from bayesinv.site.line.position import PositionSummary
+from bayesinv.site.line.summary import LineSummary
+from bayesinv.site.report.pages import span
 from bayesinv.tasks.run import Failure
 
-_FIT_DEPTHS = slice(None, None, 2)
+# The page holds every position's profile, at every second depth so that it stays small.
+_PROFILE_DEPTHS = slice(None, None, 2)
+# Soft ground is called likely where its probability is above this.
+_LIKELY = 0.5
 
 
-def answer(found: Findings, units: Units) -> list[tuple[str, str]]:
-    grid, solved = found.grid, found.solved.values()
-
-    def span(values: Any, unit: str) -> str:
-        return f"{' to '.join(dict.fromkeys(number(units(end)) for end in (np.nanmin(values), np.nanmax(values))))} {unit}"
-
-    half = units(np.nanmedian(grid.vs30_q95 - grid.vs30_q05)) / 2
-    flag = "; partly from the prior" * bool(grid.depth_resolved.min() < 30)
-    classes = ", ".join(sorted({likeliest(one.site_class["ec8"])[0] for one in solved}))
-    soft = ((grid.probability_soft > 0.5) & (grid.depth <= grid.depth_resolved)).values
-    deepest = units.depth(grid.depth.values[soft.any(axis=0)].max(initial=0))
-    where = (
-        f"likely at {counted(int(soft.any(axis=1).sum()), 'position')}, down to {deepest}"
-        if soft.any()
-        else "unlikely"
-    )
-    sampled = all(one.diagnostics["r_hat"] for one in solved)
-    state = f"converged at {sum(one.diagnostics['converged'] for one in solved)} of {len(solved)} positions"
+def answer(summary: LineSummary, units: Units) -> list[tuple[str, str]]:
+    """The labelled lines that the command prints, and with which the report opens."""
+    grid = summary.grid
+    windows = summary.solved.values()
+    positions = _range(summary.position, units, units.length)
+    resolved = _range(grid.depth_resolved.values, units, units.length)
+    vs30 = _range(grid.vs30_q50.values, units, units.speed)
+    half_width = units(np.nanmedian(grid.vs30_q95 - grid.vs30_q05)) / 2
+    classes = sorted({likeliest(window.site_class["ec8"])[0] for window in windows})
+    flag = "; partly from the prior" if grid.depth_resolved.min() < VS30_DEPTH else ""
     return [
-        (
-            "Positions",
-            f"{len(solved)} of {len(found.position)}, at {span(found.position, units.length)}",
-        ),
-        (
-            "Resolved",
-            f"down to {span(grid.depth_resolved.values, units.length)}, in windows of {units.depth(found.length)}",
-        ),
-        (
-            "Vs30",
-            f"{span(grid.vs30_q50.values, units.speed)}, each typically ± {number(half, 2)} (90 %){flag}",
-        ),
-        ("Site class", f"Eurocode 8 {classes}{flag}"),
-        ("Soft ground", f"under {number(units(found.soft))} {units.speed} is {where}"),
-        ("Sampler", state if sampled else "none; Laplace approximations"),
+        ("Positions", f"{len(windows)} of {len(summary.position)}, at {positions}"),
+        ("Resolved", f"down to {resolved}, in windows of {units.depth(summary.window_length)}"),
+        ("Vs30", f"{vs30}, each typically ± {number(half_width, 2)} (90 %){flag}"),
+        ("Site class", f"Eurocode 8 {', '.join(classes)}{flag}"),
+        ("Soft ground", _soft_ground(summary, units)),
+        ("Sampler", _sampler_state(summary)),
     ]
 
 
-def sections(found: Findings, units: Units) -> list[Section]:
-    figure = plots.overview(found.grid, found.soft, units)
-    caption = "Below the line the prior decides, not the data. Click a position to see its fit."
-    fits = [
-        {"label": units.depth(x), "x": units(x), "error": one.message}
-        if isinstance(one, Failure)
-        else {"label": units.depth(x), "x": units(x)} | _fit(one, units)
-        for x, one in zip(found.position, found.outcomes, strict=True)
-    ]
-    depth = units(found.depth[_FIT_DEPTHS]).round(2)
-    data = {"fits": fits, "depth": depth, "length": units.length, "speed": units.speed}
+def sections(summary: LineSummary, units: Units) -> list[Section]:
+    """The report's one section: the clickable plot, its limits, and a table of the positions."""
     limits = (
-        f"Each position is inverted by itself, as flat layers under {units.depth(found.length)} of the line. So a "
-        "narrower feature is smeared to that width and weakened, and neighbouring positions share their errors."
+        "Each position is inverted by itself, as flat layers under "
+        f"{units.depth(summary.window_length)} of the line. So a narrower feature is smeared to "
+        "that width and weakened, and neighbouring positions share their errors."
     )
+    return [Section("Section", [_widget(summary, units), limits, _position_table(summary, units)])]
+
+
+def _range(values: np.ndarray, units: Units, unit: str) -> str:
+    """The least and the greatest of some lengths or speeds in SI, ignoring NaN."""
+    low = number(units(np.nanmin(values)))
+    high = number(units(np.nanmax(values)))
+    return f"{span(low, high)} {unit}"
+
+
+def _soft_ground(summary: LineSummary, units: Units) -> str:
+    grid = summary.grid
+    resolved = summary.depth <= grid.depth_resolved.values[:, None]
+    soft = resolved & (grid.probability_soft.values > _LIKELY)
+    where = "unlikely"
+    if soft.any():
+        positions = counted(int(soft.any(axis=1).sum()), "position")
+        deepest = summary.depth[soft.any(axis=0)].max()
+        where = f"likely at {positions}, down to {units.depth(deepest)}"
+    return f"under {number(units(summary.soft_vs))} {units.speed} is {where}"
+
+
+def _sampler_state(summary: LineSummary) -> str:
+    windows = summary.solved.values()
+    if any(window.diagnostics["r_hat"] is None for window in windows):
+        return "none; Laplace approximations"
+    converged = sum(window.converged for window in windows)
+    return f"converged at {converged} of {len(windows)} positions"
+
+
+def _position_table(summary: LineSummary, units: Units) -> Table:
+    head = ["Position", f"Vs30 ({units.speed}), with its 90 % interval", "Resolved to", "Shots"]
     rows = [
         [
-            units.depth(found.position[index]),
-            table_cell(one.vs30, units(1)),
-            units.depth(one.depth_resolved),
-            str(one.shots),
+            units.depth(summary.position[index]),
+            table_cell(window.vs30, units(1)),
+            units.depth(window.depth_resolved),
+            str(window.shots),
         ]
-        for index, one in found.solved.items()
+        for index, window in summary.solved.items()
     ]
-    head = ["Position", f"Vs30 ({units.speed}), with its 90 % interval", "Resolved to", "Shots"]
-    table = Table(head, rows, folded="Every position")
-    return [Section("Section", [Widget("section", data, Plot(figure, caption)), limits, table])]
+    return Table(head, rows, folded="Every position")
 
 
-def _fit(one: Position, units: Units) -> dict[str, Any]:
-    curve = one.curve
-    waves = [curve.is_velocity & (curve.wave == wave) for wave in np.unique(curve.wave)]
-    return {
-        "curves": [
+def _widget(summary: LineSummary, units: Units) -> Widget:
+    """The overview, with the data that the "section" template of `report/` shows on a click."""
+    fits = []
+    for position, outcome in zip(summary.position, summary.outcomes, strict=True):
+        place = {"label": units.depth(position), "x": units(position)}
+        if isinstance(outcome, Failure):
+            fits.append(place | {"error": outcome.message})
+        else:
+            fits.append(place | _fit_data(outcome, units))
+    data = {
+        "fits": fits,
+        "depth": units(summary.depth[_PROFILE_DEPTHS]).round(2),
+        "length": units.length,
+        "speed": units.speed,
+    }
+    figure = overview(summary.grid, summary.soft_vs, units)
+    caption = "Below the line the prior decides, not the data. Click a position to see its fit."
+    return Widget("section", data, Plot(figure, caption))
+
+
+def _fit_data(window: PositionSummary, units: Units) -> dict[str, Any]:
+    """One position's picks, predictions and profile as JSON, rounded to keep the page small."""
+    curve = window.curve
+    curves = []
+    for wave in np.unique(curve.wave[curve.is_velocity]):
+        points = curve.is_velocity & (curve.wave == wave)
+        curves.append(
             {
-                "wave": curve.wave[here][0].capitalize(),
-                "frequency": curve.frequency[here].round(2),
-                "velocity": units(curve.value[here]).round(1),
-                "sigma": units(curve.sigma[here]).round(1),
-                "band": units(one.predicted[:, here]).round(1),
+                "wave": wave.capitalize(),
+                "frequency": curve.frequency[points].round(2),
+                "velocity": units(curve.value[points]).round(1),
+                "sigma": units(curve.sigma[points]).round(1),
+                "band": units(window.predicted[:, points]).round(1),
             }
-            for here in waves
-        ],
-        "vs": units(one.vs[[5, 50, 95], _FIT_DEPTHS].astype(float)).round(),
-        "resolved": units(one.depth_resolved),
-        "warnings": [
-            notice.message for notice in one.warnings if notice.code != "poisson-unresolved"
-        ],
+        )
+    vs = window.vs_percentiles[[5, 50, 95], _PROFILE_DEPTHS].astype(float)
+    # The section shows no Poisson's ratio, so a warning about it would only distract.
+    warnings = [notice for notice in window.warnings if notice.code != "poisson-unresolved"]
+    return {
+        "curves": curves,
+        "vs": units(vs).round(),
+        "resolved": units(window.depth_resolved),
+        "warnings": [notice.message for notice in warnings],
     }

@@ -9,86 +9,132 @@ from bayesinv.core.curve import UNKNOWN_MODE, Curve, join
 from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.layered.quantities import profiles
-from bayesinv.site.inversion.infer import infer
-from bayesinv.site.inversion.warnings import cautions
+from bayesinv.site.inversion.summary import SiteClasses, infer_site
+from bayesinv.site.inversion.warnings import site_warnings
 from bayesinv.site.measure.measurement import measure
+from bayesinv.site.model import layer_count_models
 
-LAYERS = 4  # unless the model says; weighing several counts would take five times as long
-SHARES = np.linspace(0, 1, 101)
-_POINTS = 24  # every window has room for just so many, so that all share one compiled model
-_FEWEST_POINTS = 6
-_ENOUGH_KNOWN = 0.5
-_EFFORT = 0.3
+# The layer count, unless the model says. Comparing the usual five would take five times as long.
+_DEFAULT_LAYERS = 4
+# Every window's curve is thinned or padded to this many points, so all share one compiled model.
+_CURVE_POINTS = 24
+# A window with fewer picks than this is not inverted.
+_MIN_POINTS = 6
+# Picks of unknown mode cost minutes, so they are left out if this share of the picks has a mode.
+_ENOUGH_KNOWN_SHARE = 0.5
+# A line has many windows, so each gets this share of a single site's sampling budget.
+_EFFORT_SHARE = 0.3
+# Vs is kept at every percentile, from which the probability of soft ground can be read for any
+# threshold without sampling again.
+_PERCENTILE_LEVELS = np.linspace(0, 1, 101)
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
-    """vs: m/s, at each of `SHARES` and each depth. predicted: the curve's 5, 50 and 95 % quantiles."""
+class PositionSummary:
+    """What is kept of one window's posterior.
+
+    Attributes
+    ----------
+    curve
+        The picks that were inverted.
+    predicted
+        The 5, 50 and 95 % quantiles of the predicted curve, with the shape (3, point).
+    vs_percentiles
+        m/s, with the shape (101, depth). Row n is the nth percentile at the section's depths.
+    vs30
+        m/s, as an uncertain quantity of summary.json.
+    site_class
+        For each building code, the probability of each class.
+    depth_resolved
+        m.
+    shots
+        How many records were picked.
+    diagnostics
+        The sampler's, as summary.json holds them.
+    warnings
+        From the picking and from the inversion.
+    """
 
     curve: Curve
     predicted: np.ndarray
-    vs: np.ndarray
+    vs_percentiles: np.ndarray
     vs30: dict[str, float]
-    site_class: dict[str, dict[str, float]]
+    site_class: SiteClasses
     depth_resolved: float
     shots: int
     diagnostics: dict[str, Any]
     warnings: tuple[Notice, ...]
 
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler's draws can be trusted."""
+        return self.diagnostics["converged"]
 
-def solve(
-    records: list[Record], depth: np.ndarray, prior: Prior, picking: dict, settings: dict
-) -> Position:
+    def probability_softer(self, vs: float) -> np.ndarray:
+        """At each depth, the probability that Vs is under `vs` m/s."""
+        columns = self.vs_percentiles.T
+        return np.array([np.interp(vs, column, _PERCENTILE_LEVELS) for column in columns])
+
+
+def invert_window(
+    records: list[Record],
+    depth: np.ndarray,
+    prior: Prior,
+    band: tuple[float, float] | None,
+    pilot: np.ndarray | None,
+    settings: SamplerSettings,
+) -> PositionSummary:
+    """Pick and invert one window's records, and summarise Vs at each `depth` in m.
+
+    `band` and `pilot` are the `band` and `sweep` of `pick`. Raises InputError if there are no
+    records, or too few picks.
+    """
     if not records:
         raise InputError(
             "no shot crosses this window from one side. Shorten --window, or add shots beyond it."
         )
-    measured = measure(records, **picking)
-    curve, notices = _chosen(
-        join([measured.curve, measured.ellipticity] if measured.ellipticity else [measured.curve])
+    measured = measure(records, band=band, sweep=pilot)
+    curves = [measured.curve, measured.ellipticity] if measured.ellipticity else [measured.curve]
+    curve, selection_notices = _select_picks(join(curves))
+
+    models = layer_count_models(
+        curve, prior, default_counts=(_DEFAULT_LAYERS, _DEFAULT_LAYERS), block=_CURVE_POINTS
     )
-    found = infer(
-        curve,
-        prior,
-        usual_counts=(LAYERS, LAYERS),
-        block=_POINTS,
-        **settings | {"effort": _EFFORT * settings["effort"]},
-    )[0]
-    pooled = found.draws.pooled
-    return Position(
+    summary = infer_site(models, settings.with_budget(_EFFORT_SHARE))
+
+    pooled = summary.draws.pooled
+    vs = profiles(pooled).at(pooled["vs"], depth)
+    vs_percentiles = np.quantile(vs, _PERCENTILE_LEVELS, axis=(0, 1))
+    notices = (*measured.notices, *selection_notices, *site_warnings(summary))
+    return PositionSummary(
         curve=curve,
-        predicted=np.quantile(found.fit.predicted, [0.05, 0.5, 0.95], axis=0),
-        vs=np.quantile(profiles(pooled).at(pooled["vs"], depth), SHARES, axis=(0, 1)).astype(
-            np.float32
-        ),
-        vs30=found.vs_average(30),
-        site_class=found.site_classes(),
-        depth_resolved=found.depth_resolved,
+        predicted=summary.fit.predicted_interval(),
+        vs_percentiles=vs_percentiles.astype(np.float32),
+        vs30=summary.vs_average(30),
+        site_class=summary.site_classes(),
+        depth_resolved=summary.depth_resolved,
         shots=len(records),
-        diagnostics=found.diagnostics.summary(),
-        warnings=tuple(
-            notice for notice in (*measured.notices, *notices, *cautions(found)) if notice.warning
-        ),
+        diagnostics=summary.analysis.diagnostics.summary(),
+        warnings=tuple(notice for notice in notices if notice.warning),
     )
 
 
-def _chosen(curve: Curve) -> tuple[Curve, list[Notice]]:
-    """Picks of unknown mode cost minutes, so they are used only if most picks are such."""
-    known, notices = curve.mode != UNKNOWN_MODE, []
-    if not known.all() and known.sum() >= max(_ENOUGH_KNOWN * len(curve), _FEWEST_POINTS):
+def _select_picks(curve: Curve) -> tuple[Curve, list[Notice]]:
+    """At most `_CURVE_POINTS` evenly spread picks, of known mode if there are enough of those."""
+    notices = []
+    known = curve.mode != UNKNOWN_MODE
+    enough_known = known.sum() >= max(_ENOUGH_KNOWN_SHARE * len(curve), _MIN_POINTS)
+    if enough_known and not known.all():
         curve = curve.select(known)
-        notices = [
-            Notice(
-                "modes-left-out",
-                "Picks of unknown mode were left out. masw on these shots would use them.",
-            )
-        ]
-    if len(curve) < _FEWEST_POINTS:
+        message = "Picks of unknown mode were left out. masw on these shots would use them."
+        notices.append(Notice("modes-left-out", message))
+    if len(curve) < _MIN_POINTS:
         raise InputError(
             f"only {len(curve)} velocities could be picked. Lengthen --window, or widen --band."
         )
+
     order = np.lexsort((curve.frequency, curve.wave, curve.kind))
-    return curve.select(
-        order[np.unique(np.linspace(0, len(curve) - 1, _POINTS).round().astype(int))]
-    ), notices
+    evenly_spread = np.linspace(0, len(curve) - 1, _CURVE_POINTS).round().astype(int)
+    return curve.select(order[np.unique(evenly_spread)]), notices

@@ -1,162 +1,220 @@
-"""The windows' posteriors side by side, as a grid, as tables and as warnings."""
+"""The windows' posteriors side by side: as a grid, as tables and as warnings."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesinv.core.messages import Notice, some
-from bayesinv.layered.profile import CODE_NAMES, likeliest
-from bayesinv.site.line.position import SHARES, Position
+from bayesinv.site.inversion.profile import VS30_DEPTH
+from bayesinv.site.inversion.summary import SiteClasses
+from bayesinv.site.line.position import PositionSummary
+from bayesinv.site.report.pages import span
+from bayesinv.site.report.tables import site_class_columns
 from bayesinv.tasks.run import Failure
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+# The quantiles that the section's files hold, and the percentile of each.
 _QUANTILES = {"q05": 5, "q50": 50, "q95": 95}
-_SAID_OF_THE_LINE = ("vs30-extrapolated", "poisson-unresolved")
+# Nearly every window has these warnings, so they are not listed by position.
+_UNLISTED_WARNINGS = ("vs30-extrapolated", "poisson-unresolved")
+# A warning names this many stretches of the line, and counts the rest.
+_MAX_NAMED_STRETCHES = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """position, elevation: of each window's middle; depth: under it; length: of a window. All in m.
-    soft: the Vs, m/s, under which ground counts as soft.
+class LineSummary:
+    """The outcome of every window along a line.
+
+    Attributes
+    ----------
+    position, elevation
+        Of each window's middle, in m.
+    depth
+        The depths of the grid below the surface, in m.
+    window_length
+        m.
+    outcomes
+        For each window, its result or why it has none.
+    soft_vs
+        The Vs, in m/s, under which ground counts as soft.
     """
 
     position: np.ndarray
     elevation: np.ndarray
     depth: np.ndarray
-    length: float
-    outcomes: list[Position | Failure]
-    soft: float
+    window_length: float
+    outcomes: list[PositionSummary | Failure]
+    soft_vs: float
 
     @cached_property
-    def solved(self) -> dict[int, Position]:
-        return {index: one for index, one in enumerate(self.outcomes) if isinstance(one, Position)}
+    def solved(self) -> dict[int, PositionSummary]:
+        """The windows that gave a result, by their index along the line."""
+        return {
+            index: outcome
+            for index, outcome in enumerate(self.outcomes)
+            if isinstance(outcome, PositionSummary)
+        }
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler converged in every window that gave a result."""
+        return all(window.converged for window in self.solved.values())
 
     @cached_property
     def grid(self) -> "Dataset":
         """The content of section.nc. A window that failed is NaN."""
         import xarray
 
-        def along(value: Any) -> np.ndarray:
-            rows = {index: value(one) for index, one in self.solved.items()}
-            missing = np.full(np.shape(next(iter(rows.values()))), np.nan)
-            return np.array(
-                [rows.get(index, missing) for index in range(len(self.position))], float
-            )
+        cell = ("position", "depth")
+        metres = {"units": "m"}
+        speed = {"units": "m/s"}
+        grid = xarray.Dataset(
+            coords={
+                "position": ("position", self.position, metres),
+                "depth": ("depth", self.depth, metres),
+                "elevation": ("position", self.elevation, metres),
+            }
+        )
+        vs = self._along_line(lambda window: window.vs_percentiles[list(_QUANTILES.values())])
+        vs30 = self._along_line(lambda window: [window.vs30[name] for name in _QUANTILES])
+        for index, name in enumerate(_QUANTILES):
+            grid[f"vs_{name}"] = cell, vs[:, index], speed
+            grid[f"vs30_{name}"] = "position", vs30[:, index], speed
 
-        def softer(one: Position) -> list[float]:
-            return [float(np.interp(self.soft, column, SHARES)) for column in one.vs.T]
+        softer = self._along_line(lambda window: window.probability_softer(self.soft_vs))
+        resolved = self._along_line(lambda window: window.depth_resolved)
+        grid["probability_soft"] = cell, softer, {"soft_vs": self.soft_vs}
+        grid["depth_resolved"] = "position", resolved, metres
+        grid["converged"] = "position", self._along_line(lambda window: window.converged)
+        return grid
 
-        both, speed, length = ("position", "depth"), {"units": "m/s"}, {"units": "m"}
-        values: dict[str, Any] = {}
-        for key, row in _QUANTILES.items():
-            values[f"vs_{key}"] = both, along(lambda one, row=row: one.vs[row]), speed
-            values[f"vs30_{key}"] = "position", along(lambda one, key=key: one.vs30[key]), speed
-        values["probability_soft"] = both, along(softer), {"soft_vs": self.soft}
-        values["depth_resolved"] = "position", along(lambda one: one.depth_resolved), length
-        values["converged"] = "position", along(lambda one: one.diagnostics["converged"])
-        labels = {
-            "position": ("position", self.position, length),
-            "depth": ("depth", self.depth, length),
+    def _along_line(self, value_of: Callable[[PositionSummary], ArrayLike]) -> np.ndarray:
+        """A value of each window, stacked along a new first axis; NaN where a window failed."""
+        values = np.array([value_of(window) for window in self.solved.values()], float)
+        stacked = np.full((len(self.position), *values.shape[1:]), np.nan)
+        stacked[list(self.solved)] = values
+        return stacked
+
+    def figures(self) -> dict[str, Any]:
+        """The section's keys of summary.json. The diagnostics are the worst of any window."""
+        diagnostics = [window.diagnostics for window in self.solved.values()]
+        r_hats = [window["r_hat"] for window in diagnostics if window["r_hat"] is not None]
+        return {
+            "window_length": self.window_length,
+            "diagnostics": {
+                "converged": self.converged,
+                "ess": min(window["ess"] for window in diagnostics),
+                "r_hat": max(r_hats, default=None),
+                "seconds": sum(window["seconds"] for window in diagnostics),
+            },
+            "positions": [self._window_figures(index) for index in range(len(self.position))],
         }
-        return xarray.Dataset(values, labels | {"elevation": ("position", self.elevation, length)})
+
+    def _window_figures(self, index: int) -> dict[str, Any]:
+        place = {"position": self.position[index], "elevation": self.elevation[index]}
+        window = self.outcomes[index]
+        if isinstance(window, Failure):
+            return place | {"error": window.message}
+        return place | {
+            "vs30": window.vs30,
+            "site_class": window.site_class,
+            "depth_resolved": window.depth_resolved,
+            "shots": window.shots,
+            "diagnostics": window.diagnostics,
+            "warnings": _warning_codes(window),
+        }
 
     def grid_table(self) -> dict[str, np.ndarray]:
-        """The columns of section.csv."""
+        """The columns of section.csv, with a row for each cell of the grid."""
         grid = self.grid
-        columns = {
-            "position": grid.position,
-            "depth": grid.depth,
-            "elevation": grid.elevation - grid.depth,
+        position, depth = np.meshgrid(self.position, self.depth, indexing="ij")
+        cells = {
+            "position": position,
+            "depth": depth,
+            "elevation": self.elevation[:, None] - depth,
         }
-        columns |= {
-            name: grid[name] for name in (*(f"vs_{key}" for key in _QUANTILES), "probability_soft")
-        }
-        columns["resolved"] = (grid.depth <= grid.depth_resolved).astype(int)
-        return {
-            name: one.broadcast_like(grid.vs_q50).transpose("position", "depth").values.ravel()
-            for name, one in columns.items()
-        }
+        for name in ("vs_q05", "vs_q50", "vs_q95", "probability_soft"):
+            cells[name] = grid[name].values
+        cells["resolved"] = (depth <= grid.depth_resolved.values[:, None]).astype(int)
+        return {name: values.ravel() for name, values in cells.items()}
 
-    def rows(self) -> list[dict[str, Any]]:
-        """Each window, for summary.json."""
-        rows = []
-        for position, elevation, one in zip(
-            self.position, self.elevation, self.outcomes, strict=True
-        ):
-            row = {"position": position, "elevation": elevation}
-            if isinstance(one, Failure):
-                rows.append(row | {"error": one.message})
-                continue
-            figures = ("vs30", "site_class", "depth_resolved", "shots", "diagnostics")
-            row |= {name: getattr(one, name) for name in figures}
-            rows.append(
-                row | {"warnings": list(dict.fromkeys(notice.code for notice in one.warnings))}
-            )
-        return rows
+    def position_table(self) -> Mapping[str, Sequence[str | float | None]]:
+        """The columns of positions.csv, with a row for each window."""
+        names = ("position", "elevation", "depth_resolved", "vs30_q05", "vs30_q50", "vs30_q95")
+        columns = {name: self.grid[name].values.tolist() for name in (*names, "converged")}
+        site_classes: list[SiteClasses | None] = []
+        problems = []
+        for window in self.outcomes:
+            if isinstance(window, Failure):
+                site_classes.append(None)
+                problems.append(window.message)
+            else:
+                site_classes.append(window.site_class)
+                problems.append(" ".join(_warning_codes(window)))
+        columns |= site_class_columns(site_classes, with_probability=False)
+        return columns | {"problems": problems}
 
-    def position_table(self) -> dict[str, list]:
-        """The columns of positions.csv."""
-        rows = self.rows()
-        columns = {
-            name: [row.get(name) for row in rows]
-            for name in ("position", "elevation", "depth_resolved")
-        }
-        columns |= {
-            name: self.grid[name].values.tolist()
-            for name in (*(f"vs30_{key}" for key in _QUANTILES), "converged")
-        }
-        for code in CODE_NAMES:
-            columns[code] = [
-                likeliest(row["site_class"][code])[0] if "site_class" in row else None
-                for row in rows
-            ]
-        return columns | {
-            "problems": [row.get("error") or " ".join(row["warnings"]) for row in rows]
-        }
+    def pick_table(self) -> dict[str, np.ndarray]:
+        """The columns of picks.csv, with a row for each point that was inverted."""
+        curves = [window.curve for window in self.solved.values()]
+        positions = self.position[list(self.solved)]
+        columns = {"position": np.repeat(positions, [len(curve) for curve in curves])}
+        for name in ("frequency", "value", "sigma", "wave", "mode", "kind"):
+            columns[name] = np.concatenate([getattr(curve, name) for curve in curves])
+        return columns
 
-    def cautions(self) -> Iterator[Notice]:
-        failed: dict[str, list[int]] = defaultdict(list)
-        alike: dict[str, dict[int, Notice]] = defaultdict(dict)
-        for index, one in enumerate(self.outcomes):
-            if isinstance(one, Failure):
-                failed[one.message.rpartition(": ")[2]].append(index)
-                continue
-            for notice in one.warnings:
-                alike[notice.code].setdefault(index, notice)
-        for message, places in failed.items():
-            yield Notice("window-failed", f"No result at {self._places(places)}: {message}")
-        for code, notices in alike.items():
-            if code not in _SAID_OF_THE_LINE:
-                first, notice = next(iter(notices.items()))
-                others = (
-                    f" Likewise at {self._places(list(notices)[1:])}." if len(notices) > 1 else ""
-                )
-                yield Notice(code, f"At {self._places([first])}: {notice.message}{others}")
-        if (resolved := self.grid.depth_resolved).min() < 30:
-            span = " to ".join(
-                dict.fromkeys(f"{float(end):.3g}" for end in (resolved.min(), resolved.max()))
-            )
+    def warnings(self) -> Iterator[Notice]:
+        """Each kind of failure and of warning once, with the positions to which it applies."""
+        yield from self._failure_warnings()
+        yield from self._window_warnings()
+        resolved = [window.depth_resolved for window in self.solved.values()]
+        if min(resolved) < VS30_DEPTH:
+            depths = span(f"{min(resolved):.3g}", f"{max(resolved):.3g}")
             yield Notice(
                 "vs30-extrapolated",
-                f"The data resolve the top {span} m. Vs30 rests on the prior below that. "
+                f"The data resolve the top {depths} m. Vs30 rests on the prior below that. "
                 "A longer --window sees deeper, but blurs the section along the line.",
             )
 
-    def _places(self, indices: list[int]) -> str:
-        runs = np.split(np.array(indices), 1 + np.flatnonzero(np.diff(indices) > 1))
-        return (
-            some(
-                [
-                    " to ".join(dict.fromkeys(f"{x:.6g}" for x in self.position[run[[0, -1]]]))
-                    for run in runs
-                ],
-                5,
-            )
-            + " m"
-        )
+    def _failure_warnings(self) -> Iterator[Notice]:
+        windows_by_cause: dict[str, list[int]] = defaultdict(list)
+        for index, outcome in enumerate(self.outcomes):
+            if isinstance(outcome, Failure):
+                # A message may open with the names of its shots, which differ between windows.
+                _, _, cause = outcome.message.rpartition(": ")
+                windows_by_cause[cause].append(index)
+        for cause, windows in windows_by_cause.items():
+            yield Notice("window-failed", f"No result at {self._stretches(windows)}: {cause}")
+
+    def _window_warnings(self) -> Iterator[Notice]:
+        """For each code, the first window's message, and where else it applies."""
+        messages_by_code: dict[str, dict[int, str]] = defaultdict(dict)
+        for index, window in self.solved.items():
+            for notice in window.warnings:
+                if notice.code not in _UNLISTED_WARNINGS:
+                    messages_by_code[notice.code].setdefault(index, notice.message)
+        for code, messages in messages_by_code.items():
+            first, *others = messages
+            text = f"At {self._stretches([first])}: {messages[first]}"
+            if others:
+                text += f" Likewise at {self._stretches(others)}."
+            yield Notice(code, text)
+
+    def _stretches(self, windows: list[int]) -> str:
+        """The positions of windows with rising indices, such as "12 to 28, 52 m"."""
+        after_gaps = 1 + np.flatnonzero(np.diff(windows) > 1)
+        runs = np.split(self.position[windows], after_gaps)
+        stretches = [span(f"{run[0]:.6g}", f"{run[-1]:.6g}") for run in runs]
+        return f"{some(stretches, _MAX_NAMED_STRETCHES)} m"
+
+
+def _warning_codes(window: PositionSummary) -> list[str]:
+    """Each code once, in the order in which they arose."""
+    return list(dict.fromkeys(notice.code for notice in window.warnings))

@@ -1,36 +1,53 @@
-"""What the report's pick editor is given."""
+"""The data for the report's pick editor, whose script is the "editor" template of `report/`."""
 
 from base64 import b64encode
+
+import numpy as np
 
 from bayesinv.core.units import Units
 from bayesinv.report.page import Widget
 from bayesinv.site.measure.measurement import Measurement
 
+# An image's power, from 0 to 1, reaches the script as little-endian 16-bit integers.
+_POWER_TYPE = np.dtype("<u2")
+
 
 def editor(measured: Measurement, units: Units) -> Widget:
+    """The widget in which the picks are edited on their dispersion images."""
     images = [
         {
             "wave": image.wave,
             "frequency": image.frequency,
-            "velocity": image.velocity[
-                [0, -1]
-            ],  # the rows between are evenly spaced in its logarithm
+            # The rows between these two are evenly spaced in the logarithm of velocity.
+            "velocity": image.velocity[[0, -1]],
             "rows": len(image.velocity),
-            "power": b64encode((65535 * image.power).round().astype("<u2").tobytes()).decode(),
+            "power": _encoded(image.power),
             "wavelengths": [image.shortest_wavelength, image.longest_wavelength],
         }
         for image in measured.images
     ]
     curve = measured.curve
-    columns = {
-        "frequency": curve.frequency,
-        "velocity": curve.value,
-        "error": curve.sigma / curve.value,
+    picks = [
+        {
+            "frequency": curve.frequency[point],
+            "velocity": curve.value[point],
+            "error": curve.sigma[point] / curve.value[point],
+            "wave": curve.wave[point],
+            "mode": curve.mode[point],
+        }
+        for point in range(len(curve))
+    ]
+    files = "curve.csv ellipticity.csv" if measured.ellipticity else "curve.csv"
+    data = {
+        "images": images,
+        "picks": picks,
+        "command": f"bayesinv invert {files} -o edited",
+        "metres": units.metres,
+        "speed": units.speed,
     }
-    columns |= {"wave": curve.wave, "mode": curve.mode}
-    picks = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    command = (
-        f"bayesinv invert curve.csv{' ellipticity.csv' * bool(measured.ellipticity)} -o edited"
-    )
-    data = {"images": images, "picks": picks, "command": command}
-    return Widget("editor", data | {"metres": units.metres, "speed": units.speed})
+    return Widget("editor", data)
+
+
+def _encoded(power: np.ndarray) -> str:
+    levels = (np.iinfo(_POWER_TYPE).max * power).round().astype(_POWER_TYPE)
+    return b64encode(levels.tobytes()).decode()

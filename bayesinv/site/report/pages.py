@@ -1,246 +1,304 @@
 """The answer and the report of a posterior over layered ground."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from bayesinv.core.curve import UNKNOWN_MODE
 from bayesinv.core.units import Units, number, percent
-from bayesinv.inference.report import Labels, laplace_section, prior_plot
+from bayesinv.inference.report import Labels, laplace_section, prior_posterior_plot
 from bayesinv.io.grounds.logs import Log
 from bayesinv.layered.profile import AVERAGE_DEPTHS, CODE_NAMES, CONTACT_CLASSES, likeliest
 from bayesinv.report.page import Plot, Section, Table
 from bayesinv.report.style import COLOURS, mark_unresolved, panels, plain_log_axis
-from bayesinv.site.inversion.summary import Findings
+from bayesinv.site.inversion.summary import SiteSummary
 from bayesinv.site.report.plots import plot_band, plot_log, plot_points
 from bayesinv.site.report.prior_table import prior_table
 
+# A site class less probable than this would round to 0 %, and is not listed.
+_MIN_LISTED_PROBABILITY = 0.005
+_PA_PER_MPA = 1e6
 
-def answer(found: Findings, units: Units) -> list[tuple[str, str]]:
-    flag = (
-        f"; rests on the prior below {units.depth(found.depth_resolved)}"
-        if found.vs30_extrapolated
-        else ""
-    )
-    best = {code: likeliest(shares) for code, shares in found.site_classes().items()}
-    classes = ", ".join(
-        f"{CODE_NAMES[code]} {name} ({percent(share)})" for code, (name, share) in best.items()
-    )
-    count = max(found.layers, key=found.layers.__getitem__)
-    layers = (
-        f"most likely {count} layers ({percent(found.layers[count])})"
-        if len(found.layers) > 1
-        else f"{count} layers"
-    )
+
+def answer(summary: SiteSummary, units: Units) -> list[tuple[str, str]]:
+    """The labelled lines that the command prints, and with which the report opens."""
+    resolved = units.depth(summary.depth_resolved)
+    vs30 = _vs_average(summary, 30, units)
+    classes = _likeliest_classes(summary)
+    if summary.vs30_extrapolated:
+        vs30 += f"; rests on the prior below {resolved}"
+        classes += "; partly from the prior"
     return [
-        ("Vs30", _interval(found.vs_average(30), units(1.0), units.speed) + flag),
-        ("Site class", classes + ("; partly from the prior" if flag else "")),
-        (f"Vs to {units.depth(10)}", _interval(found.vs_average(10), units(1.0), units.speed)),
-        ("Resolved", f"down to {units.depth(found.depth_resolved)}; {layers}"),
-        ("Sampler", found.diagnostics.line()),
+        ("Vs30", vs30),
+        ("Site class", classes),
+        (f"Vs to {units.depth(10)}", _vs_average(summary, 10, units)),
+        ("Resolved", f"down to {resolved}; {_likeliest_layer_count(summary)}"),
+        ("Sampler", summary.analysis.diagnostics.line()),
     ]
 
 
 def sections(
-    found: Findings, log: Log | None, units: Units, measured: list[Section]
+    summary: SiteSummary, log: Log | None, units: Units, picking: list[Section]
 ) -> list[Section]:
-    labels = _labels(found, units)
+    """The report's sections. Those of the `picking`, if there was any, follow the fit."""
+    labels = _parameter_labels(summary, units)
     return [
-        _profile(found, log, units),
-        _site_class(found, units),
-        _poisson(found, units),
-        _fit(found, units),
-        *measured,
-        _laplace(found, labels),
-        _diagnostics(found, labels, units),
+        _profile_section(summary, log, units),
+        _site_class_section(summary, units),
+        _poisson_section(summary, units),
+        _fit_section(summary, units),
+        *picking,
+        _laplace_section(summary, labels),
+        _diagnostics_section(summary, labels, units),
     ]
 
 
-def _interval(quantity: dict[str, float], factor: float, unit: str) -> str:
-    middle, low, high = (number(quantity[key] * factor) for key in ("q50", "q05", "q95"))
-    return f"{middle} {unit} (90 %: {low}–{high})"
+def _likeliest_classes(summary: SiteSummary) -> str:
+    parts = []
+    for code, probabilities in summary.site_classes().items():
+        site_class, probability = likeliest(probabilities)
+        parts.append(f"{CODE_NAMES[code]} {site_class} ({percent(probability)})")
+    return ", ".join(parts)
 
 
-def _profile(found: Findings, log: Log | None, units: Units) -> Section:
-    column, depth = found.column, units(found.column.depth)
-    figure, (left, right) = panels(2, height=5.5, sharey=True)
-    plot_band(left, depth, units(column.vs), units(column.prior_vs))
+def _likeliest_layer_count(summary: SiteSummary) -> str:
+    probabilities = summary.layer_probabilities
+    count = max(probabilities, key=lambda count: probabilities[count])
+    if len(probabilities) == 1:
+        return f"{count} layers"
+    return f"most likely {count} layers ({percent(probabilities[count])})"
+
+
+def _vs_average(summary: SiteSummary, depth: float, units: Units) -> str:
+    return _interval(summary.vs_average(depth), units(1.0), units.speed)
+
+
+def _interval(quantity: dict[str, float], to_units: float, unit: str) -> str:
+    """The median and the 90 % interval, to three significant digits."""
+    low = number(quantity["q05"] * to_units)
+    median = number(quantity["q50"] * to_units)
+    high = number(quantity["q95"] * to_units)
+    return f"{median} {unit} (90 %: {low}–{high})"
+
+
+def _profile_section(summary: SiteSummary, log: Log | None, units: Units) -> Section:
+    rows = []
+    for depth in AVERAGE_DEPTHS:
+        if depth <= summary.depth_resolved:
+            basis = "the data"
+        else:
+            basis = f"the prior, below {units.depth(summary.depth_resolved)}"
+        rows.append([units.depth(depth), _vs_average(summary, depth, units), basis])
+    averages = Table(["To a depth of", "Travel-time average of Vs", "Rests on"], rows)
+    plot = _profile_plot(summary, log, units)
+    return Section("Profile", [plot, averages, _bedrock_text(summary, units)])
+
+
+def _profile_plot(summary: SiteSummary, log: Log | None, units: Units) -> Plot:
+    profile = summary.profile
+    depth = units(profile.depth)
+    figure, (vs_ax, gmax_ax) = panels(2, height=5.5, sharey=True)
+
+    plot_band(vs_ax, depth, profile.vs.map(units), profile.prior_vs.map(units))
+    fastest = profile.vs.q95.max()
     if log:
-        plot_log(left, log, units)
-    fastest = max(column.vs[4].max(), np.nanmax(log.value) if log and log.is_vs else 0)
-    left.set(
-        xlabel=f"Vs ({units.speed})",
-        ylabel=f"Depth ({units.length})",
-        xlim=(0, 1.1 * units(fastest)),
-    )
-    plot_band(right, depth, column.gmax / 1e6)
-    right.set(xlabel="Gmax (MPa)")
-    plain_log_axis(right)
-    for ax in (left, right):
-        mark_unresolved(ax, units(found.depth_resolved))
-    left.legend(loc="lower left", fontsize="small")
-    averages = [
-        [
-            units.depth(depth),
-            _interval(found.vs_average(depth), units(1.0), units.speed),
-            "the data"
-            if depth <= found.depth_resolved
-            else f"the prior, below {units.depth(found.depth_resolved)}",
-        ]
-        for depth in AVERAGE_DEPTHS
-    ]
+        plot_log(vs_ax, log, units)
+        if log.is_vs:
+            fastest = max(fastest, np.nanmax(log.value))
+    vs_ax.set(xlabel=f"Vs ({units.speed})", ylabel=f"Depth ({units.length})")
+    vs_ax.set_xlim(0, 1.1 * units(fastest))
+
+    plot_band(gmax_ax, depth, profile.gmax.map(lambda pascals: pascals / _PA_PER_MPA))
+    gmax_ax.set(xlabel="Gmax (MPa)")
+    plain_log_axis(gmax_ax)
+
+    for ax in (vs_ax, gmax_ax):
+        mark_unresolved(ax, units(summary.depth_resolved))
+    vs_ax.legend(loc="lower left", fontsize="small")
     caption = "Shear velocity and small-strain shear modulus, averaged over the layer counts."
-    if found.space.water is not None:
+    if summary.space.water is not None:
         caption += " Depth counts from the seabed."
-    table = Table(["To a depth of", "Travel-time average of Vs", "Rests on"], averages)
-    return Section(
-        "Profile",
-        [Plot(figure, caption), table, _bedrock(found.bedrock(), found.depth_resolved, units)],
+    return Plot(figure, caption)
+
+
+def _bedrock_text(summary: SiteSummary, units: Units) -> str:
+    bedrock = summary.bedrock()
+    chance = (
+        f"The probability that bedrock (Vs of {number(units(bedrock.vs))} {units.speed} or more) "
+        f"lies within the {units.depth(summary.depth_resolved)} resolved is "
+        f"{percent(bedrock.probability)}."
+    )
+    if bedrock.depth is None or bedrock.period is None:
+        return (
+            f"{chance} These data give neither its depth nor the site period; "
+            "--bedrock chooses another Vs."
+        )
+    depth = _interval(bedrock.depth, units(1.0), units.length)
+    period = _interval(bedrock.period, 1, "s")
+    return (
+        f"{chance} If so, its depth is {depth}, "
+        f"and the site period, four times the travel time, is {period}."
     )
 
 
-def _bedrock(bedrock: dict[str, Any], resolved: float, units: Units) -> str:
-    text = (
-        f"The probability that bedrock (Vs of {number(units(bedrock['vs']))} {units.speed} or more) lies within "
-        f"the {units.depth(resolved)} resolved is {percent(bedrock['probability'])}."
-    )
-    if bedrock["depth"] is None:
-        return f"{text} These data give neither its depth nor the site period; --bedrock chooses another Vs."
-    depth, period = (
-        _interval(bedrock["depth"], units(1.0), units.length),
-        _interval(bedrock["period"], 1, "s"),
-    )
-    return f"{text} If so, its depth is {depth}, and the site period, four times the travel time, is {period}."
-
-
-def _site_class(found: Findings, units: Units) -> Section:
-    rows = [
-        [
-            CODE_NAMES[code],
-            ", ".join(
-                f"{name}: {percent(share)}" for name, share in shares.items() if share >= 0.005
-            ),
+def _site_class_section(summary: SiteSummary, units: Units) -> Section:
+    rows = []
+    for code, probabilities in summary.site_classes().items():
+        listed = [
+            f"{site_class}: {percent(probability)}"
+            for site_class, probability in probabilities.items()
+            if probability >= _MIN_LISTED_PROBABILITY
         ]
-        for code, shares in found.site_classes().items()
-    ]
-    text = "Classes that need more than Vs, such as soft clay or liquefiable soil, cannot be ruled out from these data."
-    if found.vs30_extrapolated:
-        text = f"These rest on the prior below {units.depth(found.depth_resolved)}. {text}"
+        rows.append([CODE_NAMES[code], ", ".join(listed)])
+    text = (
+        "Classes that need more than Vs, such as soft clay or liquefiable soil, "
+        "cannot be ruled out from these data."
+    )
+    if summary.vs30_extrapolated:
+        text = f"These rest on the prior below {units.depth(summary.depth_resolved)}. {text}"
     return Section("Site class", [Table(["Code", "Probability of each class"], rows), text])
 
 
-def _poisson(found: Findings, units: Units) -> Section:
-    title, column = "Poisson's ratio and saturation", found.column
-    if not found.space.elastic.free.any():
-        return Section(
-            title, ["The model file sets Vp or Poisson's ratio, so neither is a finding."]
-        )
-    if not column.poisson_resolved.any():
-        return Section(
-            title,
-            ["These data do not constrain them at any depth. Their uncertainty is counted in Vs."],
-        )
-    shown = column.depth <= min(2 * found.poisson_ranges()[-1][1] + 1, column.depth[-1])
-    known, depth = np.where(column.poisson_resolved, 1.0, np.nan)[shown], units(column.depth[shown])
-    figure, (ratio, vp, classes) = panels(3, height=4.0, sharey=True)
-    plot_band(ratio, depth, column.poisson[:, shown] * known, column.prior_poisson[:, shown])
-    plot_band(vp, depth, units(column.vp[:, shown]) * known)
-    edges = np.cumsum(np.insert(column.contact[:, shown], 0, 0, axis=0), axis=0) * known
-    for index, name in enumerate(CONTACT_CLASSES):
-        classes.fill_betweenx(
-            depth, *edges[index : index + 2], color=COLOURS[3 - index], linewidth=0, label=name
-        )
-    ratio.set(xlabel="Poisson's ratio", ylabel=f"Depth ({units.length})")
-    vp.set(xlabel=f"Vp ({units.speed})")
-    classes.set(xlabel="Probability", xlim=(0, 1))
-    for ax in (ratio, classes):
-        ax.legend(loc="lower left", fontsize="small")
+def _poisson_section(summary: SiteSummary, units: Units) -> Section:
+    title = "Poisson's ratio and saturation"
+    profile = summary.profile
+    if not summary.space.elastic.free.any():
+        text = "The model file sets Vp or Poisson's ratio, so neither is a finding."
+        return Section(title, [text])
+    if not profile.poisson_resolved.any():
+        text = "These data do not constrain them at any depth. Their uncertainty is counted in Vs."
+        return Section(title, [text])
+
+    saturation = profile.contact_probability[CONTACT_CLASSES.index("saturated")]
     rows = []
-    for top, base in found.poisson_ranges():
-        saturated = column.contact[-1, (column.depth >= top) & (column.depth <= base)]
-        span = " to ".join(dict.fromkeys(map(percent, (saturated.min(), saturated.max()))))
-        rows.append([f"{units.depth(top)} to {units.depth(base)}", span])
+    for top, base in profile.poisson_ranges():
+        within = saturation[(profile.depth >= top) & (profile.depth <= base)]
+        probability = span(percent(within.min()), percent(within.max()))
+        rows.append([f"{units.depth(top)} to {units.depth(base)}", probability])
+    table = Table(["Constrained from", "Probability of saturation"], rows)
+    return Section(title, [_poisson_plot(summary, units), table])
+
+
+def span(low: str, high: str) -> str:
+    """The range "low to high", or the one value if both ends read alike."""
+    return low if low == high else f"{low} to {high}"
+
+
+def _poisson_plot(summary: SiteSummary, units: Units) -> Plot:
+    profile = summary.profile
+    # The plot goes about twice as deep as Poisson's ratio is resolved.
+    _, deepest_resolved = profile.poisson_ranges()[-1]
+    shown = profile.depth <= 2 * deepest_resolved + 1
+    depth = units(profile.depth[shown])
+
+    def where_resolved(values: np.ndarray) -> np.ndarray:
+        return profile.where_poisson_resolved(values)[shown]
+
+    figure, (poisson_ax, vp_ax, class_ax) = panels(3, height=4.0, sharey=True)
+    prior = profile.prior_poisson.map(lambda values: values[shown])
+    plot_band(poisson_ax, depth, profile.poisson.map(where_resolved), prior)
+    poisson_ax.set(xlabel="Poisson's ratio", ylabel=f"Depth ({units.length})")
+    plot_band(vp_ax, depth, profile.vp.map(units).map(where_resolved))
+    vp_ax.set(xlabel=f"Vp ({units.speed})")
+
+    # The classes are stacked from the left, and the last, saturated ground, is blue.
+    colours = reversed(COLOURS[: len(CONTACT_CLASSES)])
+    left = where_resolved(np.zeros_like(profile.depth))
+    for name, probability, colour in zip(
+        CONTACT_CLASSES, profile.contact_probability, colours, strict=True
+    ):
+        right = left + probability[shown]
+        class_ax.fill_betweenx(depth, left, right, color=colour, linewidth=0, label=name)
+        left = right
+    class_ax.set(xlabel="Probability", xlim=(0, 1))
+
+    for ax in (poisson_ax, class_ax):
+        ax.legend(loc="lower left", fontsize="small")
     caption = (
         "Drawn only where the data constrain them. Saturated means a Poisson's ratio above 0.4."
     )
-    return Section(
-        title,
-        [Plot(figure, caption), Table(["Constrained from", "Probability of saturation"], rows)],
-    )
+    return Plot(figure, caption)
 
 
-def _fit(found: Findings, units: Units) -> Section:
-    curve, fit = found.curve, found.fit
+def _fit_section(summary: SiteSummary, units: Units) -> Section:
+    curve = summary.curve
+    fit = summary.fit
     families = list(dict.fromkeys(zip(curve.wave, curve.kind, strict=True)))
     figure, axes = panels(len(families), columns=2, height=3.8)
     for ax, (wave, kind) in zip(axes, families, strict=True):
-        here = (curve.wave == wave) & (curve.kind == kind)
-        plot_points(
-            ax,
-            curve.select(here),
-            units,
-            replace(fit, predicted=fit.predicted[:, here], modes=fit.modes[:, here]),
-        )
-    parts: list[str | Table | Plot] = [
-        Plot(figure, "The points with one sigma, and what the posterior predicts.")
-    ]
-    if fit.error_length:
-        parts.append(
-            f"The errors were inferred to be {fit.error_scale:.1f} times the stated ones, and to stay alike over "
-            f"about {fit.error_length / np.log(2):.1f} octaves. They are never taken to be smaller than stated."
+        points = (curve.wave == wave) & (curve.kind == kind)
+        plot_points(ax, curve.select(points), units, fit.select(points))
+    plot = Plot(figure, "The points with one sigma, and what the posterior predicts.")
+
+    if fit.errors_estimated:
+        octaves = fit.error_length / np.log(2)
+        errors = (
+            f"The errors were inferred to be {fit.error_scale:.1f} times the stated ones, and to "
+            f"stay alike over about {octaves:.1f} octaves. "
+            "They are never taken to be smaller than stated."
         )
     else:
-        parts.append("The errors were taken as given, and as independent.")
+        errors = "The errors were taken as given, and as independent."
+
+    modes = _unknown_mode_table(summary, units)
+    return Section("Fit", [plot, errors, modes] if modes.rows else [plot, errors])
+
+
+def _unknown_mode_table(summary: SiteSummary, units: Units) -> Table:
+    curve = summary.curve
+    fit = summary.fit
+    head = [
+        "Frequency (Hz)",
+        f"Velocity ({units.speed})",
+        "Likeliest mode",
+        "Its probability",
+        "Stray",
+    ]
     rows = [
         [
             number(curve.frequency[point]),
             number(units(curve.value[point])),
-            str(fit.modes[:, point].argmax()),
-            percent(fit.modes[:, point].max()),
-            percent(fit.stray[point]),
+            str(fit.likeliest_mode[point]),
+            percent(fit.mode_probability[:, point].max()),
+            percent(fit.outlier_probability[point]),
         ]
         for point in np.flatnonzero((curve.mode == UNKNOWN_MODE) & curve.is_velocity)
     ]
-    if rows:
-        head = [
-            "Frequency (Hz)",
-            f"Velocity ({units.speed})",
-            "Likeliest mode",
-            "Its probability",
-            "Stray",
-        ]
-        parts.append(Table(head, rows, folded="The mode given to each point of unknown mode"))
-    return Section("Fit", parts)
+    return Table(head, rows, folded="The mode given to each point of unknown mode")
 
 
-def _labels(found: Findings, units: Units) -> Labels:
-    unit = {"vs": units.speed, "thickness": units.length, "density": "kg/m³"}
+def _parameter_labels(summary: SiteSummary, units: Units) -> Labels:
+    """The parameters that are tabulated and plotted. Vp and the averages follow from these."""
     labels = {}
-    for name in found.parameters.varying:
-        site = name.partition("[")[0]
-        if site not in ("vp", "vs_average"):
-            factor = units(1.0) if site in ("vs", "thickness") else 1.0
-            labels[name] = f"{name} ({unit[site]})" if site in unit else name, factor
+    for name in summary.analysis.parameters.varying:
+        quantity = name.partition("[")[0]
+        if quantity == "vs":
+            labels[name] = f"{name} ({units.speed})", units(1.0)
+        elif quantity == "thickness":
+            labels[name] = f"{name} ({units.length})", units(1.0)
+        elif quantity == "density":
+            labels[name] = f"{name} (kg/m³)", 1.0
+        elif quantity not in ("vp", "vs_average"):
+            labels[name] = name, 1.0
     return labels
 
 
-def _laplace(found: Findings, labels: Labels) -> Section:
+def _laplace_section(summary: SiteSummary, labels: Labels) -> Section:
+    analysis = summary.analysis
     remark = "For the most probable layer count."
-    remark += " Here the samples are the Gaussian's own." * (found.diagnostics.r_hat is None)
-    return laplace_section(found.laplace_verdict()[1], found.parameters, labels, labels, remark)
+    if analysis.diagnostics.r_hat is None:
+        remark += " Here the samples are the Gaussian's own."
+    return laplace_section(analysis.laplace.verdict, analysis.parameters, labels, labels, remark)
 
 
-def _diagnostics(found: Findings, labels: Labels, units: Units) -> Section:
-    layers = Table(
-        ["Layers", *map(str, found.layers)], [["Probability", *map(percent, found.layers.values())]]
-    )
-    return Section(
-        "Prior and diagnostics",
-        [
-            f"Sampler: {found.diagnostics.line()}. Log evidence: {found.log_evidence:.1f}.",
-            *([layers] if len(found.layers) > 1 else []),
-            prior_table(found.space, units),
-            prior_plot(found.parameters, labels),
-        ],
-    )
+def _diagnostics_section(summary: SiteSummary, labels: Labels, units: Units) -> Section:
+    analysis = summary.analysis
+    sampler = f"Sampler: {analysis.diagnostics.line()}. Log evidence: {analysis.log_evidence:.1f}."
+    parts: list[str | Table | Plot] = [sampler]
+    probabilities = summary.layer_probabilities
+    if len(probabilities) > 1:
+        head = ["Layers", *map(str, probabilities)]
+        row = ["Probability", *map(percent, probabilities.values())]
+        parts.append(Table(head, [row]))
+    parts.append(prior_table(summary.space, units))
+    prior = analysis.scalars(analysis.prior)
+    parts.append(prior_posterior_plot(analysis.parameters, prior, labels))
+    return Section("Prior and diagnostics", parts)

@@ -14,117 +14,128 @@ from bayesinv.report.style import BLUE, COLOURS, GREY, VERMILION, plain_log_axis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayesinv.site.inversion.draws import Fit
+    from bayesinv.site.inversion.fit import CurveFit
+    from bayesinv.site.inversion.profile import QuantileBand
 
-_MARKERS = "os^vDP"
+# Matplotlib's marker for each mode, from the fundamental.
+_MODE_MARKERS = "os^vDP"
+# Stands in for the mode of a point that is probably an outlier.
+_OUTLIER = -1
 _ELLIPTICITY_LABELS = {
     "absolute": "Ellipticity |H/V|",
     "signed": "Ellipticity H/V",
     "noise": "Noise H/V",
 }
+# A predicted ellipticity is unbounded near a pole, so its axis stops at this multiple of the
+# largest measured value.
+_ELLIPTICITY_AXIS_LIMIT = 2
 
 
-def plot_points(ax: "Axes", curve: Curve, units: Units, fit: "Fit | None" = None) -> None:
-    """Points of one wave and kind with one sigma; with a `fit`, its 90 % band and the mode it gave to each."""
-    kind, factor = curve.kind[0], units(1.0) if curve.is_velocity[0] else 1.0
-    mode = (
-        np.maximum(curve.mode, 0)
-        if fit is None
-        else np.where(fit.stray > 0.5, -1, fit.modes.argmax(axis=0))
-    )
-    for number in np.unique(mode):
-        here, stray = mode == number, number < 0
-        colour = "black" if stray else COLOURS[number % len(COLOURS)]
-        ax.errorbar(
-            *(
-                curve.frequency[here],
-                curve.value[here] * factor,
-                sigma_or_customary(curve)[here] * factor,
-            ),
-            fmt="x" if stray else _MARKERS[number % len(_MARKERS)],
-            color=colour,
-            markersize=3.5,
-            linewidth=0.8,
-            label="stray" if stray else f"mode {number}",
-        )
+def plot_points(ax: "Axes", curve: Curve, units: Units, fit: "CurveFit | None" = None) -> None:
+    """Draw points of one wave and kind, with error bars of one sigma.
+
+    With a `fit`, each point is marked by the mode that the posterior gives it, and the predicted
+    curve is drawn with its 90 % band.
+    """
+    is_velocity = curve.is_velocity[0]
+    to_units = units(1.0) if is_velocity else 1.0
+    if fit is None:
+        mode = np.maximum(curve.mode, 0)
+    else:
+        mode = np.where(fit.is_outlier, _OUTLIER, fit.likeliest_mode)
+
+    _plot_measured(ax, curve, mode, to_units)
     if fit is not None:
-        low, middle, high = np.quantile(fit.predicted, [0.05, 0.5, 0.95], axis=0) * factor
-        stretch = np.column_stack([branches(curve), np.where(curve.mode < 0, mode, curve.mode)])
-        for index, key in enumerate(np.unique(stretch[stretch[:, 1] >= 0], axis=0)):
-            here = np.flatnonzero((stretch == key).all(axis=1))
-            here = here[np.argsort(curve.frequency[here])]
-            label = "" if index else "posterior, 90 %"
-            ax.fill_between(
-                curve.frequency[here], low[here], high[here], color=GREY, alpha=0.3, label=label
-            )
-            ax.plot(curve.frequency[here], middle[here], color="black", linewidth=1)
-    label = (
-        _ELLIPTICITY_LABELS.get(kind)
-        or f"{curve.wave[0].capitalize()} {kind} velocity ({units.speed})"
-    )
+        _plot_predicted(ax, curve, mode, fit.predicted_interval() * to_units)
+
+    if is_velocity:
+        label = f"{curve.wave[0].capitalize()} {curve.kind[0]} velocity ({units.speed})"
+    else:
+        label = _ELLIPTICITY_LABELS[curve.kind[0]]
     ax.set(xlabel="Frequency (Hz)", ylabel=label)
     plain_log_axis(ax)
-    if not curve.is_velocity[0]:
-        reach = 2 * np.abs(curve.value).max()
-        ax.set_ylim(max(ax.get_ylim()[0], -reach), min(ax.get_ylim()[1], reach))
+    if not is_velocity:
+        limit = _ELLIPTICITY_AXIS_LIMIT * np.abs(curve.value).max()
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(max(bottom, -limit), min(top, limit))
     ax.legend(fontsize="small")
 
 
+def _plot_measured(ax: "Axes", curve: Curve, mode: np.ndarray, to_units: float) -> None:
+    value = curve.value * to_units
+    sigma = sigma_or_customary(curve) * to_units
+    for number in np.unique(mode):
+        if number == _OUTLIER:
+            marker, colour, label = "x", "black", "stray"
+        else:
+            marker = _MODE_MARKERS[number % len(_MODE_MARKERS)]
+            colour = COLOURS[number % len(COLOURS)]
+            label = f"mode {number}"
+        points = mode == number
+        ax.errorbar(
+            curve.frequency[points],
+            value[points],
+            sigma[points],
+            fmt=marker,
+            color=colour,
+            markersize=3.5,
+            linewidth=0.8,
+            label=label,
+        )
+
+
+def _plot_predicted(ax: "Axes", curve: Curve, mode: np.ndarray, interval: np.ndarray) -> None:
+    """One line for each branch and mode. An outlier of unknown mode lies on none."""
+    low, median, high = interval
+    branch = branches(curve)
+    mode = np.where(curve.mode == UNKNOWN_MODE, mode, curve.mode)
+    on_a_mode = mode != _OUTLIER
+    lines = sorted(set(zip(branch[on_a_mode], mode[on_a_mode], strict=True)))
+
+    label = "posterior, 90 %"
+    for line_branch, line_mode in lines:
+        points = np.flatnonzero((branch == line_branch) & (mode == line_mode))
+        points = points[np.argsort(curve.frequency[points])]
+        frequency = curve.frequency[points]
+        ax.fill_between(frequency, low[points], high[points], color=GREY, alpha=0.3, label=label)
+        ax.plot(frequency, median[points], color="black", linewidth=1)
+        label = ""  # the legend needs only one
+
+
 def plot_band(
-    ax: "Axes", depth: np.ndarray, band: np.ndarray, prior: np.ndarray | None = None
+    ax: "Axes", depth: np.ndarray, band: "QuantileBand", prior: "QuantileBand | None" = None
 ) -> None:
-    """A property's median, 50 % and 90 % bands, over its prior's 90 % band. NaN leaves a gap."""
-    ax.fill_betweenx(depth, band[0], band[4], color=BLUE, alpha=0.2, linewidth=0, label="90 %")
-    ax.fill_betweenx(depth, band[1], band[3], color=BLUE, alpha=0.35, linewidth=0, label="50 %")
-    ax.plot(band[2], depth, color=BLUE, label="median")
+    """Draw a property's median, 50 % and 90 % bands, and its prior's 90 %. NaN leaves a gap."""
+    ax.fill_betweenx(depth, band.q05, band.q95, color=BLUE, alpha=0.2, linewidth=0, label="90 %")
+    ax.fill_betweenx(depth, band.q25, band.q75, color=BLUE, alpha=0.35, linewidth=0, label="50 %")
+    ax.plot(band.q50, depth, color=BLUE, label="median")
     if prior is not None:
-        ax.plot(prior[0], depth, ":", color=GREY, label="prior, 90 %")
-        ax.plot(prior[4], depth, ":", color=GREY)
+        ax.plot(prior.q05, depth, ":", color=GREY, label="prior, 90 %")
+        ax.plot(prior.q95, depth, ":", color=GREY)
     ax.set_ylim(depth[-1], 0)
 
 
 def plot_log(ax: "Axes", log: Log, units: Units) -> None:
-    """A Vs log on the profile's own axis; any other on a second one above it."""
-    limits = ax.get_ylim()
+    """Draw a Vs log on the profile's own axis, or any other log on a second axis above it."""
+    depth_limits = ax.get_ylim()
     if log.is_vs:
         ax.plot(units(log.value), units(log.depth), color=VERMILION, label="Vs log")
     else:
-        above = ax.twiny()
-        above.plot(log.value, units(log.depth), color=VERMILION, linewidth=1)
-        above.set_xlabel(
-            log.label + (f" ({log.unit})" if log.unit else ""), color=VERMILION, parse_math=False
-        )
-    ax.set_ylim(limits)
-
-
-def plot_sites(ax: "Axes", table: dict[str, list], units: Units) -> None:
-    """Vs30 of each site in a campaign's table. The names are shown if they fit."""
-    low, middle, high = (
-        units(np.array(table[f"vs30_{key}"], float)) for key in ("q05", "q50", "q95")
-    )
-    place = np.arange(len(middle)) + 1
-    ax.errorbar(
-        place, middle, [middle - low, high - middle], fmt="o", color=BLUE, markersize=4, linewidth=1
-    )
-    ax.set(xlabel="Site", ylabel=f"Vs30 ({units.speed})", xlim=(0.5, len(place) + 0.5))
-    if len(place) <= 30:
-        ax.set_xticks(
-            place, [name[-16:] for name in table["site"]], rotation=45, ha="right", parse_math=False
-        )
+        log_ax = ax.twiny()
+        log_ax.plot(log.value, units(log.depth), color=VERMILION, linewidth=1)
+        label = f"{log.label} ({log.unit})" if log.unit else log.label
+        log_ax.set_xlabel(label, color=VERMILION, parse_math=False)
+    ax.set_ylim(depth_limits)
 
 
 def sketch_curve(curve: Curve, *, joined: bool) -> Sketch:
-    """Phase velocities, with one sigma where they have it."""
+    """Phase velocities by wave and mode, as lines or points, with one sigma where they have it."""
     series = []
     for wave, mode in dict.fromkeys(zip(curve.wave.tolist(), curve.mode.tolist(), strict=True)):
-        one = curve.select((curve.wave == wave) & (curve.mode == mode))
-        label = f"{wave.capitalize()}, mode {'unknown' if mode == UNKNOWN_MODE else mode}"
-        series.append(
-            Series(
-                one.frequency,
-                one.value + np.outer([-1, 0, 1], np.nan_to_num(one.sigma)),
-                label,
-                joined,
-            )
-        )
+        branch = curve.select((curve.wave == wave) & (curve.mode == mode))
+        sigma = np.nan_to_num(branch.sigma)
+        band = np.array([branch.value - sigma, branch.value, branch.value + sigma])
+        mode_name = "unknown" if mode == UNKNOWN_MODE else mode
+        label = f"{wave.capitalize()}, mode {mode_name}"
+        series.append(Series(branch.frequency, band, label, joined))
     return Sketch(FREQUENCY, VELOCITY, tuple(series))

@@ -1,5 +1,6 @@
-"""The tables and exchange files of a posterior over layered ground."""
+"""The CSV tables and exchange files of a posterior over layered ground."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,86 +11,106 @@ from bayesinv.core.units import FEET, Units
 from bayesinv.io.grounds.reading import write_geopsy, write_layers, write_model96
 from bayesinv.io.tables.writer import write_table
 from bayesinv.layered.points import sigma_or_customary
-from bayesinv.layered.profile import CONTACT_CLASSES
+from bayesinv.layered.profile import CODE_NAMES, CONTACT_CLASSES, likeliest
 from bayesinv.layered.quantities import profiles
-from bayesinv.site.inversion.summary import Findings
+from bayesinv.site.inversion.summary import SiteClasses, SiteSummary
 
-_EXPORTED = 200
-_BAND = {"q05": 0, "q50": 2, "q95": 4}
-
-
-def grounds(found: Findings) -> Ground:
-    """The pooled draws as one batch, with the water on top if there is any."""
-    columns = {}
-    for name in ("thickness", "vs", "vp", "density"):
-        values = np.concatenate(found.draws.pooled[name])
-        if found.space.water is not None:
-            values = np.insert(values, 0, getattr(found.space.water, name), axis=1)
-        columns[name] = values
-    return Ground(**columns)
+# This many posterior grounds are written for other programs, such as those for site response.
+_EXPORTED_GROUNDS = 200
 
 
-def write(found: Findings, folder: Path, units: Units) -> None:
-    _write_profile(found, folder / "profile.csv", units)
-    _write_fit(found, folder / "fit.csv", units)
-    batch, counts = grounds(found), found.draws.pooled["layers"].ravel()
-    columns = [np.asarray(leaf) for leaf in batch.tree_flatten()[0]]
+def write_files(summary: SiteSummary, folder: Path, units: Units) -> None:
+    """Write profile.csv, fit.csv, and posterior grounds in three formats."""
+    write_table(folder / "profile.csv", _profile_columns(summary, units))
+    write_table(folder / "fit.csv", _fit_columns(summary, units))
 
-    def ground(draw: int) -> Ground:
-        return Ground(
-            columns[0][draw, : counts[draw] - 1],
-            *(column[draw, : counts[draw]] for column in columns[1:]),
-        )
+    batch = summary.grounds()
+    layer_counts = summary.draws.layer_count.ravel()
+    # The seed is fixed, so that saving a result twice writes the same grounds.
+    exported = np.random.default_rng(0).permutation(len(layer_counts))[:_EXPORTED_GROUNDS]
+    grounds = [_unpadded(batch, draw, layer_counts[draw]) for draw in exported]
+    write_geopsy(grounds, folder / "grounds-geopsy.txt")
+    write_layers(grounds, folder / "grounds.csv", feet=units == FEET)
 
-    some = [ground(draw) for draw in np.random.default_rng(0).permutation(len(counts))[:_EXPORTED]]
-    write_geopsy(some, folder / "grounds-geopsy.txt")
-    write_layers(some, folder / "grounds.csv", feet=units == FEET)
-    write_model96(ground(_most_typical(found)), folder / "typical.model96")
-
-
-def _most_typical(found: Findings) -> int:
-    """The draw nearest the median profile. The median itself is no layered ground, and need not fit."""
-    pooled = found.draws.pooled
-    vs = profiles(pooled).at(pooled["vs"], found.column.depth)
-    return int(np.argmin(np.abs(np.log(vs / found.column.vs[2])).sum(axis=-1)))
+    typical = _most_typical_draw(summary)
+    write_model96(_unpadded(batch, typical, layer_counts[typical]), folder / "typical.model96")
 
 
-def _write_profile(found: Findings, path: Path, units: Units) -> None:
-    column = found.column
-    known = np.where(column.poisson_resolved, 1.0, np.nan)
-    table = {
-        f"depth ({units.length})": units(column.depth),
-        "resolved": (column.depth <= found.depth_resolved) * 1,
+def site_class_columns(
+    sites: Sequence[SiteClasses | None], *, with_probability: bool
+) -> dict[str, list[str | float | None]]:
+    """The columns of a table with a row for each site or position. None leaves a row empty.
+
+    Each building code has a column with the likeliest class, which `with_probability` follows
+    with one of that class's probability.
+    """
+    columns: dict[str, list[str | float | None]] = {}
+    for code in CODE_NAMES:
+        cells = [(None, None) if site is None else likeliest(site[code]) for site in sites]
+        columns[code] = [site_class for site_class, _ in cells]
+        if with_probability:
+            columns[f"{code}_probability"] = [probability for _, probability in cells]
+    return columns
+
+
+def _unpadded(batch: Ground, draw: int, layer_count: int) -> Ground:
+    """One ground of a batch, without the layers that only pad it."""
+    # Slicing in NumPy spares JAX a compilation for each layer count.
+    return Ground(
+        thickness=np.asarray(batch.thickness)[draw, : layer_count - 1],
+        vs=np.asarray(batch.vs)[draw, :layer_count],
+        vp=np.asarray(batch.vp)[draw, :layer_count],
+        density=np.asarray(batch.density)[draw, :layer_count],
+    )
+
+
+def _most_typical_draw(summary: SiteSummary) -> int:
+    """The draw nearest the median profile, which is itself no layered ground and need not fit."""
+    pooled = summary.draws.pooled
+    vs = profiles(pooled).at(pooled["vs"], summary.profile.depth)
+    distance = np.abs(np.log(vs / summary.profile.vs.q50)).sum(axis=-1)
+    return int(np.argmin(distance))
+
+
+def _profile_columns(summary: SiteSummary, units: Units) -> dict[str, np.ndarray]:
+    profile = summary.profile
+    columns = {
+        f"depth ({units.length})": units(profile.depth),
+        "resolved": (profile.depth <= summary.depth_resolved).astype(int),
     }
-    for name, unit, band in (
-        ("vs", f" ({units.speed})", units(column.vs)),
-        ("gmax", " (Pa)", column.gmax),
-        ("vp", f" ({units.speed})", units(column.vp) * known),
-        ("poisson", "", column.poisson * known),
-    ):
-        table |= {f"{name} {label}{unit}": band[row] for label, row in _BAND.items()}
-    table |= {
-        f"probability {name}": row * known
-        for name, row in zip(CONTACT_CLASSES, column.contact, strict=True)
+    bands = {
+        f"vs {{}} ({units.speed})": profile.vs.map(units),
+        "gmax {} (Pa)": profile.gmax,
+        f"vp {{}} ({units.speed})": profile.vp.map(units).map(profile.where_poisson_resolved),
+        "poisson {}": profile.poisson.map(profile.where_poisson_resolved),
     }
-    write_table(path, table)
+    for heading, band in bands.items():
+        columns[heading.format("q05")] = band.q05
+        columns[heading.format("q50")] = band.q50
+        columns[heading.format("q95")] = band.q95
+    for name, probability in zip(CONTACT_CLASSES, profile.contact_probability, strict=True):
+        columns[f"probability {name}"] = profile.where_poisson_resolved(probability)
+    return columns
 
 
-def _write_fit(found: Findings, path: Path, units: Units) -> None:
-    curve, fit = found.curve, found.fit
-    factor = np.where(curve.is_velocity, units(1.0), 1.0)
-    predicted = np.quantile(fit.predicted, [0.05, 0.5, 0.95], axis=0) * factor
-    table = {
+def _fit_columns(summary: SiteSummary, units: Units) -> dict[str, np.ndarray]:
+    curve = summary.curve
+    fit = summary.fit
+    to_units = np.where(curve.is_velocity, units(1.0), 1.0)
+    low, median, high = fit.predicted_interval() * to_units
+    given_mode = [None if mode == UNKNOWN_MODE else mode for mode in curve.mode.tolist()]
+    return {
         "frequency (Hz)": curve.frequency,
         "wave": curve.wave,
         "kind": curve.kind,
-        "mode": [None if mode == UNKNOWN_MODE else mode for mode in curve.mode],
+        "mode": np.array(given_mode, object),
         "unit": np.where(curve.is_velocity, units.speed, ""),
-        "measured": curve.value * factor,
-        "sigma": sigma_or_customary(curve) * factor,
-        **{f"predicted {label}": row for label, row in zip(_BAND, predicted, strict=True)},
-        "likeliest mode": fit.modes.argmax(axis=0),
-        "mode probability": fit.modes.max(axis=0),
-        "stray probability": fit.stray,
+        "measured": curve.value * to_units,
+        "sigma": sigma_or_customary(curve) * to_units,
+        "predicted q05": low,
+        "predicted q50": median,
+        "predicted q95": high,
+        "likeliest mode": fit.likeliest_mode,
+        "mode probability": fit.mode_probability.max(axis=0),
+        "stray probability": fit.outlier_probability,
     }
-    write_table(path, table)

@@ -1,3 +1,5 @@
+"""Sections along a simulated line, whose floor dips and which has a soft pocket at 60 m."""
+
 import json
 import subprocess
 import sys
@@ -9,85 +11,130 @@ import xarray
 
 import bayesinv
 from bayesinv.cli import main
+from bayesinv.inference.analysis import Analysis
 from bayesinv.io.records.formats.su_writer import write_su
-from bayesinv.site.examples import along_the_line, true_section
+from bayesinv.io.records.layout import Layout
+from bayesinv.site.examples import ground_along_line, section_coverage
+from bayesinv.site.forward.line import simulate_line
 from bayesinv.site.line.shots import find_shots
-from bayesinv.site.line.simulation import shots
-from bayesinv.site.line.windows import Windows
+from bayesinv.site.line.windows import LineWindows
 
-SPREADS = [(x - 8.0, x + np.arange(0, 48, 1.0)) for x in range(0, 110, 12)]
+SPREADS = [(start - 8.0, start + np.arange(48.0)) for start in range(0, 110, 12)]
 QUICK = {"step": 30, "model": bayesinv.Prior(layers=2)}
+
+
+def surface(x):
+    return 100 + x / 20
+
+
+def modification_times(files):
+    return {file: file.stat().st_mtime_ns for file in files}
 
 
 @pytest.fixture(scope="module")
 def records():
-    return list(shots(along_the_line, SPREADS, elevation=lambda x: 100 + x / 20))
+    return list(simulate_line(ground_along_line, SPREADS, elevation=surface))
 
 
 @pytest.fixture(scope="module")
-def local(records):
+def result(records):
+    return bayesinv.section(records, step=24, soft=150)
+
+
+@pytest.fixture(scope="module")
+def folder(result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("section")
+    result.save(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def quick_grid(records):
     return bayesinv.section(records, **QUICK).grid
 
 
-def test_the_dip_and_the_pocket_are_seen(records, tmp_path, browse):
-    result = bayesinv.section(records, step=24, soft=150)
+def test_the_dip_and_the_pocket_are_seen(result):
     grid = result.grid
-    true, resolved = true_section(grid), grid.depth.values <= grid.depth_resolved.values[:, None]
-    assert (
-        result.converged
-        and np.mean(((grid.vs_q05 <= true) & (grid.vs_q95 >= true)).values[resolved]) >= 0.8
-    )
+    assert result.converged
+    assert section_coverage(grid) >= 0.8
+
     floor = grid.depth.values[(grid.vs_q50 > 270).argmax("depth").values]
-    assert np.polyfit(grid.position, floor, 1)[0] == pytest.approx(1 / 40, rel=0.5)
+    dip, _ = np.polyfit(grid.position, floor, 1)
+    assert dip == pytest.approx(1 / 40, rel=0.5)
+
     soft = grid.probability_soft.sel(depth=1.5, method="nearest")
-    assert soft.sel(position=60, method="nearest") > 0.9 and soft[0] < 0.1 and soft[-1] < 0.1
+    assert soft.sel(position=60, method="nearest") > 0.9
+    assert soft[0] < 0.1
+    assert soft[-1] < 0.1
 
-    result.save(tmp_path)
-    with xarray.open_dataset(tmp_path / "section.nc") as saved:
-        assert saved.vs_q50.equals(grid.vs_q50) and np.allclose(
-            saved.elevation, 100 + saved.position / 20
-        )
-    table = np.genfromtxt(tmp_path / "section.csv", delimiter=",", names=True)
-    assert table["elevation"] + table["depth"] == pytest.approx(100 + table["position"] / 20)
+
+def test_the_files_hold_the_grid(result, folder):
+    grid = result.grid
+    with xarray.open_dataset(folder / "section.nc") as saved:
+        assert saved.vs_q50.equals(grid.vs_q50)
+        np.testing.assert_allclose(saved.elevation, surface(saved.position))
+
+    table = np.genfromtxt(folder / "section.csv", delimiter=",", names=True)
+    resolved = grid.depth.values <= grid.depth_resolved.values[:, None]
+    assert table["elevation"] + table["depth"] == pytest.approx(surface(table["position"]))
     assert table["resolved"].tolist() == resolved.ravel().tolist()
+    assert table["vs_q50"].tolist() == grid.vs_q50.values.ravel().tolist()
 
-    page = browse(tmp_path / "report.html")
+
+def test_a_click_on_the_section_shows_that_positions_fit(folder, browse):
+    page = browse(folder / "report.html")
     page.locator(".section img").click(position={"x": 90, "y": 60})
     assert page.locator(".section select").input_value() == "0"
     assert page.locator(".section circle").count() > 10
 
 
-def test_an_interrupted_run_resumes(records, local, tmp_path):
+def test_a_window_computes_no_laplace_comparison_and_no_arviz_groups(records, monkeypatch):
+    for name in ("parameters", "_groups"):
+        monkeypatch.setattr(Analysis, name, property(lambda _: pytest.fail("it was computed")))
+    # A single window is run in this process, where the patch applies.
+    result = bayesinv.section(records, step=1000, model=bayesinv.Prior(layers=2))
+    assert len(result.summary["positions"]) == 1
+    assert result.converged
+
+
+def test_an_interrupted_run_resumes(records, quick_grid, tmp_path):
     def interrupt(stage, share):
         if share > 0.3:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         bayesinv.section(records, resume=tmp_path, progress=interrupt, **QUICK)
-    finished = {file: file.stat().st_mtime_ns for file in tmp_path.iterdir()}
-    assert 0 < len(finished) < local.sizes["position"]
-    assert bayesinv.section(records, resume=tmp_path, **QUICK).grid.equals(local)
-    assert finished == {file: file.stat().st_mtime_ns for file in finished}
+    finished = modification_times(tmp_path.iterdir())
+    assert 0 < len(finished) < quick_grid.sizes["position"]
+
+    assert bayesinv.section(records, resume=tmp_path, **QUICK).grid.equals(quick_grid)
+    assert modification_times(finished) == finished
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_result(records, local, tmp_path):
-    def start(*words):
-        common = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        return subprocess.Popen([sys.executable, "-m", "dask", *words, *common], cwd=tmp_path)
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(records, quick_grid, tmp_path):
+    processes = []
 
-    processes = [start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")]
+    def start_dask(*words):
+        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        process = subprocess.Popen([sys.executable, "-m", "dask", *words, *local], cwd=tmp_path)
+        processes.append(process)
+        return process
+
     try:
-        while not (file := tmp_path / "scheduler.json").exists() or not file.read_text().endswith(
-            "}"
-        ):
-            assert processes[0].poll() is None
+        file = tmp_path / "scheduler.json"
+        scheduler = start_dask("scheduler", "--port", "0", "--scheduler-file", file.name)
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert scheduler.poll() is None
             time.sleep(0.2)
         address = json.loads(file.read_text())["address"]
-        processes += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        doomed = start_dask("worker", address, "--nthreads", "1", "--no-nanny")
+        start_dask("worker", address, "--nthreads", "1", "--no-nanny")
+
         result = bayesinv.section(
-            records, scheduler=address, progress=lambda *_: processes[1].kill(), **QUICK
+            records, scheduler=address, progress=lambda stage, share: doomed.kill(), **QUICK
         )
-        assert processes[1].poll() is not None and result.grid.equals(local)
+        assert doomed.poll() is not None
+        assert result.grid.equals(quick_grid)
     finally:
         for process in processes:
             process.kill()
@@ -95,27 +142,38 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(records, local, tm
 
 
 def test_a_bad_shot_is_named_and_keeps_its_place_in_a_roll(tmp_path):
-    for number, record in enumerate(shots(along_the_line, SPREADS[:1] * 4)):
+    for number, record in enumerate(simulate_line(ground_along_line, SPREADS[:1] * 4)):
         write_su(record, tmp_path / f"{number}.su")
-    (tmp_path / "1.su").write_bytes((tmp_path / "1.su").read_bytes()[:-700])
-    found, _, notices, _ = find_shots(tmp_path, {}, 12, None)
-    assert [shot.source[0] for shot in found] == [-8, 16, 28]
-    assert any(notice.code == "bad-shot" and "1.su" in notice.message for notice in notices)
+    damaged = tmp_path / "1.su"
+    damaged.write_bytes(damaged.read_bytes()[:-700])
+
+    line = find_shots(tmp_path, Layout(), roll=12)
+    assert [shot.source[0] for shot in line.shots] == [-8, 16, 28]
+    assert any(notice.code == "bad-shot" and "1.su" in notice.message for notice in line.notices)
+
+
+def test_the_layout_keywords_reach_the_reader(tmp_path):
+    for number, record in enumerate(simulate_line(ground_along_line, SPREADS[:1] * 2)):
+        write_su(record, tmp_path / f"{number}.su")
+    # Twelve channels, 3 m apart, are a spread of 33 m. The headers would make it 47 m.
+    with pytest.raises(bayesinv.InputError, match="give 15 to 33 m"):
+        bayesinv.section(tmp_path, window=40, spacing=3, offset=8, channels="1-12", components=None)
 
 
 def test_a_fixed_spread_is_cut_into_windows_with_the_source_on_one_side():
     spreads = [(source, np.arange(0, 96, 2.0)) for source in (-10.0, 47.0, 104.0)]
-    windows = Windows.of(
-        find_shots(list(shots(along_the_line, spreads)), {}, None, None)[0], 30, 16
-    )
+    line = find_shots(list(simulate_line(ground_along_line, spreads)), Layout())
+    windows = LineWindows.of(line.shots, length=30, step=16)
     assert windows.position.tolist() == [15, 31, 47, 63, 79]
     assert [len(windows.records(x)) for x in windows.position] == [3, 3, 2, 3, 3]
-    assert all(np.abs(record.receivers[:, 0] - 47).max() <= 15 for record in windows.records(47))
+    for record in windows.records(47):
+        assert np.abs(record.receivers[:, 0] - 47).max() <= 15
 
 
 def test_the_real_line(shared, tmp_path):
     assert main(["section", str(shared / "field/pac"), "--step", "11", "-o", str(tmp_path)]) == 0
-    rows = json.loads((tmp_path / "summary.json").read_text())["positions"]
-    assert len(rows) > 1 and all(
-        row["depth_resolved"] > 1 and 100 < row["vs30"]["q50"] < 800 for row in rows
-    )
+    positions = json.loads((tmp_path / "summary.json").read_text())["positions"]
+    assert len(positions) > 1
+    for position in positions:
+        assert position["depth_resolved"] > 1
+        assert 100 < position["vs30"]["q50"] < 800

@@ -1,0 +1,115 @@
+"""How the posterior explains each point of the curve: by which mode, or as an outlier."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jax import Array
+
+from bayesinv.core.curve import Curve
+from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.sites import Trace
+from bayesinv.layered.errors import LENGTH, SCALE
+
+# A point is called an outlier if the probability that it is one exceeds this.
+OUTLIER_THRESHOLD = 0.5
+# One pooled draw in this many is enough for the fit's band and its probabilities.
+_DRAW_STRIDE = 8
+# The weight given to a candidate mode's nearness, beside its probability. It is so small that it
+# only decides for an outlier, which has no mode to speak of and is shown beside the nearest.
+_NEARNESS_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFit:
+    """The posterior's account of each point, in the curve's order.
+
+    Attributes
+    ----------
+    predicted
+        The value of the mode that explains the point best, with the shape (draw, point).
+    mode_probability
+        With the shape (mode, point). What is left of 1 is the probability of an outlier.
+    error_scale
+        The posterior mean of the errors' size over the stated sigma; 1 if they are taken as given.
+    error_length
+        The posterior mean of their correlation length in ln frequency; 0 if taken as given.
+    """
+
+    predicted: np.ndarray
+    mode_probability: np.ndarray
+    error_scale: float
+    error_length: float
+
+    @property
+    def errors_estimated(self) -> bool:
+        """False if the errors were taken as given, and as independent."""
+        return self.error_length > 0
+
+    @property
+    def likeliest_mode(self) -> np.ndarray:
+        """For each point, the number of its most probable mode."""
+        return self.mode_probability.argmax(axis=0)
+
+    @property
+    def outlier_probability(self) -> np.ndarray:
+        """For each point, the probability that it lies on no mode."""
+        return np.clip(1 - self.mode_probability.sum(axis=0), 0, 1)
+
+    @property
+    def is_outlier(self) -> np.ndarray:
+        """For each point, whether it is more probably an outlier than not."""
+        return self.outlier_probability > OUTLIER_THRESHOLD
+
+    def predicted_interval(self) -> np.ndarray:
+        """The 5, 50 and 95 % quantiles of `predicted`, with the shape (3, point)."""
+        return np.quantile(self.predicted, [0.05, 0.5, 0.95], axis=0)
+
+    def select(self, points: np.ndarray) -> "CurveFit":
+        """The fit of the points chosen by a mask or by indices, as in `Curve.select`."""
+        return replace(
+            self,
+            predicted=self.predicted[:, points],
+            mode_probability=self.mode_probability[:, points],
+        )
+
+
+def curve_fit(analysis: Analysis, curve: Curve) -> CurveFit:
+    """The fit of `curve` over all the layer counts, from the analysis of its layered models."""
+    draws = {}
+    for name, values in analysis.pooled_sites.items():
+        draws[name] = np.concatenate(values[:, ::_DRAW_STRIDE])
+    # The counts share their likelihood, so any one's model can be run on the draws of all.
+    target = analysis.comparison.best.target
+    candidate_probability, error_probability = target.replay(_explain_curve, draws, seed=0)
+
+    # Each of these has the shape (draw, candidate, point).
+    real_points = analysis.description.observed_points["curve"]
+    probability = candidate_probability[..., real_points]
+    predicted = draws["predicted"][..., real_points]
+    mode = draws["mode"][..., real_points]
+
+    mode_probability = [
+        np.sum(probability, axis=1, where=mode == number).mean(axis=0)
+        for number in range(int(mode.max()) + 1)
+    ]
+    nearness = _NEARNESS_WEIGHT / (1 + np.abs(predicted - curve.value))
+    best_candidate = np.argmax(probability + nearness, axis=1, keepdims=True)
+
+    error_scale, error_length = 1.0, 0.0
+    if analysis.model.estimate_errors:
+        error_weights = error_probability.mean(axis=0)
+        error_scale = float(error_weights @ SCALE)
+        error_length = float(error_weights @ LENGTH)
+    return CurveFit(
+        predicted=np.take_along_axis(predicted, best_candidate, axis=1)[:, 0],
+        mode_probability=np.array(mode_probability),
+        error_scale=error_scale,
+        error_length=error_length,
+    )
+
+
+def _explain_curve(trace: Trace, key: Array) -> tuple[Array, Array]:
+    """For one draw, the probabilities of each candidate mode and of each size of the errors."""
+    site = trace["curve"]
+    explanation = site["fn"].explain(site["value"])
+    return explanation.candidate, explanation.errors
