@@ -30,7 +30,7 @@ INVERTING_METHODS = ("site", "location", "seabed", "tunnel", "sounding")
 METHODS = (*INVERTING_METHODS, "survey")
 ALLOWED = SHARED | dict.fromkeys(METHODS, frozenset(SHARED)) | {"cli": {*SHARED, *METHODS}}
 ROOMS = ("forward", "measure", "model", "inversion", "report", "examples")
-FORMAT_LIBRARIES = {"csv", "tomllib", "obspy", "h5py", "h5netcdf", "python_calamine", "zipfile"}
+FORMAT_LIBRARIES = {"csv", "tomllib", "h5py", "h5netcdf", "python_calamine", "zipfile"}
 MAX_FILES_IN_A_FOLDER = 15
 
 
