@@ -1,6 +1,7 @@
-"""From records to the source's position and time."""
+"""From records to the source's position and time: `locate`, its result, and `source_model`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,16 +9,17 @@ import numpy as np
 
 from bayesinv.core.curve import Curve
 from bayesinv.core.ground import Ground
-from bayesinv.core.messages import Notice, Progress
+from bayesinv.core.messages import Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
 from bayesinv.inference.run import check_settings
 from bayesinv.io.output.netcdf import write_posterior
+from bayesinv.io.records.layout import Layout
 from bayesinv.location.inversion.inputs import Records, read_inputs
-from bayesinv.location.inversion.solution import BRIEF, Solution, solve
-from bayesinv.location.inversion.summary import Findings
-from bayesinv.location.inversion.warnings import cautions
-from bayesinv.location.model.joint import joint_models
+from bayesinv.location.inversion.solution import BRIEF_EFFORT, SourcePosterior, sample_source
+from bayesinv.location.inversion.summary import LocationSummary
+from bayesinv.location.inversion.warnings import location_warnings
+from bayesinv.location.model.problem import joint_models
 from bayesinv.location.model.source import SourceModel
 from bayesinv.location.report import pages, plots
 from bayesinv.report.page import Section
@@ -30,29 +32,36 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Location(Result):
-    """posterior: the content of posterior.nc, for the source of most blows."""
+    """The result of `locate`.
+
+    Attributes
+    ----------
+    posterior
+        The content of posterior.nc, for the source of most blows.
+    """
 
     _title = "Source location"
     posterior: "DataTree"
-    _found: Findings
-    _solutions: list[Solution]
+    _main: LocationSummary
+    _places: list[SourcePosterior]
 
     @property
     def converged(self) -> bool:
-        return not any(solution.diagnostics.doubt for solution in self._solutions)
+        """False if the draws of any source cannot be trusted."""
+        return not any(place.diagnostics.doubt for place in self._places)
 
     def _figures(self) -> dict[str, Any]:
-        sources = [solution.source() | {"blows": solution.blows()} for solution in self._solutions]
-        return self._found.summary() | {"sources": sources}
+        sources = [{**place.quantities(), "blows": place.blows()} for place in self._places]
+        return self._main.figures() | {"sources": sources}
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        return pages.answer(self._found, self._solutions, units)
+        return pages.answer(self._main, self._places, units)
 
     def _sections(self, units: Units) -> list[Section]:
-        return pages.sections(self._found, self._solutions, units)
+        return pages.sections(self._main, self._places, units)
 
     def _sketch(self) -> Sketch:
-        return plots.sketch(self._solutions)
+        return plots.sketch(self._places)
 
     def _write(self, folder: Path, units: Units) -> None:
         write_posterior(self.posterior, folder / "posterior.nc")
@@ -71,39 +80,95 @@ def locate(
     seed: int = 0,
     effort: float = 1.0,
     progress: Progress | None = None,
-    **layout: Any,
+    spacing: float | None = None,
+    offset: Sequence[float] | float | None = None,
+    sample_rate: float | None = None,
+    geometry: str | Path | None = None,
+    source: Sequence[float] | None = None,
+    channels: str | None = None,
+    components: str | None = None,
 ) -> Location:
-    """The posterior over where and when a blow was struck, from records or their files, folders or wildcards.
+    """The posterior over where and when a blow was struck.
 
-    Neither the trigger nor any stated source position is used. Times are on each record's own clock.
+    Neither the trigger nor any stated source position is used. Times are on each record's own
+    clock. Blows from different places are told apart by their waveforms, and each place is located.
 
-    curve, ground: the dispersion, or its file. By default it is measured from the records.
-    model: a prior, or a model file, for a layered ground to infer together with the source.
-    geophone: their natural frequency in Hz, if it is known; 0 for a flat response.
-    band: the lowest and highest frequency to use, Hz.
-    sweep: a vibrator's pilot signal at the records' rate, or a file whose first trace it is.
-    method, seed, effort, progress: as for `invert`.
-    layout: for files, any of `spacing`, `sample_rate`, `geometry`, `channels` and `components`.
+    Parameters
+    ----------
+    records
+        Records, or their files, folders or wildcards.
+    curve
+        The phase velocities of the fundamental Rayleigh mode, or their file. By default they are
+        measured from the records.
+    ground
+        A known ground or its file, whose dispersion is taken as exact. It excludes `curve` and
+        `model`.
+    model
+        A prior, or a model file, for a layered ground to infer together with the source.
+    geophone
+        The geophones' natural frequency in Hz, if it is known; 0 for a flat response.
+    band
+        The lowest and highest frequency to use, in Hz.
+    sweep
+        A vibrator's pilot signal at the records' sample rate, or a file whose first trace it is.
+    method
+        "auto", "nuts" or "laplace".
+    seed
+        Of the sampler's random numbers.
+    effort
+        Multiplies the sampler's budget.
+    progress
+        Called with the name of each stage and the share of it that is done.
+    spacing
+        Between neighbouring receivers, in m. This and the rest override the headers of files, and
+        cannot be given with a `Record`.
+    offset, source
+        The source's distance from the first receiver, and its position. They are accepted as by
+        the other commands, and ignored with a warning.
+    sample_rate
+        In Hz.
+    geometry
+        A table of station,x[,y[,z]], in m.
+    channels
+        Those to keep, such as "1-12,15".
+    components
+        Letters of Z, N, E, R and T for the channels, such as "ZR" or "24Z24R". Only Z is used.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, or if the records hold no surface wave.
     """
     check_settings(method, seed, effort)
-    inputs = read_inputs(records, curve, ground, model, geophone, band, sweep, layout)
+    layout = Layout(spacing, offset, sample_rate, geometry, source, channels, components)
+    inputs = read_inputs(
+        records,
+        layout,
+        curve=curve,
+        ground=ground,
+        model=model,
+        geophone=geophone,
+        band=band,
+        sweep=sweep,
+    )
     settings: dict[str, Any] = {"method": method, "seed": seed, "effort": effort}
     main, *others = inputs.problems
     rivals = None
     if inputs.prior is not None:
-        rivals = joint_models(solve(main, seed=seed, effort=BRIEF), inputs.prior, inputs.curve)
-    solutions = [solve(main, rivals, **settings, progress=progress)]
-    solutions += [solve(problem, **settings, progress=progress) for problem in others]
+        alone = sample_source(main, seed=seed, effort=BRIEF_EFFORT)
+        rivals = joint_models(main, alone.scale, inputs.prior, inputs.curve)
+    places = [sample_source(main, rivals, **settings, progress=progress)]
+    places += [sample_source(problem, **settings, progress=progress) for problem in others]
     if progress:
         progress("Summing up", 1.0)
-    found = Findings.of(solutions[0], seed)
+    summary = LocationSummary.of(places[0], seed)
     return Location(
-        notices=(*inputs.notices, *_notices(solutions)),
-        posterior=found.groups(),
-        _found=found,
-        _solutions=solutions,
+        notices=(*inputs.notices, *location_warnings(places)),
+        posterior=summary.groups(),
+        _main=summary,
+        _places=places,
         _sources=inputs.sources,
-        _settings=inputs.settings | settings,
+        _settings=asdict(layout) | {"band": band, "geophone": geophone} | settings,
     )
 
 
@@ -115,23 +180,40 @@ def source_model(
     geophone: float | None = None,
     band: tuple[float, float] | None = None,
     sweep: np.ndarray | str | Path | None = None,
-    **layout: Any,
+    spacing: float | None = None,
+    offset: Sequence[float] | float | None = None,
+    sample_rate: float | None = None,
+    geometry: str | Path | None = None,
+    source: Sequence[float] | None = None,
+    channels: str | None = None,
+    components: str | None = None,
 ) -> SourceModel:
-    """The NumPyro model that `locate` samples for the source of most blows. It records `x`, `y` and `time`."""
-    return (
-        read_inputs(records, curve, ground, None, geophone, band, sweep, layout).problems[0].model
-    )
+    """The NumPyro model that `locate` samples for the source of most blows.
 
+    It takes no arguments, and returns and records `x`, `y` and `time`. Its observed sites are
+    `wavefront` and `dispersion`.
 
-def _notices(solutions: list[Solution]) -> list[Notice]:
-    if len(solutions) == 1:
-        return list(cautions(solutions[0]))
-    message = (
-        f"The blows have {len(solutions)} different waveforms, from different places or unlike strikes, so each kind "
-        "was located by itself. Source 1 has the most blows, and the report's plots and posterior.nc are its own."
+    Parameters
+    ----------
+    records
+        Records, or their files, folders or wildcards.
+    curve, ground
+        The dispersion, as for `locate`. By default it is measured from the records.
+    geophone, band, sweep
+        The natural frequency in Hz, the frequencies to use, and a vibrator's pilot signal, as for
+        `locate`.
+    spacing, sample_rate, geometry, channels, components
+        Overrides of the files' headers, as for `locate`.
+    offset, source
+        Accepted as by the other commands, and ignored.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, or if the records hold no surface wave.
+    """
+    layout = Layout(spacing, offset, sample_rate, geometry, source, channels, components)
+    inputs = read_inputs(
+        records, layout, curve=curve, ground=ground, geophone=geophone, band=band, sweep=sweep
     )
-    return [Notice("several-sources", message)] + [
-        replace(notice, message=f"Source {number}: {notice.message}")
-        for number, solution in enumerate(solutions, 1)
-        for notice in cautions(solution)
-    ]
+    return inputs.problems[0].model

@@ -1,8 +1,8 @@
-"""One place's posterior, and what is read from its draws."""
+"""One place's posterior, what is read from its draws, and how it depends on the phase's prior."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -14,83 +14,121 @@ from bayesinv.inference.run import weigh
 from bayesinv.inference.smc.tempering import temper
 from bayesinv.inference.target import Target, Values
 from bayesinv.location.inversion.regions import split_peaks
-from bayesinv.location.model.problem import Problem
-from bayesinv.location.model.response import Response
+from bayesinv.location.measure.frame import ArrayFrame
+from bayesinv.location.model.problem import LocationProblem
+from bayesinv.location.model.response import ResponsePrior
 from bayesinv.location.model.source import SourceModel
 
-# The sampler's least run, which is enough for a first position.
-BRIEF = 0.01
-# Errors of the phase, rad, that are added to show how the answer depends on its prior.
-LOOSE, _FREE = 0.5, 1e4
-_TEMPERING = 256, 8  # walkers, steps
+# The sampler's least effort, which is enough for a first position.
+BRIEF_EFFORT = 0.01
+# The size of the single tempering in `quick_draws`. More of either is slower and more exact.
+_QUICK_PARTICLES = 256
+_QUICK_STEPS = 8
+# Errors of the phase, rad, that are added to show how the answer depends on its prior. The second
+# is so large that the phase says nothing.
+LOOSE_PHASE_SD = 0.5
+_FREE_PHASE_SD = 1e4
+# A line runs along x if its unit vector has less than this of y.
+_ALONG_X_TOLERANCE = 1e-6
+
+# Uncertain quantities by name, each as summary.json holds it.
+Quantities = dict[str, dict[str, float]]
+
+
+class BlowTime(TypedDict):
+    """The record that holds a blow, and the blow's origin time on that record's clock."""
+
+    record: str
+    time: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """values: every site of `model`, with the axes (run, draw, …)."""
+class SourcePosterior:
+    """The draws of one place's source.
 
-    problem: Problem
+    Attributes
+    ----------
+    problem
+        The measurements.
+    model
+        The model that was sampled: the problem's own, or the most probable joint one.
+    values
+        Every site of `model`, with the axes (run, draw, …).
+    """
+
+    problem: LocationProblem
     model: SourceModel
     posterior: Posterior
     values: Values
     diagnostics: Diagnostics
 
     @property
+    def frame(self) -> ArrayFrame:
+        """The local coordinates of `points`."""
+        return self.problem.wave.frame
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the source has two free coordinates, rather than lying on a line's axis."""
+        return self.model.dimensions == 2
+
+    @property
     def coordinates(self) -> tuple[str, ...]:
-        """Those that are reported: y too, unless the source is on a line along x."""
-        return (
-            ("x", "y")
-            if self.model.dimensions == 2 or abs(self.model.axes[0, 1]) > 1e-6
-            else ("x",)
-        )
+        """The coordinates that are reported: y too, unless the source is on a line along x."""
+        is_along_x = abs(self.frame.axes[0, 1]) <= _ALONG_X_TOLERANCE
+        return ("x",) if is_along_x and not self.is_planar else ("x", "y")
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The draws in local coordinates, m, shape (draw, 2)."""
-        return self.problem.wave.frame.to_local(
-            np.column_stack([self.values["x"].ravel(), self.values["y"].ravel()])
-        )
+        """The draws of all runs in local coordinates, in m, with the shape (draw, 2)."""
+        survey_points = np.column_stack([self.values["x"].ravel(), self.values["y"].ravel()])
+        return self.frame.to_local(survey_points)
 
     @cached_property
     def peaks(self) -> list[np.ndarray]:
-        """The draws of each separate peak, the most probable first."""
+        """The indices into `points` of each separate peak, the most probable first."""
         return split_peaks(self.points[:, : self.model.dimensions])
 
     @cached_property
-    def typical(self) -> int:
-        """The draw nearest the middle of the most probable peak."""
-        points = self.points[self.peaks[0]]
-        return int(
-            self.peaks[0][np.linalg.norm(points - np.median(points, axis=0), axis=1).argmin()]
-        )
+    def typical_draw(self) -> int:
+        """The index of the draw nearest the median of the most probable peak."""
+        main_peak = self.peaks[0]
+        points = self.points[main_peak]
+        distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+        return int(main_peak[distances.argmin()])
 
     @property
     def scale(self) -> float:
-        return float(self.values["scale"].ravel()[self.typical])
+        """The typical draw's ratio of measured paths to true distances."""
+        return float(self.values["scale"].ravel()[self.typical_draw])
 
-    def source(self, draws: np.ndarray | slice = slice(None)) -> dict[str, dict[str, float]]:
-        return {
-            name: quantity(self.values[name].ravel()[draws]) for name in (*self.coordinates, "time")
-        }
+    def probability(self, peak: np.ndarray) -> float:
+        """The posterior probability of one of `peaks`."""
+        return len(peak) / len(self.points)
 
-    def blows(self) -> list[dict[str, Any]]:
-        """Each blow's record, and its origin time on that record's clock."""
-        stack, time = self.problem.stack, self.values["time"]
+    def quantities(self, peak: np.ndarray | slice = slice(None)) -> Quantities:
+        """The reported coordinates and the time, over one of `peaks` or over all draws."""
+        names = (*self.coordinates, "time")
+        return {name: quantity(self.values[name].ravel()[peak]) for name in names}
+
+    def blows(self) -> list[BlowTime]:
+        """The origin time of each blow in the stack."""
+        stack = self.problem.stack
         return [
-            {"record": name, "time": quantity(time + lag)}
+            BlowTime(record=name, time=quantity(self.values["time"] + lag))
             for name, lag in zip(stack.names, stack.lags, strict=True)
         ]
 
 
-def solve(
-    problem: Problem,
+def sample_source(
+    problem: LocationProblem,
     rivals: list[SourceModel] | None = None,
     *,
     method: str = "auto",
     seed: int = 0,
     effort: float = 1.0,
     progress: Progress | None = None,
-) -> Solution:
+) -> SourcePosterior:
     """Sample the problem's own model, or the most probable of some `rivals` to it."""
     models = rivals or [problem.model]
     weighing = weigh(models, method=method, seed=seed, effort=effort, progress=progress)
@@ -99,36 +137,52 @@ def solve(
     diagnostics = Diagnostics.of(
         weighing, np.stack([values[name] for name in ("x", "y", "time")], axis=-1)
     )
-    return Solution(problem, models[weighing.posteriors.index(best)], best, values, diagnostics)
+    return SourcePosterior(
+        problem, models[weighing.posteriors.index(best)], best, values, diagnostics
+    )
 
 
 def quick_draws(model: SourceModel, seed: int) -> Values:
-    """From one tempering alone. Its quantiles are good to about a tenth of the interval, in a tenth of the time."""
+    """Draws from one tempering alone, in a tenth of the sampler's time.
+
+    Their quantiles are good to about a tenth of the interval.
+    """
     target = Target(model)
-    return target.values(temper(target, np.random.default_rng(seed), *_TEMPERING).history.x)
+    tempered = temper(target, np.random.default_rng(seed), _QUICK_PARTICLES, _QUICK_STEPS)
+    return target.values(tempered.history.x)
 
 
-def under_other_priors(solution: Solution, seed: int) -> dict[str, dict[str, dict[str, float]]]:
-    """The position with no phase at all, as in the paper; as stated; with more ripple; and with a free phase."""
-    model, chirp = solution.problem.model, solution.problem.model.chirp
-    silent = replace(
-        chirp, blow=0 * chirp.blow, blow_error=0 * chirp.blow_error, ripple=0 * chirp.ripple
-    )
+def positions_by_phase_prior(source: SourcePosterior, seed: int) -> dict[str, Quantities]:
+    """The position under four priors on the phase of the blow and the geophones.
 
-    def loosened(radians: float) -> SourceModel:
-        return replace(
-            model, chirp=replace(chirp, blow_error=chirp.blow_error + radians**2 * chirp.ripple)
-        )
-
+    They are `none`, as in the paper; `stated`, which is the answer; `loose`, with
+    `LOOSE_PHASE_SD` more of ripple; and `free`, which leaves only the wavefront.
+    """
+    model = source.problem.model
     draws = {
-        "none": quick_draws(
-            replace(model, chirp=silent, geophone_hz=Response(0).geophone_hz), seed
-        ),
-        "stated": solution.values,
-        "loose": quick_draws(loosened(LOOSE), seed),
-        "free": quick_draws(loosened(_FREE), seed),
+        "none": quick_draws(_without_response(model), seed),
+        "stated": source.values,
+        "loose": quick_draws(_with_more_ripple(model, LOOSE_PHASE_SD), seed),
+        "free": quick_draws(_with_more_ripple(model, _FREE_PHASE_SD), seed),
     }
-    return {
-        name: {key: quantity(values[key]) for key in solution.coordinates}
-        for name, values in draws.items()
-    }
+    positions = {}
+    for prior, values in draws.items():
+        positions[prior] = {name: quantity(values[name]) for name in source.coordinates}
+    return positions
+
+
+def _without_response(model: SourceModel) -> SourceModel:
+    """The model in which neither the blow nor the geophones add any phase."""
+    chirp = replace(
+        model.chirp,
+        blow=np.zeros_like(model.chirp.blow),
+        blow_covariance=np.zeros_like(model.chirp.blow_covariance),
+        ripple_covariance=np.zeros_like(model.chirp.ripple_covariance),
+    )
+    return replace(model, chirp=chirp, geophone_hz=ResponsePrior(geophone=0).geophone_hz)
+
+
+def _with_more_ripple(model: SourceModel, sd: float) -> SourceModel:
+    """The model with a further unknown phase, of `sd` rad."""
+    covariance = model.chirp.blow_covariance + sd**2 * model.chirp.ripple_covariance
+    return replace(model, chirp=replace(model.chirp, blow_covariance=covariance))

@@ -1,4 +1,4 @@
-"""All that is found about the main source, and its keys of summary.json."""
+"""All that is worked out for the source of most blows, and its keys of summary.json."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -9,9 +9,13 @@ from bayesinv.inference.parameters import Parameters, compare
 from bayesinv.inference.target import Values
 from bayesinv.io.output.netcdf import as_group, as_tree
 from bayesinv.layered.quantities import free_names, named
-from bayesinv.location.inversion.estimators import Estimates, estimate
-from bayesinv.location.inversion.scatterers import Scattering, map_scatterers
-from bayesinv.location.inversion.solution import Solution, under_other_priors
+from bayesinv.location.inversion.estimators import PointEstimates, point_estimates
+from bayesinv.location.inversion.scatterers import ScattererMap, map_scatterers
+from bayesinv.location.inversion.solution import (
+    Quantities,
+    SourcePosterior,
+    positions_by_phase_prior,
+)
 from bayesinv.location.model.source import NUISANCES
 
 if TYPE_CHECKING:
@@ -22,88 +26,112 @@ _OTHERS = ("time", *NUISANCES)
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """wavenumber: rad/m at the wave's frequencies, as used. phase_priors: the position under each."""
+class LocationSummary:
+    """The posterior of the main source, and what is derived from it.
 
-    solution: Solution
+    Attributes
+    ----------
+    source
+        The posterior.
+    wavenumber
+        The dispersion that was used, in rad/m at the wave's frequencies.
+    estimates
+        The paper's point estimates.
+    scatterers
+        None if there are too few receivers to map them.
+    phase_priors
+        The position under each prior of `positions_by_phase_prior`.
+    """
+
+    source: SourcePosterior
     parameters: Parameters
     wavenumber: np.ndarray
-    estimates: Estimates
-    scattering: Scattering | None
-    phase_priors: dict[str, dict[str, dict[str, float]]]
+    estimates: PointEstimates
+    scatterers: ScattererMap | None
+    phase_priors: dict[str, Quantities]
 
     @classmethod
-    def of(cls, solution: Solution, seed: int) -> "Findings":
-        problem, point = solution.problem, solution.points[solution.typical]
-        wavenumber = problem.wavenumber(solution.scale)
+    def of(cls, source: SourcePosterior, seed: int) -> "LocationSummary":
+        """Derive everything at the posterior's typical draw."""
+        problem = source.problem
+        point = source.points[source.typical_draw]
+        wavenumber = problem.wavenumber(source.scale)
+        measured_wavenumber = problem.measured_wavenumber(source.scale)
         return cls(
-            solution,
-            _parameters(solution, np.random.default_rng(seed)),
-            wavenumber,
-            estimate(problem.wave, wavenumber, point, solution.model.dimensions == 2),
-            map_scatterers(problem.wave, problem.measured_wavenumber(solution.scale), point),
-            under_other_priors(solution, seed),
+            source=source,
+            parameters=_parameters(source, np.random.default_rng(seed)),
+            wavenumber=wavenumber,
+            estimates=point_estimates(problem.wave, wavenumber, point, is_planar=source.is_planar),
+            scatterers=map_scatterers(problem.wave, measured_wavenumber, point),
+            phase_priors=positions_by_phase_prior(source, seed),
         )
 
     def laplace_verdict(self) -> tuple[bool, str]:
-        """Of the position and the time."""
-        sampled = {
-            name: self.parameters.sampled[name] for name in (*self.solution.coordinates, "time")
-        }
-        return self.solution.diagnostics.laplace_verdict(replace(self.parameters, sampled=sampled))
+        """Whether the Gaussian approximation holds for the position and the time, and why."""
+        names = (*self.source.coordinates, "time")
+        sampled = {name: self.parameters.sampled[name] for name in names}
+        return self.source.diagnostics.laplace_verdict(replace(self.parameters, sampled=sampled))
 
-    def placed(self, point: np.ndarray) -> dict[str, float]:
-        """A local point under the names of the reported coordinates."""
-        return dict(
-            zip(
-                self.solution.coordinates,
-                self.solution.problem.wave.frame.to_survey(point),
-                strict=False,
-            )
-        )
+    def survey_coordinates(self, point: np.ndarray) -> dict[str, float]:
+        """The reported coordinates of a local point, by name."""
+        x, y = self.source.frame.to_survey(point)
+        return {"x": x, "y": y} if "y" in self.source.coordinates else {"x": x}
 
     def echoes(self) -> list[dict[str, float]] | None:
-        frame, scattering = self.solution.problem.wave.frame, self.scattering
-        if scattering is None:
+        """The scatterers as summary.json lists them; None if they were not mapped."""
+        if self.scatterers is None:
             return None
-        return [
-            dict(zip("xy", frame.to_survey(echo.point), strict=True))
-            | {
-                "resolution": scattering.resolution,
-                "strength": echo.strength,
-                "coherence": echo.coherence,
-            }
-            for echo in scattering.echoes
-        ]
+        echoes = []
+        for echo in self.scatterers.echoes:
+            x, y = self.source.frame.to_survey(echo.point)
+            echoes.append(
+                {
+                    "x": x,
+                    "y": y,
+                    "resolution": self.scatterers.resolution,
+                    "strength": echo.strength,
+                    "coherence": echo.coherence,
+                }
+            )
+        return echoes
 
-    def summary(self) -> dict[str, Any]:
-        solution, estimates, problem = self.solution, self.estimates, self.solution.problem
+    def figures(self) -> dict[str, Any]:
+        """The keys of summary.json that concern the main source."""
+        source = self.source
+        estimates = self.estimates
+        peaks = [
+            {"probability": source.probability(peak), **source.quantities(peak)}
+            for peak in source.peaks
+        ]
+        shortest = self.survey_coordinates(estimates.shortest)
+        matched = self.survey_coordinates(estimates.matched)
+        holds, verdict = self.laplace_verdict()
         return {
-            "source": solution.source(),
-            "peaks": [
-                {"probability": len(draws) / len(solution.points)} | solution.source(draws)
-                for draws in solution.peaks
-            ],
-            "band": problem.wave.frequency[[0, -1]],
-            "shortest_envelope": self.placed(estimates.shortest) | {"duration": estimates.duration},
-            "matched_filter": self.placed(estimates.matched) | {"time": estimates.time},
-            "phase_prior": {"stated": problem.response.describe(), "position": self.phase_priors},
+            "source": source.quantities(),
+            "peaks": peaks,
+            "band": source.problem.wave.frequency[[0, -1]],
+            "shortest_envelope": shortest | {"duration": estimates.duration},
+            "matched_filter": matched | {"time": estimates.time},
+            "phase_prior": {
+                "stated": source.problem.response.describe(),
+                "position": self.phase_priors,
+            },
             "scatterers": self.echoes(),
-            "diagnostics": solution.diagnostics.summary(),
-            "laplace": dict(zip(("holds", "verdict"), self.laplace_verdict(), strict=True)),
+            "diagnostics": source.diagnostics.summary(),
+            "laplace": {"holds": holds, "verdict": verdict},
             "parameters": {name: self.parameters.summary(name) for name in self.parameters.varying},
         }
 
     def groups(self) -> "DataTree":
         """The draws as ArviZ's groups."""
-        kept = dict.fromkeys([*self.solution.coordinates, *self.parameters.varying])
+        kept = dict.fromkeys([*self.source.coordinates, *self.parameters.varying])
         drawn = {name: self.parameters.sampled[name] for name in kept}
         return as_tree(
-            {"posterior": as_group(drawn), "sample_stats": as_group(self.solution.posterior.stats)}
+            {"posterior": as_group(drawn), "sample_stats": as_group(self.source.posterior.stats)}
         )
 
 
-def _parameters(solution: Solution, rng: np.random.Generator) -> Parameters:
+def _parameters(solution: SourcePosterior, rng: np.random.Generator) -> Parameters:
     model, target = solution.model, solution.posterior.target
     # On a line one coordinate fixes the other.
     position = ["x", "y"] if model.dimensions == 2 else ["xy"[np.abs(model.axes[0]).argmax()]]

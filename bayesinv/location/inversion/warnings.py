@@ -1,81 +1,135 @@
-"""The warnings that a source's posterior can call for."""
+"""The warnings that the posteriors of the sources can call for."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bayesinv.core.messages import Notice
-from bayesinv.location.inversion.solution import Solution
+from bayesinv.location.inversion.solution import SourcePosterior
 
-# The range is not fixed if its 90 % interval is wider than this share both of itself and of the array's radius.
-_WIDEST = 0.5
+# The range is unresolved if its 90 % interval is wider than this share both of its median and of
+# the array's radius.
+_MAX_RELATIVE_WIDTH = 0.5
 # Beyond these sizes of error, one wave from a short blow no longer describes the record.
-_MOST_UNEVENNESS, _MOST_RIPPLE, _MOST_STATICS = 0.2, 1.0, 0.7
-# A given curve disagrees if the records' is this share and this many of its sigmas away.
-_DISAGREES = 0.05, 3.0
-_STEEPEST = 0.15
+_MAX_UNEVENNESS = 0.2  # a share of the slowness
+_MAX_RIPPLE = 1.0  # rad
+_MAX_STATICS = 0.7  # rad
+# A given curve disagrees if the records' differs both by this share and by this many of its sigmas.
+_MAX_CURVE_DIFFERENCE = 0.05
+_MAX_CURVE_SIGMAS = 3.0
+# Distances in plan are suspect if the heights differ by more than this share of the array's length.
+_MAX_RELIEF = 0.15
 
 
-def cautions(solution: Solution) -> Iterator[Notice]:
-    yield from solution.diagnostics.notices()
-    yield from _about_the_position(solution)
-    yield from _about_the_fit(solution)
-
-
-def _about_the_position(solution: Solution) -> Iterator[Notice]:
-    wave, count = solution.problem.wave, len(solution.problem.wave.path)
-    if solution.model.mirrored:
-        yield Notice(
-            "mirror-image",
-            "The wavefront bends as if the source lay beside the line, and a line cannot tell its sides apart. Read "
-            "the peaks, not the median. One geophone off the line would settle it.",
-        )
-    elif len(solution.peaks) > 1:
-        cause = "Two places explain the records"
-        if count == 2:
-            cause = "A source beyond two receivers gives the same record as one between them in slower ground"
-        share = 100 * len(solution.peaks[1]) / len(solution.points)
-        yield Notice(
-            "mirror-image",
-            f"{cause}, and the less likely has {share:.0f} % of the probability. Read the peaks, not the median. "
-            "Another receiver or a known curve (--curve) would settle it.",
-        )
-    low, middle, high = np.quantile(
-        np.linalg.norm(solution.points[solution.peaks[0]], axis=1), [0.05, 0.5, 0.95]
+def location_warnings(sources: list[SourcePosterior]) -> list[Notice]:
+    """The warnings about every place. If there are several, each warning names its own."""
+    if len(sources) == 1:
+        return source_warnings(sources[0])
+    several = Notice(
+        "several-sources",
+        f"The blows have {len(sources)} different waveforms, from different places or unlike "
+        "strikes, so each kind was located by itself. Source 1 has the most blows, and the "
+        "report's plots and posterior.nc are its own.",
     )
-    if high - low > _WIDEST * max(middle, wave.frame.radius):
-        velocity = wave.frequency / wave.wavenumber
-        yield Notice(
-            "range-unresolved",
-            f"The records fix the range poorly: {low:.0f} to {high:.0f} m from the array's centre, and the far end "
-            "rests partly on the prior. The wavefront's bend says little here, which leaves dispersion; the velocity "
-            f"changes by {100 * np.ptp(velocity) / velocity.max():.0f} % over {wave.frequency[0]:.3g}–"
-            f"{wave.frequency[-1]:.3g} Hz, and that must be weighed against the curve's errors and the blow's phase. "
-            "Receivers on the source's other side, or off the line, would fix it.",
-        )
+    notices = [several]
+    for number, source in enumerate(sources, 1):
+        for notice in source_warnings(source):
+            notices.append(replace(notice, message=f"Source {number}: {notice.message}"))
+    return notices
 
 
-def _about_the_fit(solution: Solution) -> Iterator[Notice]:
-    problem = solution.problem
-    ripple, statics = (np.median(solution.values[name]) for name in ("ripple", "statics"))
-    unevenness = max(np.median(solution.values[name]) for name in ("unevenness", "ground_change"))
-    if unevenness > _MOST_UNEVENNESS or ripple > _MOST_RIPPLE or statics > _MOST_STATICS:
-        yield Notice(
-            "poor-fit",
-            f"One wave from a short blow fits poorly: it needs ground uneven by {100 * unevenness:.0f} %, a source "
-            f"phase off by {ripple:.2g} rad, and receivers off by {statics:.2g} rad. Do not rely on the position. "
-            "Check the receivers' positions, and whether the source is a vibrator (--sweep) or struck twice.",
+def source_warnings(source: SourcePosterior) -> list[Notice]:
+    """The warnings about one place: of the sampler, the position and the fit."""
+    checks = (_mirror_image, _range_unresolved, _poor_fit, _curve_disagrees, _steep_ground)
+    notices = [check(source) for check in checks]
+    return source.diagnostics.notices() + [notice for notice in notices if notice is not None]
+
+
+def _mirror_image(source: SourcePosterior) -> Notice | None:
+    if source.model.mirrored:
+        return Notice(
+            "mirror-image",
+            "The wavefront bends as if the source lay beside the line, and a line cannot tell its "
+            "sides apart. Read the peaks, not the median. One geophone off the line would settle "
+            "it.",
         )
-    if problem.given is not None:
-        ratio = problem.measured_wavenumber(solution.scale) / problem.wavenumber(solution.scale)
-        if (off := np.median(np.abs(ratio - 1))) > max(
-            _DISAGREES[0], _DISAGREES[1] * problem.given_error().mean()
-        ):
-            yield Notice(
-                "curve-disagrees",
-                f"The velocities in the records differ from the given ones by {100 * off:.0f} %. Check the curve or "
-                "ground and the spacing; or the source is far off a line's axis, or the wave is another mode.",
-            )
-    if np.ptp(problem.stack.record.receivers[:, 2]) > _STEEPEST * 2 * problem.wave.frame.radius:
-        message = "The receivers' heights differ much, and distances were taken in plan. The position may be biased."
-        yield Notice("steep-ground", message)
+    if len(source.peaks) == 1:
+        return None
+
+    if len(source.frame.receivers) == 2:
+        cause = (
+            "A source beyond two receivers gives the same record as one between them in slower "
+            "ground"
+        )
+    else:
+        cause = "Two places explain the records"
+    percentage = 100 * source.probability(source.peaks[1])
+    return Notice(
+        "mirror-image",
+        f"{cause}, and the less likely has {percentage:.0f} % of the probability. Read the peaks, "
+        "not the median. Another receiver or a known curve (--curve) would settle it.",
+    )
+
+
+def _range_unresolved(source: SourcePosterior) -> Notice | None:
+    ranges = np.linalg.norm(source.points[source.peaks[0]], axis=1)
+    low, median, high = np.quantile(ranges, [0.05, 0.5, 0.95])
+    if high - low <= _MAX_RELATIVE_WIDTH * max(median, source.frame.radius):
+        return None
+
+    wave = source.problem.wave
+    velocity = 2 * np.pi * wave.frequency / wave.wavenumber
+    percentage = 100 * np.ptp(velocity) / velocity.max()
+    return Notice(
+        "range-unresolved",
+        f"The records fix the range poorly: {low:.0f} to {high:.0f} m from the array's centre, and "
+        "the far end rests partly on the prior. The wavefront's bend says little here, which "
+        f"leaves dispersion; the velocity changes by {percentage:.0f} % over "
+        f"{wave.frequency[0]:.3g}–{wave.frequency[-1]:.3g} Hz, and that must be weighed against "
+        "the curve's errors and the blow's phase. Receivers on the source's other side, or off the "
+        "line, would fix it.",
+    )
+
+
+def _poor_fit(source: SourcePosterior) -> Notice | None:
+    values = source.values
+    unevenness = max(np.median(values["unevenness"]), np.median(values["ground_change"]))
+    ripple = np.median(values["ripple"])
+    statics = np.median(values["statics"])
+    if unevenness <= _MAX_UNEVENNESS and ripple <= _MAX_RIPPLE and statics <= _MAX_STATICS:
+        return None
+    return Notice(
+        "poor-fit",
+        "One wave from a short blow fits poorly: it needs ground uneven by "
+        f"{100 * unevenness:.0f} %, a source phase off by {ripple:.2g} rad, and receivers off by "
+        f"{statics:.2g} rad. Do not rely on the position. Check the receivers' positions, and "
+        "whether the source is a vibrator (--sweep) or struck twice.",
+    )
+
+
+def _curve_disagrees(source: SourcePosterior) -> Notice | None:
+    problem = source.problem
+    if problem.given is None:
+        return None
+    ratio = problem.measured_wavenumber(source.scale) / problem.wavenumber(source.scale)
+    difference = np.median(np.abs(ratio - 1))
+    given_sd = float(problem.model.wavefront.scale_sd)
+    if difference <= max(_MAX_CURVE_DIFFERENCE, _MAX_CURVE_SIGMAS * given_sd):
+        return None
+    return Notice(
+        "curve-disagrees",
+        f"The velocities in the records differ from the given ones by {100 * difference:.0f} %. "
+        "Check the curve or ground and the spacing; or the source is far off a line's axis, or "
+        "the wave is another mode.",
+    )
+
+
+def _steep_ground(source: SourcePosterior) -> Notice | None:
+    heights = source.problem.stack.record.receivers[:, 2]
+    if np.ptp(heights) <= _MAX_RELIEF * 2 * source.frame.radius:
+        return None
+    return Notice(
+        "steep-ground",
+        "The receivers' heights differ much, and distances were taken in plan. The position may "
+        "be biased.",
+    )

@@ -1,4 +1,8 @@
-"""The posterior over a source's position and origin time, as an ordinary NumPyro model."""
+"""The posterior over a source's position and origin time, as an ordinary NumPyro model.
+
+Every latent is a standard normal variable, with a name that ends in `_z`, and the physical
+quantities are deterministic functions of them.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -12,119 +16,195 @@ from jax.scipy.special import ndtr
 
 from bayesinv.layered.model import LayeredModel
 from bayesinv.location import forward
-from bayesinv.location.model.chirp import Chirp
+from bayesinv.location.model.chirp import ChirpModel
 from bayesinv.location.model.response import GEOPHONE_DAMPING, GEOPHONE_QUANTILES, geophone_phase
-from bayesinv.location.model.wavefront import Wavefront
+from bayesinv.location.model.wavefront import WavefrontModel
 
-# The source lies sinh|v| radii from the array's centre, and each coordinate of v is Gaussian with this deviation.
-# The prior is thus about even over the array, and in the logarithm of the range out to a hundred radii.
-POSITION_SPREAD = 2.0
-# The ground on the way differs from that under the array by about this share of its slowness, with this deviation
-# of the logarithm. Below −2 deviations the prior falls far faster, so that flawless records can show uniform ground.
-GROUND_CHANGE, _UNIFORM_TAIL = (0.03, 0.6), (-2.0, 5.0)
-# The other errors are log-normal too: the unevenness under the array, as a share of that change; each receiver's own
-# phase, rad; and the phase that the response leaves out, rad.
-UNEVENNESS, STATICS, RIPPLE = (0.7, 1.0), (0.03, 1.2), (0.1, 1.2)
+# The source lies sinh|v| radii from the array's centre, and each coordinate of v is Gaussian with
+# this standard deviation. The prior is thus about even over the array, and in the logarithm of the
+# range out to a hundred radii.
+_POSITION_SD = 2.0
+# Beside a line, the distance from it is log-normal, and its median in radii has this logarithm.
+_OFF_AXIS_LOG_MEDIAN = -1
+# Added to |v|², so that the gradient is finite at the array's centre.
+_CENTRE_SOFTENING = 1e-12
+
+# The sizes of the errors are log-normal, each with a median and a deviation of its logarithm.
+# How much the slowness on the way differs from that under the array, as a share:
+_GROUND_CHANGE_MEDIAN = 0.03
+_GROUND_CHANGE_LOG_SD = 0.6
+# Below this many deviations, that logarithm falls faster by this much for each further deviation,
+# so that flawless records can show uniform ground.
+_UNIFORM_TAIL_START = -2.0
+_UNIFORM_TAIL_SLOPE = 5.0
+# The unevenness under the array, as a share of that change:
+_UNEVENNESS_MEDIAN = 0.7
+_UNEVENNESS_LOG_SD = 1.0
+# Each receiver's own phase, in rad:
+_STATICS_MEDIAN = 0.03
+_STATICS_LOG_SD = 1.2
+# The phase that the response leaves out, in rad:
+_RIPPLE_MEDIAN = 0.1
+_RIPPLE_LOG_SD = 1.2
+
+# The deterministic sites that are reported beside the position and the time.
 NUISANCES = ("ground_change", "unevenness", "statics", "ripple", "geophone", "geophone_damping")
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Layers:
-    """A ground to infer too. A band's wavenumber is the ground's at its centre, over `scale`, plus `bend`."""
+@dataclass(frozen=True, eq=False)
+class JointGround:
+    """A layered ground that is inferred with the source, and gives its wavenumbers.
+
+    Attributes
+    ----------
+    model
+        The ground's own model, with its own observed curve.
+    scale
+        The ground's wavenumbers are divided by this, to match the units of the measured paths.
+    band_correction
+        The wavenumber's average over each band, less its value at the band's centre, in rad/m.
+    """
 
     model: LayeredModel
     scale: np.ndarray
-    bend: np.ndarray
+    band_correction: np.ndarray
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SourceModel:
-    """A NumPyro model that takes no arguments and returns the x (m), y (m) and time (s) that it drew.
+    """A NumPyro model that takes no arguments, and returns the x, y and time that it drew.
 
     Call it inside a model of your own to add data, such as a known time or a bound on the position.
+
+    It records `x` and `y` in m, `time` in s on the record's clock, `scale`, and the `NUISANCES`.
+    It has two observed sites:
+
+    - `wavefront`: the path to each receiver, in m, less their mean.
+    - `dispersion`: the phase in each band, in rad, less its best straight line.
+
+    The factor `curve_prior` is the weight of Jeffreys' prior on the true dispersion curve.
+
+    Attributes
+    ----------
+    wavefront, chirp
+        The data and the likelihoods of the two sites.
+    frequency
+        The centre of each band, in Hz.
+    geophone_hz
+        The geophone's natural frequency at `GEOPHONE_QUANTILES` of its prior.
+    centre, axes, radius
+        Of the array's local coordinates, as in `ArrayFrame`.
+    start
+        The time of the record's first sample, in s.
+    layers
+        The ground, if it is inferred too.
+    dimensions
+        1 if the source is on the axis of a line, and 2 if it is anywhere in the plane.
+    mirrored
+        Whether the source is beside a line, which cannot tell its sides apart.
+
+    Notes
+    -----
+    The origin time has a flat prior, which cannot be sampled. In prior draws too, `time` is
+    therefore the time from which a wave of that source would arrive when the recorded one did.
     """
 
-    wavefront: Wavefront
-    chirp: Chirp
+    wavefront: WavefrontModel
+    chirp: ChirpModel
     frequency: np.ndarray
     geophone_hz: np.ndarray
     centre: np.ndarray
     axes: np.ndarray
     radius: np.ndarray
     start: np.ndarray
-    layers: Layers | None
+    layers: JointGround | None
     dimensions: int = field(metadata={"static": True})
-    mirrored: bool = field(metadata={"static": True})  # the source is beside a line
+    mirrored: bool = field(metadata={"static": True})
 
     def __call__(self) -> tuple[Array, Array, Array]:
-        change = _ground_change()
-        unevenness = _log_normal("unevenness", UNEVENNESS[0] * change, UNEVENNESS[1])
-        statics, ripple = _log_normal("statics", *STATICS), _log_normal("ripple", *RIPPLE)
-        geophone, slip = self._geophone(), numpyro.sample("reach_z", dist.Normal())
+        """Draw a source, and observe the paths and the phase."""
+        change = _sample_ground_change()
+        unevenness = _sample_log_normal(
+            "unevenness", _UNEVENNESS_MEDIAN * change, _UNEVENNESS_LOG_SD
+        )
+        statics = _sample_log_normal("statics", _STATICS_MEDIAN, _STATICS_LOG_SD)
+        ripple = _sample_log_normal("ripple", _RIPPLE_MEDIAN, _RIPPLE_LOG_SD)
+        geophone = self._sample_geophone_phase()
+        reach_z = _standard_normal("reach_z")
         # The position comes late, since the sampler predicts each latent from those before it.
-        point = self._point()
+        point = self._sample_point()
 
-        front = self.wavefront.fit(point, unevenness, statics)
-        numpyro.factor("wavefront", front.log_likelihood)
-        # A given curve is in true metres, and a measured one in those of the measured paths.
-        reach = jnp.where(
-            self.wavefront.scale_error > 0, front.distance, front.reach + slip * front.reach_error
-        )
-        chirp = self._chirp().fit(reach, geophone, ripple, change)
-        numpyro.factor("dispersion", chirp.log_likelihood)
+        paths = self.wavefront.distribution(point, unevenness, statics)
+        path = numpyro.sample("wavefront", paths, obs=self.wavefront.path)
+        source_range = paths.source_range(path)
+        # A given curve is in true metres, and a measured one in the units of the measured paths.
+        measured_reach = source_range.reach + reach_z * source_range.reach_sd
+        reach = jnp.where(self.wavefront.curve_is_given, source_range.distance, measured_reach)
 
-        # Under a flat prior the time is Gaussian, given the rest.
-        time = self.start + chirp.time + chirp.time_error * numpyro.sample("time_z", dist.Normal())
+        chirp = self._sample_chirp()
+        phases = chirp.distribution(reach, geophone, ripple, change)
+        phase = numpyro.sample("dispersion", phases, obs=chirp.phase)
+        numpyro.factor("curve_prior", chirp.log_prior_weight(phases, reach, ripple, change))
+
+        origin = phases.origin_time(phase, chirp.delay)
+        time = self.start + origin.mean + origin.sd * _standard_normal("time_z")
         x, y = self.centre + point @ self.axes
-        numpyro.deterministic("scale", front.scale)
-        return (
-            numpyro.deterministic("x", x),
-            numpyro.deterministic("y", y),
-            numpyro.deterministic("time", time),
-        )
+        numpyro.deterministic("scale", source_range.scale)
+        numpyro.deterministic("x", x)
+        numpyro.deterministic("y", y)
+        numpyro.deterministic("time", time)
+        return x, y, time
 
-    def _point(self) -> Array:
-        steps = POSITION_SPREAD * numpyro.sample(
-            "position_z", dist.Normal().expand([self.dimensions]).to_event(1)
-        )
+    def _sample_point(self) -> Array:
+        """The source in local coordinates, in m."""
+        v = _POSITION_SD * _standard_normal("position_z", self.dimensions)
         if self.mirrored:
-            # With a latent of its own, the side changes freely, and no sampler can miss one of the two peaks.
-            side = jnp.where(numpyro.sample("side_z", dist.Normal()) < 0, -1, 1)
-            return self.radius * jnp.array([jnp.sinh(steps[0]), side * jnp.exp(steps[1] - 1)])
-        size = jnp.sqrt(jnp.sum(steps**2) + 1e-12)
-        return jnp.pad(self.radius * steps * jnp.sinh(size) / size, (0, 2 - self.dimensions))
+            # With a latent of its own the side changes freely, so no sampler can miss either peak.
+            side = jnp.where(_standard_normal("side_z") < 0, -1, 1)
+            along = jnp.sinh(v[0])
+            across = side * jnp.exp(v[1] + _OFF_AXIS_LOG_MEDIAN)
+            return self.radius * jnp.array([along, across])
+        norm = jnp.sqrt(jnp.sum(v**2) + _CENTRE_SOFTENING)
+        point = self.radius * v * jnp.sinh(norm) / norm
+        return jnp.pad(point, (0, 2 - self.dimensions))
 
-    def _geophone(self) -> Array:
-        first, second = ndtr(numpyro.sample("geophone_z", dist.Normal().expand([2]).to_event(1)))
-        shares = jnp.clip(
-            (first - np.array(GEOPHONE_QUANTILES[:-1])) / np.diff(GEOPHONE_QUANTILES), 0, 1
-        )
-        natural = self.geophone_hz[0] * jnp.exp(shares @ jnp.diff(jnp.log(self.geophone_hz)))
-        damping = GEOPHONE_DAMPING[0] + np.ptp(GEOPHONE_DAMPING) * second
+    def _sample_geophone_phase(self) -> Array:
+        """The geophone's phase in each band, in rad."""
+        frequency_quantile, damping_quantile = ndtr(_standard_normal("geophone_z", 2))
+        # The log frequency is linear in its quantile, piece by piece.
+        piece_starts = np.array(GEOPHONE_QUANTILES[:-1])
+        covered = jnp.clip((frequency_quantile - piece_starts) / np.diff(GEOPHONE_QUANTILES), 0, 1)
+        natural = self.geophone_hz[0] * jnp.exp(covered @ jnp.diff(jnp.log(self.geophone_hz)))
+        damping = GEOPHONE_DAMPING[0] + np.ptp(GEOPHONE_DAMPING) * damping_quantile
         numpyro.deterministic("geophone", natural)
-        return geophone_phase(
-            self.frequency, natural, numpyro.deterministic("geophone_damping", damping)
-        )
+        numpyro.deterministic("geophone_damping", damping)
+        return geophone_phase(self.frequency, natural, damping)
 
-    def _chirp(self) -> Chirp:
+    def _sample_chirp(self) -> ChirpModel:
+        """The likelihood of the phase, with the wavenumbers of a drawn ground if there is one."""
         if self.layers is None:
             return self.chirp
-        layers = self.layers
-        wavenumber = forward.wavenumber(layers.model(), self.frequency) / layers.scale + layers.bend
+        at_centres = forward.wavenumber(self.layers.model(), self.frequency)
+        wavenumber = at_centres / self.layers.scale + self.layers.band_correction
         return replace(self.chirp, wavenumber=self.chirp.contrasts @ wavenumber)
 
 
-def _ground_change() -> Array:
-    latent = numpyro.sample("ground_change_z", dist.Normal())
-    log_ratio = GROUND_CHANGE[1] * latent + _UNIFORM_TAIL[1] * jnp.minimum(
-        latent - _UNIFORM_TAIL[0], 0
-    )
-    return numpyro.deterministic("ground_change", GROUND_CHANGE[0] * jnp.exp(log_ratio))
+def _standard_normal(name: str, *shape: int) -> Array:
+    normal = dist.Normal().expand(shape).to_event() if shape else dist.Normal()
+    return jnp.asarray(numpyro.sample(name, normal))
 
 
-def _log_normal(name: str, median: float | Array, spread: float) -> Array:
-    return numpyro.deterministic(
-        name, median * jnp.exp(spread * numpyro.sample(f"{name}_z", dist.Normal()))
-    )
+def _sample_log_normal(name: str, median: float | Array, log_sd: float) -> Array:
+    value = median * jnp.exp(log_sd * _standard_normal(f"{name}_z"))
+    numpyro.deterministic(name, value)
+    return value
+
+
+def _sample_ground_change() -> Array:
+    normal = _standard_normal("ground_change_z")
+    tail = _UNIFORM_TAIL_SLOPE * jnp.minimum(normal - _UNIFORM_TAIL_START, 0)
+    change = _GROUND_CHANGE_MEDIAN * jnp.exp(_GROUND_CHANGE_LOG_SD * normal + tail)
+    numpyro.deterministic("ground_change", change)
+    return change

@@ -8,193 +8,223 @@ from bayesinv.core.messages import counted
 from bayesinv.core.units import Units, interval, number, percent
 from bayesinv.inference.report import laplace_section
 from bayesinv.inference.target import Values
-from bayesinv.location.inversion.scatterers import FEWEST_RECEIVERS
-from bayesinv.location.inversion.solution import LOOSE, Solution
-from bayesinv.location.inversion.summary import Findings
+from bayesinv.location.inversion.scatterers import MIN_RECEIVERS
+from bayesinv.location.inversion.solution import LOOSE_PHASE_SD, Quantities, SourcePosterior
+from bayesinv.location.inversion.summary import LocationSummary
 from bayesinv.location.report import plots
 from bayesinv.report.page import Plot, Section, Table
 
-Quantities = dict[str, dict[str, float]]
-
-_PHASE_PRIORS = {
+_PHASE_PRIOR_LABELS = {
     "none": "No phase at all, as the paper assumes",
     "stated": "As stated: the answer",
-    "loose": f"With {LOOSE:g} rad more of unknown phase",
+    "loose": f"With {LOOSE_PHASE_SD:g} rad more of unknown phase",
     "free": "Wholly free, which leaves only the wavefront",
 }
-_ERRORS = {
+# Each nuisance parameter's label, and the factor to the unit that the label names.
+_NUISANCE_LABELS = {
     "unevenness": ("Unevenness under the array (%)", 100.0),
     "ground_change": ("Change of the ground on the way (%)", 100.0),
     "statics": ("Each receiver's own phase (rad)", 1.0),
     "ripple": ("Phase that the response leaves out (rad)", 1.0),
     "geophone": ("Geophone's natural frequency (Hz)", 1.0),
 }
+# Coordinates of this size, m, have too many digits for a table of errors, and are shown less
+# their nearest hundred.
+_LARGE_COORDINATE = 1000
 
 
-def answer(found: Findings, solutions: list[Solution], units: Units) -> list[tuple[str, str]]:
-    solution, estimates, source = found.solution, found.estimates, found.solution.source()
-    wave, blows = solution.problem.wave, len(solution.problem.stack.names)
-    lines = [("Source", position(source, units))]
-    for draws in solution.peaks * (len(solution.peaks) > 1):
-        lines.append(
-            (
-                f"Peak of {percent(len(draws) / len(solution.points))}",
-                position(solution.source(draws), units),
-            )
-        )
-    first_of = f", for the first of {blows} blows" * (blows > 1)
-    lines.append(
-        ("Origin time", f"{interval(source['time'], 1, 's')} on the record's clock{first_of}")
-    )
-    lines += [
-        (f"Source {index}", position(other.source(), units))
-        for index, other in enumerate(solutions[1:], 2)
+def answer(
+    summary: LocationSummary, places: list[SourcePosterior], units: Units
+) -> list[tuple[str, str]]:
+    """The result as labelled lines. `summary` is of the first of the `places`."""
+    source = summary.source
+    lines = _source_lines(source, units)
+    for index, other in enumerate(places[1:], 2):
+        lines.append((f"Source {index}", position_text(other.quantities(), units)))
+
+    estimates = summary.estimates
+    shortest = _point_text(summary.survey_coordinates(estimates.shortest), units)
+    matched = _point_text(summary.survey_coordinates(estimates.matched), units)
+    lines.append(("Shortest envelope", f"{shortest}; {1e3 * estimates.duration:.1f} ms"))
+    lines.append(("Matched filter", f"{matched}; at {estimates.time:.3f} s"))
+    lines.append(("Dispersion", _dispersion_text(source)))
+
+    for echo in summary.echoes() or []:
+        text = f"{_point_text(echo, units)}, give or take {units.depth(echo['resolution'])}"
+        if source.frame.is_line:
+            text += ", or its mirror image across the line"
+        lines.append(("Scatterer", text))
+    lines.append(("Sampler", source.diagnostics.line()))
+    return lines
+
+
+def sections(
+    summary: LocationSummary, places: list[SourcePosterior], units: Units
+) -> list[Section]:
+    """The body of report.html. `summary` is of the first of the `places`."""
+    return [
+        _position_section(summary, places, units),
+        _dispersion_section(summary, units),
+        _phase_prior_section(summary, units),
+        _scatterer_section(summary, units),
+        _laplace_section(summary, units),
     ]
-    origin = "measured" if solution.problem.given is None else "given"
-    band = f"{number(wave.frequency[0])}–{number(wave.frequency[-1])} Hz"
-    lines += [
-        (
-            "Shortest envelope",
-            f"{_point(found.placed(estimates.shortest), units)}; {1e3 * estimates.duration:.1f} ms",
-        ),
-        (
-            "Matched filter",
-            f"{_point(found.placed(estimates.matched), units)}; at {estimates.time:.3f} s",
-        ),
-        ("Dispersion", f"{origin}{' and fitted by layers' * bool(solution.model.layers)}, {band}"),
-    ]
-    side = ", or its mirror image across the line" * wave.frame.is_line
-    for echo in found.echoes() or []:
-        lines.append(
-            (
-                "Scatterer",
-                f"{_point(echo, units)}, give or take {units.depth(echo['resolution'])}{side}",
-            )
-        )
-    return [*lines, ("Sampler", solution.diagnostics.line())]
 
 
-def sections(found: Findings, solutions: list[Solution], units: Units) -> list[Section]:
-    solution = found.solution
-    assumption = "The ground is taken to be alike on average under the array and on the way to it."
-    if solution.model.dimensions == 1:
-        assumption += " The source is taken to lie on the line's axis: a line cannot see that a distant one does not."
-    layout = Plot(
-        plots.layout(found, units), "The posterior beside the receivers, and its main peak alone."
+def position_text(position: Quantities, units: Units) -> str:
+    """The median and the interval of x, and of y if it is there."""
+    return ", ".join(
+        f"{name} = {interval(position[name], units(1), units.length)}"
+        for name in ("x", "y")
+        if name in position
     )
+
+
+def _point_text(point: dict[str, float], units: Units) -> str:
+    return ", ".join(
+        f"{name} = {units(point[name]):z.1f} {units.length}" for name in ("x", "y") if name in point
+    )
+
+
+def _source_lines(source: SourcePosterior, units: Units) -> list[tuple[str, str]]:
+    """The position, that of each peak if there are two, and the origin time."""
+    quantities = source.quantities()
+    lines = [("Source", position_text(quantities, units))]
+    if len(source.peaks) > 1:
+        for peak in source.peaks:
+            label = f"Peak of {percent(source.probability(peak))}"
+            lines.append((label, position_text(source.quantities(peak), units)))
+
+    time = f"{interval(quantities['time'], 1, 's')} on the record's clock"
+    blow_count = len(source.problem.stack.names)
+    if blow_count > 1:
+        time += f", for the first of {blow_count} blows"
+    lines.append(("Origin time", time))
+    return lines
+
+
+def _dispersion_text(source: SourcePosterior) -> str:
+    origin = "measured" if source.problem.given is None else "given"
+    if source.model.layers is not None:
+        origin += " and fitted by layers"
+    low, high = source.problem.wave.frequency[[0, -1]]
+    return f"{origin}, {number(low)}–{number(high)} Hz"
+
+
+def _position_section(
+    summary: LocationSummary, places: list[SourcePosterior], units: Units
+) -> Section:
+    plot = Plot(
+        plots.position(summary, units),
+        "The posterior beside the receivers, and its main peak alone.",
+    )
+    assumptions = "The ground is taken to be alike on average under the array and on the way to it."
+    if not summary.source.is_planar:
+        assumptions += (
+            " The source is taken to lie on the line's axis: a line cannot see that a distant one "
+            "does not."
+        )
+    return Section("Position", [plot, assumptions, _blow_table(places, units)])
+
+
+def _blow_table(places: list[SourcePosterior], units: Units) -> Table:
+    rows = []
+    for index, place in enumerate(places, 1):
+        position = position_text(place.quantities(), units)
+        for blow in place.blows():
+            rows.append([str(index), position, blow["record"], interval(blow["time"], 1, "s")])
+    headings = ["Source", "Position", "Record", "Origin time"]
+    return Table(headings, rows, folded=counted(len(rows), "blow"))
+
+
+def _dispersion_section(summary: LocationSummary, units: Units) -> Section:
     envelopes = Plot(
-        plots.envelopes(found, units),
-        "Envelopes in the band used, before and after each is taken back to the source. They should become short, "
-        "and line up.",
+        plots.envelopes(summary, units),
+        "Envelopes in the band used, before and after each is taken back to the source. They "
+        "should become short, and line up.",
     )
     estimators = Plot(
-        plots.estimators(found, units),
-        "The estimators of Lebedev, Manakov and Dubovoy (2025): the envelope's duration against the trial position "
-        "(eq. 3), and the matched filter F (eq. 8). They take the curve as exact and the blow as having no phase.",
+        plots.estimators(summary, units),
+        "The estimators of Lebedev, Manakov and Dubovoy (2025): the envelope's duration against "
+        "the trial position (eq. 3), and the matched filter F (eq. 8). They take the curve as "
+        "exact and the blow as having no phase.",
     )
-    dispersion = Plot(
-        plots.dispersion(found, units), "The dispersion across the array, with one sigma of noise."
+    curve = Plot(
+        plots.dispersion(summary, units),
+        "The dispersion across the array, with one sigma of noise.",
     )
-    return [
-        Section("Position", [layout, assumption, _blows(solutions, units)]),
-        Section("Undoing dispersion", [envelopes, estimators, dispersion]),
-        _phase_prior(found, units),
-        _scatterers(found, units),
-        _laplace(found, units),
-    ]
+    return Section("Undoing dispersion", [envelopes, estimators, curve])
 
 
-def position(source: Quantities, units: Units) -> str:
-    return ", ".join(
-        f"{key} = {interval(source[key], units(1), units.length)}" for key in "xy" if key in source
-    )
-
-
-def _point(point: dict[str, float], units: Units) -> str:
-    return ", ".join(
-        f"{key} = {units(point[key]):z.1f} {units.length}" for key in "xy" if key in point
-    )
-
-
-def _blows(solutions: list[Solution], units: Units) -> Table:
-    rows = [
-        [
-            str(index),
-            position(solution.source(), units),
-            blow["record"],
-            interval(blow["time"], 1, "s"),
-        ]
-        for index, solution in enumerate(solutions, 1)
-        for blow in solution.blows()
-    ]
-    return Table(
-        ["Source", "Position", "Record", "Origin time"], rows, folded=counted(len(rows), "blow")
-    )
-
-
-def _phase_prior(found: Findings, units: Units) -> Section:
-    rows = [
-        [_PHASE_PRIORS[name], position(source, units)]
-        for name, source in found.phase_priors.items()
-    ]
+def _phase_prior_section(summary: LocationSummary, units: Units) -> Section:
+    stated = summary.source.problem.response.describe()
     text = (
-        "A blow and a geophone disperse a pulse too, and the records cannot tell that from distance. Their phase was "
-        f"taken to be that of {found.solution.problem.response.describe()}. The more these rows differ, the more the "
-        "answer rests on that. All but the stated one are from brief runs."
-    )
-    return Section(
-        "The phase of the source and the geophones", [text, Table(["Prior", "Position"], rows)]
-    )
-
-
-def _scatterers(found: Findings, units: Units) -> Section:
-    echoes = found.echoes()
-    if echoes is None:
-        return Section(
-            "Scatterers",
-            [f"Not mapped: removing the direct wave takes {FEWEST_RECEIVERS} receivers."],
-        )
-    caption = (
-        "What is left without the direct wave, taken back by way of each point. In the grey, an echo cannot be told "
-        "from the direct wave. An empty map does not rule out a void."
+        "A blow and a geophone disperse a pulse too, and the records cannot tell that from "
+        f"distance. Their phase was taken to be that of {stated}. The more these rows differ, the "
+        "more the answer rests on that. All but the stated one are from brief runs."
     )
     rows = [
-        [_point(each, units), f"{100 * each['strength']:.0f} %", f"{each['coherence']:.2f}"]
-        for each in echoes
+        [_PHASE_PRIOR_LABELS[prior], position_text(position, units)]
+        for prior, position in summary.phase_priors.items()
     ]
-    listing = (
-        Table(["Echo from", "Of the direct wave", "Coherence"], rows)
-        if rows
-        else "No echo stands out."
+    table = Table(["Prior", "Position"], rows)
+    return Section("The phase of the source and the geophones", [text, table])
+
+
+def _scatterer_section(summary: LocationSummary, units: Units) -> Section:
+    if summary.scatterers is None:
+        reason = f"Not mapped: removing the direct wave takes {MIN_RECEIVERS} receivers."
+        return Section("Scatterers", [reason])
+
+    plot = Plot(
+        plots.scatterers(summary.scatterers, summary.source.frame, units),
+        "What is left without the direct wave, taken back by way of each point. In the grey, an "
+        "echo cannot be told from the direct wave. An empty map does not rule out a void.",
     )
-    return Section("Scatterers", [Plot(plots.scatterers(found, units), caption), listing])
+    echoes = summary.echoes()
+    if not echoes:
+        return Section("Scatterers", [plot, "No echo stands out."])
+    rows = [
+        [_point_text(echo, units), f"{100 * echo['strength']:.0f} %", f"{echo['coherence']:.2f}"]
+        for echo in echoes
+    ]
+    table = Table(["Echo from", "Of the direct wave", "Coherence"], rows)
+    return Section("Scatterers", [plot, table])
 
 
-def _laplace(found: Findings, units: Units) -> Section:
-    parameters, solution = found.parameters, found.solution
-    # Map coordinates have too many digits for a table of errors.
-    origins = {
-        key: np.round(np.median(parameters.sampled[key]), -2) for key in solution.coordinates
-    }
-    origins = {key: origin * (abs(origin) >= 1000) for key, origin in origins.items()}
+def _laplace_section(summary: LocationSummary, units: Units) -> Section:
+    parameters = summary.parameters
+    origins = {name: _false_origin(parameters.sampled[name]) for name in summary.source.coordinates}
 
-    def moved(values: Values) -> Values:
+    def less_origins(values: Values) -> Values:
         return {name: draws - origins.get(name, 0) for name, draws in values.items()}
 
     parameters = replace(
-        parameters, sampled=moved(parameters.sampled), laplace=moved(parameters.laplace)
+        parameters,
+        sampled=less_origins(parameters.sampled),
+        laplace=less_origins(parameters.laplace),
     )
-    labels = {
-        key: (f"{key}{f' less {units.depth(origin)}' * bool(origin)} ({units.length})", units(1))
-        for key, origin in origins.items()
-        if key in parameters.varying
-    }
-    labels["time"] = ("Origin time (s)", 1.0)
-    ground = {
-        name: (f"{name} ({units.speed if name.startswith('vs') else units.length})", units(1))
-        for name in parameters.varying
-        if name.startswith(("vs[", "thickness["))
-    }
-    return laplace_section(
-        found.laplace_verdict()[1], parameters, labels | _ERRORS | ground, labels
-    )
+
+    source_labels = {}
+    for name, origin in origins.items():
+        if name in parameters.varying:
+            shown = f"{name} less {units.depth(origin)}" if origin else name
+            source_labels[name] = (f"{shown} ({units.length})", units(1))
+    source_labels["time"] = ("Origin time (s)", 1.0)
+
+    layer_labels = {}
+    for name in parameters.varying:
+        if name.startswith("vs["):
+            layer_labels[name] = (f"{name} ({units.speed})", units(1))
+        elif name.startswith("thickness["):
+            layer_labels[name] = (f"{name} ({units.length})", units(1))
+
+    _, verdict = summary.laplace_verdict()
+    labels = source_labels | _NUISANCE_LABELS | layer_labels
+    return laplace_section(verdict, parameters, labels, source_labels)
+
+
+def _false_origin(coordinate: np.ndarray) -> float:
+    """A round number to subtract from draws of a large map coordinate, in m, and otherwise 0."""
+    nearest_hundred = float(np.round(np.median(coordinate), -2))
+    return nearest_hundred if abs(nearest_hundred) >= _LARGE_COORDINATE else 0.0
