@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray
+from scipy import stats
 
 import bayesinv
 from bayesinv import InputError, Record
 from bayesinv.cli import main
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.target import Target
 from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.location.inversion.solution import BRIEF_EFFORT, sample_source
@@ -127,8 +129,8 @@ def test_the_joint_model_ties_the_range_to_the_ground(pose):
     # The prior's median thickness is 4 m, so only the data can lead to the truth.
     layers = [{"vs": 150, "vp": 300, "thickness": (2.0, 8.0)}, {"vs": 205, "vp": 410}]
     prior = bayesinv.Prior(layer=layers, density=1500, errors="as-given")
-    scale = sample_source(problem, effort=BRIEF_EFFORT).scale
-    (model,) = joint_models(problem, scale, prior, curve=None)
+    scale = sample_source(problem, SamplerSettings(effort=BRIEF_EFFORT)).scale
+    (model,) = joint_models(problem, scale, prior, curve=None).values()
 
     target = Target(model)
     thickness, position = np.meshgrid(np.linspace(-1.5, 0.5, 41), np.linspace(-0.9, -0.5, 41))
@@ -138,3 +140,60 @@ def test_the_joint_model_ties_the_range_to_the_ground(pose):
     best = target.values(points[[target.log_posterior(points).argmax()]])
     assert best["thickness"].item() == pytest.approx(2.8, rel=0.06)
     assert best["x"].item() == pytest.approx(-22, abs=5)
+
+    description = model.describe()
+    reported = description.variables(best)
+    assert {"x", "time", "thickness[0]", "vs[1]"} <= reported.keys()
+    assert [name for name in description.free if "[" in name] == ["thickness[0]"]
+
+
+@pytest.fixture(scope="module")
+def along_y(synthetic):
+    """The result for a source 25 m off the end of a line that runs along y, at x = 7 m."""
+    receivers = synthetic.line[:, ::-1] + [7, 0]
+    record = synthetic.blow(receivers, [7, -25], noise=0.05)
+    return bayesinv.locate(record, effort=BRIEF_EFFORT)
+
+
+def test_the_tree_has_arvizs_groups_and_both_coordinates(along_y):
+    tree = along_y.posterior
+    assert set(tree.children) == {
+        "posterior",
+        "prior",
+        "sample_stats",
+        "observed_data",
+        "constant_data",
+        "log_likelihood",
+        "posterior_predictive",
+    }
+    np.testing.assert_allclose(tree["posterior/x"], 7)
+    assert float(tree["posterior/y"].median()) == pytest.approx(-25, abs=5)
+    assert tree["log_likelihood/wavefront"].dims == ("chain", "draw", "receiver")
+    assert tree["posterior_predictive/dispersion"].dims == ("chain", "draw", "band")
+    # Off the end of a line, each path is the receiver's position less the mean one.
+    receiver_y = tree["constant_data/receiver_y"]
+    np.testing.assert_allclose(tree["observed_data/wavefront"], receiver_y - 23, atol=0.1)
+
+
+def test_the_prior_group_is_the_stated_prior(along_y):
+    prior = along_y.posterior["prior"]
+    position = np.arcsinh((prior["y"].values.ravel() - 23) / 23) / 2
+    statics = np.log(prior["statics"].values.ravel() / 0.03) / 1.2
+    assert stats.kstest(position, "norm").pvalue > 1e-3
+    assert stats.kstest(statics, "norm").pvalue > 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+@pytest.mark.parametrize("site", ["wavefront", "dispersion"])
+def test_predictions_hold_the_data_and_allow_leave_one_out(along_y, site):
+    import arviz
+
+    observed = along_y.posterior["observed_data"][site].values
+    predicted = along_y.posterior["posterior_predictive"][site].values
+    low, high = np.quantile(predicted, [0.05, 0.95], axis=(0, 1))
+    assert np.mean((low < observed) & (observed < high)) >= 0.75
+    assert np.median(high - low) < np.ptp(observed) / 2
+
+    loo = arviz.loo(along_y.analysis.to_arviz(), var_name=site, pointwise=True)
+    assert loo.pareto_k.shape == observed.shape
+    assert np.median(loo.pareto_k) < 0.7

@@ -10,6 +10,7 @@ import pytest
 from numpyro.infer.util import log_density
 
 import bayesinv
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.location.inversion.scatterers import map_scatterers
 from bayesinv.location.inversion.solution import BRIEF_EFFORT, sample_source
 from bayesinv.location.inversion.warnings import source_warnings
@@ -33,7 +34,7 @@ def sampled(pose):
     """Gives the posterior of a record's main source, from the sampler's least run."""
 
     def main_source(record, **options):
-        return sample_source(pose(record, **options)[0], effort=BRIEF_EFFORT)
+        return sample_source(pose(record, **options)[0], SamplerSettings(effort=BRIEF_EFFORT))
 
     return main_source
 

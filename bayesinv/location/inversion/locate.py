@@ -12,14 +12,14 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.output.netcdf import write_posterior
 from bayesinv.io.records.layout import Layout
 from bayesinv.location.inversion.inputs import Records, read_inputs
-from bayesinv.location.inversion.solution import BRIEF_EFFORT, SourcePosterior, sample_source
+from bayesinv.location.inversion.solution import SourcePosterior, sample_source, sample_with_ground
 from bayesinv.location.inversion.summary import LocationSummary
 from bayesinv.location.inversion.warnings import location_warnings
-from bayesinv.location.model.problem import joint_models
 from bayesinv.location.model.source import SourceModel
 from bayesinv.location.report import pages, plots
 from bayesinv.report.page import Section
@@ -36,11 +36,14 @@ class Location(Result):
 
     Attributes
     ----------
+    analysis
+        The draws, the diagnostics and the Laplace comparison for the source of most blows.
     posterior
-        The content of posterior.nc, for the source of most blows.
+        The content of posterior.nc, for that source.
     """
 
     _title = "Source location"
+    analysis: Analysis
     posterior: "DataTree"
     _main: LocationSummary
     _places: list[SourcePosterior]
@@ -48,7 +51,7 @@ class Location(Result):
     @property
     def converged(self) -> bool:
         """False if the draws of any source cannot be trusted."""
-        return not any(place.diagnostics.doubt for place in self._places)
+        return all(place.analysis.converged for place in self._places)
 
     def _figures(self) -> dict[str, Any]:
         sources = [{**place.quantities(), "blows": place.blows()} for place in self._places]
@@ -139,7 +142,7 @@ def locate(
     InputError
         If an argument is unusable, or if the records hold no surface wave.
     """
-    check_settings(method, seed, effort)
+    settings = SamplerSettings(method, seed, effort)
     layout = Layout(spacing, offset, sample_rate, geometry, source, channels, components)
     inputs = read_inputs(
         records,
@@ -151,24 +154,22 @@ def locate(
         band=band,
         sweep=sweep,
     )
-    settings: dict[str, Any] = {"method": method, "seed": seed, "effort": effort}
-    main, *others = inputs.problems
-    rivals = None
-    if inputs.prior is not None:
-        alone = sample_source(main, seed=seed, effort=BRIEF_EFFORT)
-        rivals = joint_models(main, alone.scale, inputs.prior, inputs.curve)
-    places = [sample_source(main, rivals, **settings, progress=progress)]
-    places += [sample_source(problem, **settings, progress=progress) for problem in others]
-    if progress:
-        progress("Summing up", 1.0)
-    summary = LocationSummary.of(places[0], seed)
+    first, *others = inputs.problems
+    if inputs.prior is None:
+        main = sample_source(first, settings, progress)
+    else:
+        main = sample_with_ground(first, inputs.prior, inputs.curve, settings, progress)
+    places = [main, *(sample_source(problem, settings, progress) for problem in others)]
+
+    summary = LocationSummary.of(main, seed)
     return Location(
         notices=(*inputs.notices, *location_warnings(places)),
-        posterior=summary.groups(),
+        analysis=main.analysis,
+        posterior=summary.tree(),
         _main=summary,
         _places=places,
         _sources=inputs.sources,
-        _settings=asdict(layout) | {"band": band, "geophone": geophone} | settings,
+        _settings=asdict(layout) | {"band": band, "geophone": geophone} | asdict(settings),
     )
 
 

@@ -6,16 +6,17 @@ from typing import TypedDict
 
 import numpy as np
 
+from bayesinv.core.curve import Curve
 from bayesinv.core.messages import Progress
-from bayesinv.inference.diagnostics import Diagnostics
+from bayesinv.core.prior import Prior
+from bayesinv.inference.analysis import Analysis, analyse
 from bayesinv.inference.parameters import quantity
-from bayesinv.inference.posterior import Posterior
-from bayesinv.inference.run import weigh
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import temper
 from bayesinv.inference.target import Target, Values
 from bayesinv.location.inversion.regions import split_peaks
 from bayesinv.location.measure.frame import ArrayFrame
-from bayesinv.location.model.problem import LocationProblem
+from bayesinv.location.model.problem import LocationProblem, joint_models
 from bayesinv.location.model.response import ResponsePrior
 from bayesinv.location.model.source import SourceModel
 
@@ -28,8 +29,6 @@ _QUICK_STEPS = 8
 # is so large that the phase says nothing.
 LOOSE_PHASE_SD = 0.5
 _FREE_PHASE_SD = 1e4
-# A line runs along x if its unit vector has less than this of y.
-_ALONG_X_TOLERANCE = 1e-6
 
 # Uncertain quantities by name, each as summary.json holds it.
 Quantities = dict[str, dict[str, float]]
@@ -50,17 +49,22 @@ class SourcePosterior:
     ----------
     problem
         The measurements.
-    model
-        The model that was sampled: the problem's own, or the most probable joint one.
-    values
-        Every site of `model`, with the axes (run, draw, …).
+    analysis
+        Of the problem's own model, or of the joint models that stand in for it.
     """
 
     problem: LocationProblem
-    model: SourceModel
-    posterior: Posterior
-    values: Values
-    diagnostics: Diagnostics
+    analysis: Analysis
+
+    @property
+    def model(self) -> SourceModel:
+        """The most probable model, to which everything here refers."""
+        return self.analysis.model
+
+    @property
+    def values(self) -> Values:
+        """Every site of that model, with the axes (run, draw, …)."""
+        return self.analysis.draws
 
     @property
     def frame(self) -> ArrayFrame:
@@ -71,12 +75,6 @@ class SourcePosterior:
     def is_planar(self) -> bool:
         """Whether the source has two free coordinates, rather than lying on a line's axis."""
         return self.model.dimensions == 2
-
-    @property
-    def coordinates(self) -> tuple[str, ...]:
-        """The coordinates that are reported: y too, unless the source is on a line along x."""
-        is_along_x = abs(self.frame.axes[0, 1]) <= _ALONG_X_TOLERANCE
-        return ("x",) if is_along_x and not self.is_planar else ("x", "y")
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -108,7 +106,7 @@ class SourcePosterior:
 
     def quantities(self, peak: np.ndarray | slice = slice(None)) -> Quantities:
         """The reported coordinates and the time, over one of `peaks` or over all draws."""
-        names = (*self.coordinates, "time")
+        names = (*self.model.coordinates, "time")
         return {name: quantity(self.values[name].ravel()[peak]) for name in names}
 
     def blows(self) -> list[BlowTime]:
@@ -122,24 +120,28 @@ class SourcePosterior:
 
 def sample_source(
     problem: LocationProblem,
-    rivals: list[SourceModel] | None = None,
-    *,
-    method: str = "auto",
-    seed: int = 0,
-    effort: float = 1.0,
+    settings: SamplerSettings | None = None,
     progress: Progress | None = None,
 ) -> SourcePosterior:
-    """Sample the problem's own model, or the most probable of some `rivals` to it."""
-    models = rivals or [problem.model]
-    weighing = weigh(models, method=method, seed=seed, effort=effort, progress=progress)
-    best = weighing.best
-    values = best.values()
-    diagnostics = Diagnostics.of(
-        weighing, np.stack([values[name] for name in ("x", "y", "time")], axis=-1)
-    )
-    return SourcePosterior(
-        problem, models[weighing.posteriors.index(best)], best, values, diagnostics
-    )
+    """The posterior of the source alone."""
+    return SourcePosterior(problem, analyse(problem.model, settings=settings, progress=progress))
+
+
+def sample_with_ground(
+    problem: LocationProblem,
+    prior: Prior,
+    curve: Curve | None,
+    settings: SamplerSettings,
+    progress: Progress | None = None,
+) -> SourcePosterior:
+    """The joint posterior of the source and of a ground that fits `curve`, or else the records.
+
+    Each count of layers that `prior` allows is a rival model.
+    """
+    # Measured wavenumbers become velocities only once the source's direction is known.
+    alone = sample_source(problem, SamplerSettings(seed=settings.seed, effort=BRIEF_EFFORT))
+    rivals = joint_models(problem, alone.scale, prior, curve)
+    return SourcePosterior(problem, analyse(rivals, settings=settings, progress=progress))
 
 
 def quick_draws(model: SourceModel, seed: int) -> Values:
@@ -167,7 +169,7 @@ def positions_by_phase_prior(source: SourcePosterior, seed: int) -> dict[str, Qu
     }
     positions = {}
     for prior, values in draws.items():
-        positions[prior] = {name: quantity(values[name]) for name in source.coordinates}
+        positions[prior] = {name: quantity(values[name]) for name in model.coordinates}
     return positions
 
 

@@ -42,7 +42,8 @@ def source_warnings(source: SourcePosterior) -> list[Notice]:
     """The warnings about one place: of the sampler, the position and the fit."""
     checks = (_mirror_image, _range_unresolved, _poor_fit, _curve_disagrees, _steep_ground)
     notices = [check(source) for check in checks]
-    return source.diagnostics.notices() + [notice for notice in notices if notice is not None]
+    of_sampler = source.analysis.diagnostics.notices()
+    return of_sampler + [notice for notice in notices if notice is not None]
 
 
 def _mirror_image(source: SourcePosterior) -> Notice | None:

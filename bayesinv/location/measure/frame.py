@@ -52,11 +52,6 @@ class ArrayFrame:
         half_width = np.abs(self.receivers[:, 1]).max()
         return bool(half_width <= _LINE_TOLERANCE * 2 * self.radius)
 
-    @property
-    def main_coordinate(self) -> str:
-        """The survey's coordinate, "x" or "y", that changes most along the array."""
-        return "xy"[np.abs(self.axes[0]).argmax()]
-
     def distances(self, points: np.ndarray) -> np.ndarray:
         """From local points of shape (..., 2) to each receiver: m, of shape (..., receiver)."""
         return np.linalg.norm(points[..., None, :] - self.receivers, axis=-1)
@@ -68,6 +63,11 @@ class ArrayFrame:
     def to_local(self, points: np.ndarray) -> np.ndarray:
         """Points of shape (..., 2) in the survey's coordinates as local ones."""
         return (points - self.centre) @ self.axes.T
+
+
+def main_coordinate(axes: np.ndarray) -> str:
+    """The survey's coordinate, "x" or "y", that changes most along an `ArrayFrame` with `axes`."""
+    return "xy"[np.abs(axes[0]).argmax()]
 
 
 def on_axis(along: np.ndarray) -> np.ndarray:

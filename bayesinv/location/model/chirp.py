@@ -23,14 +23,10 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 from scipy.linalg import null_space, toeplitz
 
+from bayesinv.inference.predictive import gaussian_given_others
 from bayesinv.location.measure.phases import MIN_RECEIVERS_FOR_SCATTER, BandPhases
 from bayesinv.location.measure.wiggles import wiggles
-from bayesinv.location.model.gaussian import (
-    LOG_TWO_PI,
-    conditional_log_densities,
-    smooth_correlation,
-)
-from bayesinv.location.model.response import ResponsePrior
+from bayesinv.location.model.response import ResponsePrior, smooth_correlation
 
 # A change of the ground changes the curve over this much of ln frequency, and no finer, because
 # depth kernels are broad.
@@ -225,7 +221,7 @@ class PhaseDistribution(Distribution):
     def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
         """The log density of phases of shape (..., band)."""
         white = jnp.vectorize(self._whitened, signature="(b)->(c)")(value)
-        return -jnp.sum(white**2 + LOG_TWO_PI, axis=-1) / 2 - self.half_log_determinant()
+        return -jnp.sum(white**2 + np.log(2 * np.pi), axis=-1) / 2 - self.half_log_determinant()
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:  # type: ignore[override]
         """Simulated phases, of shape (*sample_shape, band)."""
@@ -236,9 +232,9 @@ class PhaseDistribution(Distribution):
     def log_prob_given_others(self, value: Array) -> Array:
         """Each band's log density given the phases in all the others, for leave-one-out."""
         whitening = solve_triangular(self.cholesky[:-1, :-1], self.contrasts[:-1], lower=True)
-        return conditional_log_densities(
+        return gaussian_given_others(
+            weighted_residual=self._whitened(value) @ whitening,
             precision_diagonal=jnp.sum(whitening**2, axis=0),
-            gradient=self._whitened(value) @ whitening,
         )
 
     def origin_time(self, value: ArrayLike, delay: ArrayLike) -> OriginTime:

@@ -19,8 +19,7 @@ from bayesinv.location.measure.phases import BandPhases, band_phases
 from bayesinv.location.measure.repeats import RepeatedBlows
 from bayesinv.location.measure.wave import TrackedWave
 from bayesinv.location.model.chirp import ChirpModel
-from bayesinv.location.model.gaussian import smooth_correlation
-from bayesinv.location.model.response import ResponsePrior
+from bayesinv.location.model.response import ResponsePrior, smooth_correlation
 from bayesinv.location.model.source import JointGround, SourceModel
 from bayesinv.location.model.wavefront import WavefrontModel, wavefront_centre
 from bayesinv.processing.dispersion.errors import FLOOR
@@ -147,8 +146,8 @@ def pose_problem(
 
 def joint_models(
     problem: LocationProblem, scale: float, prior: Prior, curve: Curve | None
-) -> list[SourceModel]:
-    """Models of the source and a layered ground together, one for each count of layers.
+) -> dict[int, SourceModel]:
+    """Models of the source and a layered ground together, by their count of layers.
 
     The ground then smooths the dispersion curve, and carries its error.
 
@@ -177,11 +176,11 @@ def joint_models(
     band_correction = problem.band_correction(problem.wavenumber(1.0))
 
     counts = layer_counts(prior)
-    models = []
+    models = {}
     for count in counts:
         ground = layered_model(curve, prior, count, padded_to=counts[-1])
         layers = JointGround(ground, np.asarray(scale), band_correction)
-        models.append(replace(problem.model, chirp=chirp, layers=layers))
+        models[count] = replace(problem.model, chirp=chirp, layers=layers)
     return models
 
 

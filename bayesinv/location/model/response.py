@@ -2,7 +2,7 @@
 
 Off the end of a line, any range fits if this phase is free. The bounds here are those of common
 equipment. Phases are in rad, for time as exp(+iωt), and omit a constant, which the model leaves
-free.
+free. The correlation of the smooth phase that this prior leaves out is here too.
 """
 
 from dataclasses import dataclass
@@ -35,6 +35,9 @@ _BLOW_DAMPING = (0.4, 1.0)
 _BLOW_DELAY = (0.0, 0.006)
 # Nodes of the midpoint rule for each of those three, in the moments of the blow's phase.
 _QUADRATURE_NODES = 12
+
+# The correlation length of a smooth error, in ln frequency, like that of the depth kernels.
+_SMOOTH_LENGTH = 0.5
 
 
 @dataclass(frozen=True)
@@ -117,3 +120,17 @@ def geophone_phase(frequency: ArrayLike, natural: ArrayLike, damping: ArrayLike)
     """
     ratio = jnp.asarray(natural) / frequency
     return jnp.arctan2(2 * damping * ratio, 1 - ratio**2)
+
+
+def matern(separation: np.ndarray) -> np.ndarray:
+    """The Matérn 3/2 correlation (1 + r) exp(−r), at separations r ≥ 0.
+
+    It is scaled so that a process of unit variance has a derivative of unit variance.
+    """
+    return (1 + separation) * np.exp(-separation)
+
+
+def smooth_correlation(frequency: np.ndarray) -> np.ndarray:
+    """The correlation matrix of an error that changes smoothly with frequency."""
+    separation = np.abs(np.log(frequency[:, None] / frequency))
+    return matern(separation / _SMOOTH_LENGTH)

@@ -4,7 +4,9 @@ Every latent is a standard normal variable, with a name that ends in `_z`, and t
 quantities are deterministic functions of them.
 """
 
+import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +16,11 @@ import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.special import ndtr
 
+from bayesinv.inference.description import Description
+from bayesinv.inference.target import Values
 from bayesinv.layered.model import LayeredModel
 from bayesinv.location import forward
+from bayesinv.location.measure.frame import main_coordinate
 from bayesinv.location.model.chirp import ChirpModel
 from bayesinv.location.model.response import GEOPHONE_DAMPING, GEOPHONE_QUANTILES, geophone_phase
 from bayesinv.location.model.wavefront import WavefrontModel
@@ -47,8 +52,21 @@ _STATICS_LOG_SD = 1.2
 _RIPPLE_MEDIAN = 0.1
 _RIPPLE_LOG_SD = 1.2
 
-# The deterministic sites that are reported beside the position and the time.
-NUISANCES = ("ground_change", "unevenness", "statics", "ripple", "geophone", "geophone_damping")
+# A line runs along x if its unit vector has less than this of y.
+_ALONG_X_TOLERANCE = 1e-6
+
+# The deterministic sites that are reported beside the position and the time, with their units.
+_NUISANCE_UNITS = {
+    "ground_change": "1",
+    "unevenness": "1",
+    "statics": "rad",
+    "ripple": "rad",
+    "geophone": "Hz",
+    "geophone_damping": "1",
+}
+# Predictions are stored for every draw if there are up to this many receivers. More receivers get
+# fewer draws, which keeps posterior.nc to a few megabytes.
+_RECEIVERS_PER_STRIDE = 100
 
 
 @jax.tree_util.register_dataclass
@@ -78,13 +96,15 @@ class SourceModel:
 
     Call it inside a model of your own to add data, such as a known time or a bound on the position.
 
-    It records `x` and `y` in m, `time` in s on the record's clock, `scale`, and the `NUISANCES`.
-    It has two observed sites:
+    It records `x` and `y` in m, `time` in s on the record's clock, and the parameters of the
+    errors and of the geophone that docs/locate.md lists. It has two observed sites:
 
     - `wavefront`: the path to each receiver, in m, less their mean.
     - `dispersion`: the phase in each band, in rad, less its best straight line.
 
-    The factor `curve_prior` is the weight of Jeffreys' prior on the true dispersion curve.
+    To simulate them with `numpyro.infer.Predictive`, wrap the model in
+    `numpyro.handlers.uncondition`. The factor `curve_prior` is the weight of Jeffreys' prior on the
+    true dispersion curve.
 
     Attributes
     ----------
@@ -152,10 +172,44 @@ class SourceModel:
         time = self.start + origin.mean + origin.sd * _standard_normal("time_z")
         x, y = self.centre + point @ self.axes
         numpyro.deterministic("scale", source_range.scale)
-        numpyro.deterministic("x", x)
-        numpyro.deterministic("y", y)
-        numpyro.deterministic("time", time)
-        return x, y, time
+        return _recorded("x", x), _recorded("y", y), _recorded("time", time)
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The coordinates that are reported: y too, unless the source is on a line along x."""
+        is_along_x = self.dimensions == 1 and abs(self.axes[0, 1]) <= _ALONG_X_TOLERANCE
+        return ("x",) if is_along_x else ("x", "y")
+
+    def describe(self) -> Description:
+        """What `analyse` reports: the position, the time, the nuisances and any layers."""
+        # On a line, one coordinate fixes the other.
+        position = ("x", "y") if self.dimensions == 2 else (main_coordinate(self.axes),)
+        source = (*self.coordinates, "time")
+        ground = Description(free=()) if self.layers is None else self.layers.model.describe()
+        receiver_x, receiver_y = (self.centre + self.wavefront.receivers @ self.axes).T
+        source_units = {"x": "m", "y": "m", "time": "s"}
+        data_units = {"wavefront": "m", "dispersion": "rad"}
+        label_units = {"receiver_x": "m", "receiver_y": "m", "band_frequency": "Hz"}
+        return Description(
+            derive=partial(_reported_variables, (*source, *_NUISANCE_UNITS), ground),
+            dims={
+                **ground.dims,
+                **dict.fromkeys(("wavefront", "receiver_x", "receiver_y"), ("receiver",)),
+                **dict.fromkeys(("dispersion", "band_frequency"), ("band",)),
+            },
+            units=source_units | _NUISANCE_UNITS | data_units | label_units,
+            free=[*position, "time", *_NUISANCE_UNITS, *(ground.free or ())],
+            judged=source,
+            pooled=source,
+            observed_points=ground.observed_points,
+            constant_data={
+                **ground.constant_data,
+                "receiver_x": receiver_x,
+                "receiver_y": receiver_y,
+                "band_frequency": self.frequency,
+            },
+            predictive_stride=math.ceil(len(receiver_x) / _RECEIVERS_PER_STRIDE),
+        )
 
     def _sample_point(self) -> Array:
         """The source in local coordinates, in m."""
@@ -178,8 +232,8 @@ class SourceModel:
         covered = jnp.clip((frequency_quantile - piece_starts) / np.diff(GEOPHONE_QUANTILES), 0, 1)
         natural = self.geophone_hz[0] * jnp.exp(covered @ jnp.diff(jnp.log(self.geophone_hz)))
         damping = GEOPHONE_DAMPING[0] + np.ptp(GEOPHONE_DAMPING) * damping_quantile
-        numpyro.deterministic("geophone", natural)
-        numpyro.deterministic("geophone_damping", damping)
+        natural = _recorded("geophone", natural)
+        damping = _recorded("geophone_damping", damping)
         return geophone_phase(self.frequency, natural, damping)
 
     def _sample_chirp(self) -> ChirpModel:
@@ -191,20 +245,30 @@ class SourceModel:
         return replace(self.chirp, wavenumber=self.chirp.contrasts @ wavenumber)
 
 
+def _reported_variables(names: tuple[str, ...], ground: Description, sites: Values) -> Values:
+    """The named sites, and each of the ground's scalars as a variable, such as `vs[0]`."""
+    variables = {name: sites[name] for name in names}
+    if ground.derive is not None:
+        variables |= ground.scalars(ground.variables(sites), draw_axes=sites["time"].ndim)
+    return variables
+
+
+def _recorded(name: str, value: Array) -> Array:
+    """A deterministic site's value, which a handler may have replaced."""
+    return jnp.asarray(numpyro.deterministic(name, value))
+
+
 def _standard_normal(name: str, *shape: int) -> Array:
     normal = dist.Normal().expand(shape).to_event() if shape else dist.Normal()
     return jnp.asarray(numpyro.sample(name, normal))
 
 
 def _sample_log_normal(name: str, median: float | Array, log_sd: float) -> Array:
-    value = median * jnp.exp(log_sd * _standard_normal(f"{name}_z"))
-    numpyro.deterministic(name, value)
-    return value
+    return _recorded(name, median * jnp.exp(log_sd * _standard_normal(f"{name}_z")))
 
 
 def _sample_ground_change() -> Array:
     normal = _standard_normal("ground_change_z")
     tail = _UNIFORM_TAIL_SLOPE * jnp.minimum(normal - _UNIFORM_TAIL_START, 0)
     change = _GROUND_CHANGE_MEDIAN * jnp.exp(_GROUND_CHANGE_LOG_SD * normal + tail)
-    numpyro.deterministic("ground_change", change)
-    return change
+    return _recorded("ground_change", change)

@@ -23,13 +23,16 @@ from jax import Array
 from jax.nn import logsumexp
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
-from scipy.optimize import least_squares
 
+from bayesinv.inference.least_squares import LevenbergMarquardt
+from bayesinv.inference.predictive import gaussian_given_others
 from bayesinv.location.measure.frame import ArrayFrame, on_axis
 from bayesinv.location.measure.phases import MIN_RECEIVERS_FOR_SCATTER, BandPhases
 from bayesinv.location.measure.search import OFF_END_RADII, trial_points
 from bayesinv.location.measure.wave import TINY
-from bayesinv.location.model.gaussian import LOG_TWO_PI, conditional_log_densities, matern
+from bayesinv.location.model.response import matern
+
+_LOG_TWO_PI = float(np.log(2 * np.pi))
 
 # A measured phase velocity is log-normal, with this median, m/s, and this standard deviation of its
 # logarithm. That tells a source beyond two receivers from one between them, which gives the same
@@ -50,8 +53,11 @@ _NARROW_SCALE = 0.3
 
 # Trial positions along a line's axis, from one end to the other.
 _AXIS_NODES = 801
-# The most evaluations in refining the best trial point. It only has to set the scale of the paths.
-_MAX_EVALUATIONS = 30
+# The most steps in refining the best trial point. It only has to set the scale of the paths.
+_MAX_STEPS = 30
+# That point stays within this many radii of the array. A plane wave would draw it on until the
+# differences between its distances were lost to rounding.
+_MAX_RADII = 1000
 # A source is taken to be beside a line if that cuts the misfit by this factor, and if the cosine of
 # the wave's angle with the line changes by this much along it. Uneven ground mimics less.
 _MIN_OFF_AXIS_GAIN = 2.5
@@ -248,7 +254,7 @@ class PathDistribution(Distribution):
         with_measured_curve = jax.vmap(self._conditional_with_free_scale, (None, 0, 0, 0))
         return jnp.where(
             self.wavefront.curve_is_given,
-            conditional_log_densities(precision, gradient),
+            gaussian_given_others(gradient, precision),
             with_measured_curve(fit.scale, scale_gain, precision, gradient),
         )
 
@@ -300,11 +306,11 @@ class PathDistribution(Distribution):
         # A given curve's prior on the scale has its exponent in the misfit already.
         log_scale_prior = jnp.where(
             self.wavefront.curve_is_given,
-            -(jnp.log(self.scale_variance) + LOG_TWO_PI) / 2,
+            -(jnp.log(self.scale_variance) + _LOG_TWO_PI) / 2,
             self._log_scale_density(fit.scale),
         )
         count = len(self.distance)
-        log_normaliser = (np.log(count) - (count - 2) * LOG_TWO_PI) / 2
+        log_normaliser = (np.log(count) - (count - 2) * _LOG_TWO_PI) / 2
         return log_normaliser + log_scale_prior - (log_determinant + misfit) / 2
 
     def _scale_at(self, normal: ArrayLike) -> Array:
@@ -316,7 +322,7 @@ class PathDistribution(Distribution):
         log_scale = jnp.log(jnp.maximum(scale, _MIN_SCALE))
         log_median = jnp.log(self.wavefront.velocity / _VELOCITY_MEDIAN)
         normal = (log_scale - log_median) / _VELOCITY_LOG_SD
-        return -(normal**2 + LOG_TWO_PI) / 2 - log_scale - np.log(_VELOCITY_LOG_SD)
+        return -(normal**2 + _LOG_TWO_PI) / 2 - log_scale - np.log(_VELOCITY_LOG_SD)
 
     def _conditional_with_free_scale(
         self, scale: Array, gain: Array, precision: Array, gradient: Array
@@ -332,7 +338,7 @@ class PathDistribution(Distribution):
 
         shifts = nodes / jnp.sqrt(precision) - gradient / precision
         log_mean_prior = logsumexp(log_weights + self._log_scale_density(scale + gain * shifts))
-        on_gaussian = log_mean_prior - conditional_log_densities(precision, gradient)
+        on_gaussian = log_mean_prior - gaussian_given_others(gradient, precision)
 
         shifts = (self._scale_at(nodes) - scale) / gain
         log_mean_gaussian = logsumexp(log_weights - precision * shifts**2 / 2 - gradient * shifts)
@@ -365,7 +371,9 @@ def wavefront_centre(frame: ArrayFrame, path: np.ndarray) -> WavefrontCentre:
     def best_of(points: np.ndarray) -> np.ndarray:
         return points[np.linalg.norm(residuals(points), axis=1).argmin()]
 
-    in_plane = least_squares(residuals, best_of(trial_points(frame)), max_nfev=_MAX_EVALUATIONS).x
+    bound = _MAX_RADII * frame.radius
+    start = best_of(trial_points(frame))
+    in_plane = LevenbergMarquardt(_MAX_STEPS).fit(residuals, start, -bound, bound).x
     if not frame.is_line:
         return WavefrontCentre(in_plane, is_planar=True)
 

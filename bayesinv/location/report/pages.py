@@ -54,7 +54,7 @@ def answer(
         if source.frame.is_line:
             text += ", or its mirror image across the line"
         lines.append(("Scatterer", text))
-    lines.append(("Sampler", source.diagnostics.line()))
+    lines.append(("Sampler", source.analysis.diagnostics.line()))
     return lines
 
 
@@ -193,8 +193,10 @@ def _scatterer_section(summary: LocationSummary, units: Units) -> Section:
 
 
 def _laplace_section(summary: LocationSummary, units: Units) -> Section:
-    parameters = summary.parameters
-    origins = {name: _false_origin(parameters.sampled[name]) for name in summary.source.coordinates}
+    analysis = summary.source.analysis
+    parameters = analysis.parameters
+    coordinates = summary.source.model.coordinates
+    origins = {name: _false_origin(parameters.sampled[name]) for name in coordinates}
 
     def less_origins(values: Values) -> Values:
         return {name: draws - origins.get(name, 0) for name, draws in values.items()}
@@ -219,9 +221,8 @@ def _laplace_section(summary: LocationSummary, units: Units) -> Section:
         elif name.startswith("thickness["):
             layer_labels[name] = (f"{name} ({units.length})", units(1))
 
-    _, verdict = summary.laplace_verdict()
     labels = source_labels | _NUISANCE_LABELS | layer_labels
-    return laplace_section(verdict, parameters, labels, source_labels)
+    return laplace_section(analysis.laplace.verdict, parameters, labels, source_labels)
 
 
 def _false_origin(coordinate: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from bayesinv.location.inversion.regions import CredibleRegions
 from bayesinv.location.inversion.scatterers import ScattererMap
 from bayesinv.location.inversion.solution import SourcePosterior
 from bayesinv.location.inversion.summary import LocationSummary
-from bayesinv.location.measure.frame import ArrayFrame
+from bayesinv.location.measure.frame import ArrayFrame, main_coordinate
 from bayesinv.location.measure.wave import TrackedWave
 from bayesinv.report.sketch import Axis, Series, Sketch
 from bayesinv.report.style import BLUE, GREEN, GREY, SKY, VERMILION, panels
@@ -88,7 +88,7 @@ def sketch(places: list[SourcePosterior]) -> Sketch:
         x, y = frame.to_survey(frame.receivers).T
         receivers = Series(x, y, "receivers", joined=False)
         return Sketch(Axis("x", "m"), Axis("y", "m"), (*draws("x", "y"), receivers))
-    along = frame.main_coordinate
+    along = main_coordinate(frame.axes)
     return Sketch(Axis(along, "m"), Axis("Origin time", "s"), tuple(draws(along, "time")))
 
 
@@ -282,13 +282,14 @@ def _along_track(source: SourcePosterior, points: np.ndarray, units: Units) -> n
     """One coordinate for local points that lie on a line's axis or on the estimators' track."""
     if source.is_planar:
         return units(np.linalg.norm(points, axis=-1))
-    column = "xy".index(source.frame.main_coordinate)
+    column = "xy".index(main_coordinate(source.frame.axes))
     return units(source.frame.to_survey(points)[..., column])
 
 
 def _track_label(source: SourcePosterior, units: Units) -> str:
-    name = "Distance from the array's centre" if source.is_planar else source.frame.main_coordinate
-    return f"{name} ({units.length})"
+    if source.is_planar:
+        return f"Distance from the array's centre ({units.length})"
+    return f"{main_coordinate(source.frame.axes)} ({units.length})"
 
 
 def _in_plan(frame: ArrayFrame, points: np.ndarray, units: Units) -> np.ndarray:
