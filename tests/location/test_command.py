@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray
-from scipy import stats
+from scipy import signal, stats
 
 import bayesinv
 from bayesinv import InputError, Record
@@ -184,15 +184,19 @@ def test_the_prior_group_is_the_stated_prior(along_y):
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
-@pytest.mark.parametrize("site", ["wavefront", "dispersion"])
-def test_predictions_hold_the_data_and_allow_leave_one_out(along_y, site):
+@pytest.mark.parametrize(("site", "widest"), [("wavefront", 0.1), ("dispersion", 0.5)])
+def test_predictions_hold_the_data_and_allow_leave_one_out(along_y, site, widest):
     import arviz
 
     observed = along_y.posterior["observed_data"][site].values
     predicted = along_y.posterior["posterior_predictive"][site].values
+    if site == "wavefront":
+        # Each prediction has a velocity of its own, so only the departures from a line compare.
+        observed = signal.detrend(observed)
+        predicted = signal.detrend(predicted)
     low, high = np.quantile(predicted, [0.05, 0.95], axis=(0, 1))
     assert np.mean((low < observed) & (observed < high)) >= 0.75
-    assert np.median(high - low) < np.ptp(observed) / 2
+    assert np.median(high - low) < widest
 
     loo = arviz.loo(along_y.analysis.to_arviz(), var_name=site, pointwise=True)
     assert loo.pareto_k.shape == observed.shape

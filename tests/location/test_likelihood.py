@@ -140,7 +140,7 @@ def test_without_dispersion_or_a_change_of_ground_no_range_is_favoured(model):
     for reach in (20.0, 2000.0):
         phases = chirp.distribution(reach, no_phase, ripple=0.1, change=0.0)
         densities.append(phases.log_prob(no_phase))
-        weighted.append(densities[-1] + chirp.log_prior_weight(phases, reach, 0.1, 0.0))
+        weighted.append(float(densities[-1] + chirp.log_prior_weight(phases, reach, 0.1, 0.0)))
     assert densities[0] > densities[1] + 5
     assert weighted[0] == pytest.approx(weighted[1], abs=1e-9)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesinv.inference.groups import DRAW_AXES
+from bayesinv.inference.groups import labelled_group
 from bayesinv.location.inversion.estimators import PointEstimates, point_estimates
 from bayesinv.location.inversion.scatterers import ScattererMap, map_scatterers
 from bayesinv.location.inversion.solution import (
@@ -106,9 +106,9 @@ class LocationSummary:
 
     def tree(self) -> "DataTree":
         """The content of posterior.nc: ArviZ's groups, with every reported coordinate."""
-        tree = self.source.analysis.posterior.copy()
-        for name in self.source.model.coordinates:
-            # The analysis leaves out what never varies, as x does on a line along y.
-            if name not in tree["posterior"]:
-                tree[f"posterior/{name}"] = (DRAW_AXES, self.source.values[name], {"units": "m"})
+        analysis = self.source.analysis
+        tree = analysis.posterior.copy()
+        # The analysis leaves out what never varies, as x does on a line along y.
+        coordinates = {name: analysis.draws[name] for name in self.source.model.coordinates}
+        tree["posterior"].update(labelled_group(coordinates, analysis.description).data_vars)
         return tree
