@@ -336,8 +336,8 @@ class PathDistribution(Distribution):
         nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
         log_weights = np.log(weights / weights.sum())
 
-        shifts = nodes / jnp.sqrt(precision) - gradient / precision
-        log_mean_prior = logsumexp(log_weights + self._log_scale_density(scale + gain * shifts))
+        scales = scale + gain * (nodes / jnp.sqrt(precision) - gradient / precision)
+        log_mean_prior = logsumexp(log_weights + self._log_scale_density(scales))
         on_gaussian = log_mean_prior - gaussian_given_others(gradient, precision)
 
         shifts = (self._scale_at(nodes) - scale) / gain
