@@ -1,4 +1,4 @@
-"""Microseismic sounding: accuracy, the correction, calibration, real noise, and the time that the paper's case takes.
+"""Microseismic sounding: accuracy, the correction, calibration, real noise, and times.
 
 python benchmarks/sounding.py [reference] [correction] [calibration[=CASES]] [field] [paper] [demo]
 """
@@ -15,123 +15,144 @@ from common import ROOT, SHARED, need_shared, run_cases, run_parts, timed_comman
 from bayesinv import sounding
 from bayesinv.io.tables.writer import write_table
 
+# The width of the paper's Gaussian relief, in m.
 SIGMA = 2793.0
+# The standard deviation of the noise that is added to ln intensity.
+NOISE = 0.05
+STEEPNESSES = (-0.4, -0.2, 0.2, 0.4)
 
 
 def gaussian(steepness, x):
     return 2 * steepness * SIGMA * np.exp(-((x / SIGMA) ** 2) / 2)
 
 
-def write_intensities(path, x, elevation, wavelength, value, error):
-    columns = {"x": x, "elevation": elevation, "wavelength": wavelength[:, None]}
-    columns |= {"intensity": value, "sigma": error * value}
-    write_table(
-        path,
-        {name: np.broadcast_to(column, value.shape).ravel() for name, column in columns.items()},
-    )
+def central_body(contrast):
+    return (-SIGMA / 2, SIGMA / 2, contrast)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+def write_noisy_table(folder, x, wavelength, relief, body, rng):
+    """Simulate intensities with the full solver, add noise, and return the table's path."""
+    exact = sounding.mean_intensity(x, wavelength, relief, body)
+    noisy = exact * np.exp(rng.normal(0, NOISE, exact.shape))
+    columns = {
+        "x": x,
+        "elevation": relief(x),
+        "wavelength": wavelength[:, None],
+        "intensity": noisy,
+        "sigma": NOISE * noisy,
+    }
+    rows = {name: np.broadcast_to(each, noisy.shape).ravel() for name, each in columns.items()}
+    path = Path(folder) / "table.csv"
+    write_table(path, rows)
+    return path
 
 
 def reference():
+    """The solver against an independent solution, and against 1 on flat ground."""
     data = json.loads((ROOT / "tests/data/relief.json").read_text())
     x = SIGMA * np.array(data["x_over_sigma"])
-    misses = [
-        sounding.intensity(
-            x, SIGMA / case["N"], partial(gaussian, case["K"]), (-SIGMA / 2, SIGMA / 2, case["C"])
-        )
-        - case["intensity"]
-        for case in data["cases"]
-    ]
+    errors = []
+    for case in data["cases"]:
+        relief = partial(gaussian, case["K"])
+        solved = sounding.intensity(x, SIGMA / case["N"], relief, central_body(case["C"]))
+        errors.append(solved - case["intensity"])
     flat = [
-        sounding.intensity(x, SIGMA / n, poisson=nu) - 1
-        for n in (0.083, 1, 12)
-        for nu in (0, 0.25, 0.45)
+        sounding.intensity(x, SIGMA / waves, poisson=poisson) - 1
+        for waves in (0.083, 1, 12)
+        for poisson in (0, 0.25, 0.45)
     ]
-    print(f"reference: worst miss {np.abs(misses).max():.4f}; flat ground {np.abs(flat).max():.5f}")
+    print(f"reference: worst miss {np.abs(errors).max():.4f}; flat ground {np.abs(flat).max():.5f}")
 
 
 def correction():
-    x, wavelength = SIGMA * np.linspace(-5, 5, 201), SIGMA / np.geomspace(0.25, 4, 14)
-    bodies = {contrast: (-SIGMA / 2, SIGMA / 2, contrast) for contrast in (0.8, 1.2)}
-    flat = {
-        contrast: sounding.mean_intensity(x, wavelength, None, body)
-        for contrast, body in bodies.items()
-    }
-    for steepness in (-0.4, -0.2, 0.2, 0.4):
-        uniform = sounding.mean_intensity(x, wavelength, partial(gaussian, steepness))
-        for contrast, body in bodies.items():
-            seen = sounding.mean_intensity(x, wavelength, partial(gaussian, steepness), body)
-            before, after = (
-                np.sqrt(np.mean((one - flat[contrast]) ** 2)) for one in (seen, seen / uniform)
-            )
+    """How much of the relief's effect on a body's section the correction removes."""
+    x = SIGMA * np.linspace(-5, 5, 201)
+    wavelength = SIGMA / np.geomspace(0.25, 4, 14)
+    solve = partial(sounding.mean_intensity, x, wavelength)
+    on_flat_ground = {contrast: solve(None, central_body(contrast)) for contrast in (0.8, 1.2)}
+    for steepness in STEEPNESSES:
+        relief = partial(gaussian, steepness)
+        relief_alone = solve(relief)
+        for contrast, wanted in on_flat_ground.items():
+            measured = solve(relief, central_body(contrast))
+            before = rms(measured - wanted)
+            after = rms(measured / relief_alone - wanted)
             print(
-                f"K {steepness:+}, C {contrast}: RMS {before:.3f} to {after:.3f}; {1 - after / before:.0%} removed"
+                f"K {steepness:+}, C {contrast}: RMS {before:.3f} to {after:.3f}; "
+                f"{1 - after / before:.0%} removed"
             )
 
 
-def _case(seed):
+def _calibration_case(seed):
+    """Invert one random body under a random relief, and say which intervals hold the truth."""
     rng = np.random.default_rng(seed)
-    x, wavelength = SIGMA * np.linspace(-3, 3, 31), SIGMA / np.geomspace(0.4, 1.2, 6)
-    centre, width = (
-        SIGMA * rng.uniform(-1.5, 1.5),
-        SIGMA * np.exp(rng.uniform(np.log(0.5), np.log(2))),
-    )
+    x = SIGMA * np.linspace(-3, 3, 31)
+    wavelength = SIGMA / np.geomspace(0.4, 1.2, 6)
+    centre = SIGMA * rng.uniform(-1.5, 1.5)
+    width = SIGMA * np.exp(rng.uniform(np.log(0.5), np.log(2)))
     contrast = np.exp(rng.choice([-1, 1]) * rng.uniform(0.15, 0.7))
     truth = {"left": centre - width / 2, "right": centre + width / 2, "contrast": contrast}
-    hill = partial(gaussian, rng.choice([-0.4, -0.2, 0.2, 0.4]))
-    value = sounding.mean_intensity(x, wavelength, hill, tuple(truth.values()))
+    relief = partial(gaussian, rng.choice(STEEPNESSES))
     with tempfile.TemporaryDirectory() as folder:
-        noisy = value * np.exp(rng.normal(0, 0.05, value.shape))
-        write_intensities(path := Path(folder) / "table.csv", x, hill(x), wavelength, noisy, 0.05)
-        found = sounding.invert(path, seed=seed).summary
-    held = [
-        found["parameters"][name]["q05"] <= true <= found["parameters"][name]["q95"]
-        for name, true in truth.items()
-    ]
-    return [
-        *held,
-        found["diagnostics"]["converged"],
-        found["model_error"],
-        found["body"]["probability"],
-    ]
+        table = write_noisy_table(folder, x, wavelength, relief, tuple(truth.values()), rng)
+        summary = sounding.invert(table, seed=seed).summary
+
+    outcome = {
+        "converged": summary["diagnostics"]["converged"],
+        "model_error": summary["model_error"],
+        "found": summary["body"]["probability"] > 0.95,
+    }
+    for name, true in truth.items():
+        estimate = summary["parameters"][name]
+        outcome[name] = estimate["q05"] <= true <= estimate["q95"]
+    return outcome
 
 
 def calibration(cases="60"):
-    count = int(cases)
-    rows = np.array(run_cases(_case, count))
-    left, right, contrast, converged = rows[:, :4].sum(axis=0)
+    """How often the 90 % intervals hold the truth."""
+    outcomes = run_cases(_calibration_case, int(cases))
+
+    def count(key):
+        return sum(outcome[key] for outcome in outcomes)
+
+    errors = [outcome["model_error"] for outcome in outcomes]
     print(
-        f"of {count}: left {left:.0f}, right {right:.0f}, contrast {contrast:.0f} held; {converged:.0f} converged"
+        f"of {len(outcomes)}: left {count('left')}, right {count('right')}, "
+        f"contrast {count('contrast')} held; {count('converged')} converged"
     )
     print(
-        f"model error: median {np.median(rows[:, 4]):.2%}, worst {rows[:, 4].max():.2%}", end="; "
+        f"model error: median {np.median(errors):.2%}, worst {max(errors):.2%}; "
+        f"bodies found: {count('found')}"
     )
-    print(f"bodies found: {np.sum(rows[:, 5] > 0.95)}")
 
 
 def field():
+    """Each station's intensity from 0.5 to 3 Hz, and its H/V peak, at a real flat site."""
     need_shared()
-    found = sounding.invert(SHARED / "field/noise/*.miniseed", reference="STN19")
-    table = found.intensities
-    for name, top in found.summary["hv"].items():
-        rows = (table["station"] == name) & (table["frequency"] >= 0.5) & (table["frequency"] <= 3)
-        print(
-            f"{name}: {table['intensity'][rows].mean():.3f}; H/V {top['ratio']:.1f} at {top['frequency']:.2f} Hz"
-        )
+    result = sounding.invert(SHARED / "field/noise/*.miniseed", reference="STN19")
+    table = result.intensities
+    in_band = (table["frequency"] >= 0.5) & (table["frequency"] <= 3)
+    for name, peak in result.summary["hv"].items():
+        intensity = table["intensity"][in_band & (table["station"] == name)].mean()
+        print(f"{name}: {intensity:.3f}; H/V {peak['ratio']:.1f} at {peak['frequency']:.2f} Hz")
 
 
 def paper():
-    """All of the command on the paper's stations and wavelengths, under a uniform hill with K = 0.4."""
-    x, wavelength = SIGMA * 0.05 * np.arange(-100, 100), SIGMA / np.geomspace(0.083, 12.057, 48)
-    value = sounding.mean_intensity(x, wavelength, partial(gaussian, 0.4))
+    """The command on the paper's stations and wavelengths, under a uniform hill with K = 0.4."""
+    x = SIGMA * 0.05 * np.arange(-100, 100)
+    wavelength = SIGMA / np.geomspace(0.083, 12.057, 48)
+    hill = partial(gaussian, 0.4)
     with tempfile.TemporaryDirectory() as folder:
-        noisy = value * np.exp(np.random.default_rng(0).normal(0, 0.05, value.shape))
-        write_intensities(
-            path := Path(folder) / "table.csv", x, gaussian(0.4, x), wavelength, noisy, 0.05
-        )
-        timed_command("sounding", path, runs=1)
+        table = write_noisy_table(folder, x, wavelength, hill, None, np.random.default_rng(0))
+        timed_command("sounding", table, runs=1)
 
 
 def demo():
+    """The time of the demo."""
     timed_command("demo", "sounding", runs=1)
 
 

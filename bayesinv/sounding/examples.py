@@ -1,4 +1,8 @@
-"""Simulated input for the demo: a soft dyke beside the top of a hill."""
+"""Simulated input for the demo: a soft dyke beside the top of a hill.
+
+One instrument stays at the first point. A few others record together, and are then moved on to the
+next points. Each record is Gaussian noise, coloured by the full solver's intensity at its point.
+"""
 
 from functools import partial
 from pathlib import Path
@@ -14,52 +18,78 @@ from bayesinv.sounding.forward.solver import Body, solve
 from bayesinv.sounding.inversion.invert import Sounding
 from bayesinv.tasks.run import Workers
 
-_BODY = Body(-70.0, 230.0, 0.7)
-_VELOCITY, _BAND, _RATE = 900.0, (0.6, 5.0), 20.0
-_X = np.linspace(-900, 900, 31)
-_VISIT, _ROVERS = 1800, 5  # s at each point, and the instruments that are moved from point to point
+_BODY = Body(left=-70.0, right=230.0, contrast=0.7)
+_POISSON = 0.25
+_RAYLEIGH_VELOCITY = 900.0  # m/s
+# The Gaussian hill, in m. It is level beyond its span.
+_HILL_BASE = 400
+_HILL_HEIGHT = 180
+_HILL_SIGMA = 300
+_HILL_SPAN = (-1400.0, 1400.0)
 
-
-def _hill(x: np.ndarray) -> np.ndarray:
-    return 400 + 180 * np.exp(-((x / 300) ** 2) / 2)
+_POSITIONS = np.linspace(-900, 900, 31)  # m
+_REFERENCE = "BASE"
+_ROVING_INSTRUMENTS = 5
+_VISIT_DURATION = 1800  # s at each point
+_SAMPLE_RATE = 20.0  # Hz
+_BAND = (0.6, 5.0)  # Hz
+# The ground is solved at this many frequencies, which pass both ends of the band by this factor,
+# since the outermost bands reach so far.
+_SOLVED_FREQUENCIES = 96
+_BAND_MARGIN = 1.2
+# The noise's amplitude in counts, and the standard deviation of its log from visit to visit. The
+# reference station is there to cancel that change.
+_AMPLITUDE = 1e4
+_LOG_AMPLITUDE_SD = 0.5
 
 
 def sounding(folder: Path, seed: int) -> Example:
-    rng, frequency = np.random.default_rng(seed), np.geomspace(_BAND[0] / 1.2, 1.2 * _BAND[1], 96)
-    hill = Relief(_hill, (-1400.0, 1400.0))
-    tasks = [partial(solve, _X, _VELOCITY / one, hill, [_BODY], 0.25) for one in frequency]
-    gains = np.mean(Workers().run(tasks, len(tasks)), axis=(1, 2))
-    size, visits = int(_VISIT * _RATE), (len(_X) - 1) // _ROVERS
-    lines, loudness = np.fft.rfftfreq(size, 1 / _RATE), np.exp(rng.normal(0, 0.5, visits))
+    """Write noise.mseed and stations.csv into `folder`."""
+    names = [_REFERENCE, *(f"P{number:02}" for number in range(1, len(_POSITIONS)))]
+    (folder / "noise.mseed").write_bytes(_simulate_records(names, np.random.default_rng(seed)))
+    stations = {"station": names, "x": _POSITIONS, "elevation": _hill(_POSITIONS).round(1)}
+    write_table(folder / "stations.csv", stations)
+    options = {"reference": _REFERENCE, "velocity": _RAYLEIGH_VELOCITY, "band": _BAND}
+    return Example(["noise.mseed"], {"geometry": "stations.csv"}, options, _beside_truth)
+
+
+def _hill(x: np.ndarray) -> np.ndarray:
+    return _HILL_BASE + _HILL_HEIGHT * np.exp(-((x / _HILL_SIGMA) ** 2) / 2)
+
+
+def _solve_ground() -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies in Hz, and the intensities from both sides; shape (frequency, station)."""
+    low, high = _BAND
+    frequency = np.geomspace(low / _BAND_MARGIN, _BAND_MARGIN * high, _SOLVED_FREQUENCIES)
+    relief = Relief(_hill, _HILL_SPAN)
+    tasks = [
+        partial(solve, _POSITIONS, wavelength, relief, [_BODY], _POISSON)
+        for wavelength in _RAYLEIGH_VELOCITY / frequency
+    ]
+    return frequency, np.mean(Workers().run(tasks, len(tasks)), axis=(1, 2))
+
+
+def _simulate_records(names: list[str], rng: np.random.Generator) -> bytes:
+    """The miniSEED of every station. The first is the reference, which records throughout."""
+    frequency, intensities = _solve_ground()
+    visits = (len(names) - 1) // _ROVING_INSTRUMENTS
+    loudness = np.exp(rng.normal(0, _LOG_AMPLITUDE_SD, visits))
+    size = int(_VISIT_DURATION * _SAMPLE_RATE)
+    lines = np.fft.rfftfreq(size, 1 / _SAMPLE_RATE)
 
     def noise(station: int, visit: int) -> np.ndarray:
-        spectrum = np.sqrt(np.interp(lines, frequency, gains[:, station])) / (1 + lines)
-        return (
-            1e4
-            * loudness[visit]
-            * np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * spectrum, size)
-        )
+        ground_gain = np.sqrt(np.interp(lines, frequency, intensities[:, station]))
+        colour = ground_gain / (1 + lines)  # the incident noise weakens above 1 Hz
+        white = np.fft.rfft(rng.standard_normal(size))
+        return _AMPLITUDE * loudness[visit] * np.fft.irfft(white * colour, size)
 
-    names = ["BASE", *(f"P{number:02}" for number in range(1, len(_X)))]
-    (folder / "noise.mseed").write_bytes(
-        write_miniseed(
-            "BASE", np.concatenate([noise(0, visit) for visit in range(visits)]), _RATE, 0.0
-        )
-        + b"".join(
-            write_miniseed(
-                name,
-                noise(station, (station - 1) // _ROVERS),
-                _RATE,
-                (station - 1) // _ROVERS * _VISIT,
-            )
-            for station, name in list(enumerate(names))[1:]
-        )
-    )
-    write_table(
-        folder / "stations.csv", {"station": names, "x": _X, "elevation": _hill(_X).round(1)}
-    )
-    options = {"reference": "BASE", "velocity": _VELOCITY, "band": _BAND}
-    return Example(["noise.mseed"], {"geometry": "stations.csv"}, options, _beside_truth)
+    at_reference = np.concatenate([noise(0, visit) for visit in range(visits)])
+    records = [write_miniseed(names[0], at_reference, _SAMPLE_RATE, 0.0)]
+    for station in range(1, len(names)):
+        visit = (station - 1) // _ROVING_INSTRUMENTS
+        start = visit * _VISIT_DURATION
+        records.append(write_miniseed(names[station], noise(station, visit), _SAMPLE_RATE, start))
+    return b"".join(records)
 
 
 def _beside_truth(result: Sounding, units: Units) -> list[str]:

@@ -1,3 +1,5 @@
+"""The solver against an independent solution and against physics, and the shapes of relief."""
+
 import json
 import math
 from functools import partial
@@ -5,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
 from bayesinv import InputError, sounding
-from bayesinv.sounding.forward import relief
+from bayesinv.sounding.forward.relief import fit_gaussian, relief_through
 
+# Its cases use the paper's symbols: N is σ over the wavelength, K the steepness, C the contrast.
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/relief.json").read_text())
 SIGMA = REFERENCE["sigma_m"]
 X = SIGMA * np.array(REFERENCE["x_over_sigma"])
@@ -18,16 +22,16 @@ def gaussian(steepness, x):
     return 2 * steepness * SIGMA * np.exp(-((x / SIGMA) ** 2) / 2)
 
 
-@pytest.mark.parametrize(
-    "case", REFERENCE["cases"], ids=lambda case: f"N{case['N']}K{case['K']}C{case['C']}"
-)
+def case_name(case):
+    return f"N{case['N']}K{case['K']}C{case['C']}"
+
+
+@pytest.mark.parametrize("case", REFERENCE["cases"], ids=case_name)
 def test_reference(case):
-    found = sounding.intensity(
-        X, SIGMA / case["N"], partial(gaussian, case["K"]), (-SIGMA / 2, SIGMA / 2, case["C"])
-    )
-    assert found == pytest.approx(
-        case["intensity"], abs=REFERENCE["tolerance"]["intensity_absolute"]
-    )
+    body = (-SIGMA / 2, SIGMA / 2, case["C"])
+    solved = sounding.intensity(X, SIGMA / case["N"], partial(gaussian, case["K"]), body)
+    tolerance = REFERENCE["tolerance"]["intensity_absolute"]
+    assert solved == pytest.approx(case["intensity"], abs=tolerance)
 
 
 @pytest.mark.parametrize("poisson", [0, 0.25, 0.48])
@@ -37,59 +41,85 @@ def test_flat_uniform_ground_gives_one(waves, poisson):
 
 
 def test_one_point_sees_all_the_relief_wherever_the_origin_is():
-    case = next(
+    (case,) = [
         case for case in REFERENCE["cases"] if (case["N"], case["K"], case["C"]) == (1, 0.4, 1)
-    )
+    ]
+    origin = 5e5
 
     def one_number_at_a_time(x):
-        return 900 + 0.8 * SIGMA * math.exp(-(((x - 5e5) / SIGMA) ** 2) / 2)
+        return 900 + 0.8 * SIGMA * math.exp(-(((x - origin) / SIGMA) ** 2) / 2)
 
-    assert sounding.intensity(5e5 + X[-1], SIGMA, one_number_at_a_time) == pytest.approx(
-        case["intensity"][-1], abs=2e-3
-    )
+    solved = sounding.intensity(origin + X[-1], SIGMA, one_number_at_a_time)
+    assert solved == pytest.approx(case["intensity"][-1], abs=2e-3)
+    assert solved != pytest.approx(1, abs=0.01)  # as it would be if the hill were missed
 
 
 def test_as_much_passes_a_scarp_either_way():
-    """Reciprocity, on relief with kinks and unequal ends. Far away only the Rayleigh wave is left."""
-    scarp, beyond = (
-        partial(np.interp, xp=[0, 0.6, 1.0, 1.5], fp=[0, 0.3, 0.1, 0.4]),
-        np.linspace(25, 40, 200),
-    )
+    """Reciprocity, on relief with kinks and unequal ends. Far off, only Rayleigh waves are left."""
+    scarp = partial(np.interp, xp=[0, 0.6, 1.0, 1.5], fp=[0, 0.3, 0.1, 0.4])
+    beyond = np.linspace(25, 40, 200)
     up = sounding.intensity(beyond, 1.0, scarp, (0.2, 0.9, 0.5)).mean()
     down = sounding.intensity(beyond, 1.0, lambda x: scarp(-x), (-0.9, -0.2, 0.5)).mean()
-    assert up == pytest.approx(down, rel=0.01) and up < 0.9
+    assert up == pytest.approx(down, rel=0.01)
+    assert up < 0.9
 
 
 def test_a_slope_many_wavelengths_long_only_tilts_the_motion():
-    slope, horizontal = 0.2, 0.6813  # the ellipticity at a Poisson's ratio of 1/4
-    found = sounding.intensity(
-        0.0, 1.0, lambda x: slope * 40 * np.sin(np.clip(x / 40, -1, 1) * np.pi / 2) * 2 / np.pi
-    )
-    assert found == pytest.approx((1 + (slope * horizontal) ** 2) / (1 + slope**2), abs=0.004)
+    slope = 0.2
+    ellipticity = 0.6813  # at a Poisson's ratio of 1/4
+
+    def ramp(x):
+        return slope * 40 * np.sin(np.clip(x / 40, -1, 1) * np.pi / 2) * 2 / np.pi
+
+    tilted = (1 + (slope * ellipticity) ** 2) / (1 + slope**2)
+    assert sounding.intensity(0.0, 1.0, ramp) == pytest.approx(tilted, abs=0.004)
 
 
 def test_the_band_average_is_that_of_many_solves_from_both_sides():
-    x, hill, body = X[8:-8:2], partial(gaussian, 0.2), (0, SIGMA, 0.7)
+    x = X[8:-8:2]
+    hill = partial(gaussian, 0.2)
+    body, mirrored_body = (0, SIGMA, 0.7), (-SIGMA, 0, 0.7)
+    centre = 2 * SIGMA
     offsets = np.linspace(-0.21, 0.21, 15)
-    each = [
-        sounding.intensity(x, 2 * SIGMA * np.exp(offset), hill, body)
-        + sounding.intensity(-x, 2 * SIGMA * np.exp(offset), hill, (-SIGMA, 0, 0.7))
-        for offset in offsets
-    ]
+    both_ways = []
+    for wavelength in centre * np.exp(offsets):
+        from_left = sounding.intensity(x, wavelength, hill, body)
+        from_right = sounding.intensity(-x, wavelength, hill, mirrored_body)
+        both_ways.append((from_left + from_right) / 2)
+
+    # The spectrum of a burst of eight periods under a Hann window.
     cycles = 8 * np.expm1(offsets)
-    expected = np.average(each, axis=0, weights=(np.sinc(cycles) / (1 - cycles**2)) ** 2) / 2
-    assert sounding.mean_intensity(x, 2 * SIGMA, hill, body) == pytest.approx(expected, abs=0.01)
+    burst_power = (np.sinc(cycles) / (1 - cycles**2)) ** 2
+    expected = np.average(both_ways, axis=0, weights=burst_power)
+    assert sounding.mean_intensity(x, centre, hill, body) == pytest.approx(expected, abs=0.01)
 
 
-def test_a_gaussian_is_recovered_and_a_measured_profile_is_followed():
+def test_a_gaussian_valley_is_recovered():
     x = np.linspace(-4, 5, 37) * SIGMA
-    fit = relief.fit_gaussian(x, 300 + gaussian(-0.3, x - 700))[1]
-    assert [fit[key] for key in ("K", "sigma", "centre", "base")] == pytest.approx(
-        [-0.3, SIGMA, 700, 300], rel=1e-4
-    )
-    assert relief.through(x, gaussian(0.4, x))(X[4:] - 99) == pytest.approx(
-        gaussian(0.4, X[4:] - 99), abs=0.004 * SIGMA
-    )
+    fit = fit_gaussian(x, 300 + gaussian(-0.3, x - 700))
+    fitted = [fit.steepness, fit.sigma, fit.centre, fit.base]
+    assert fitted == pytest.approx([-0.3, SIGMA, 700, 300], rel=1e-4)
+
+
+def test_a_rough_hill_gets_scipys_least_squares_fit():
+    def hill(x, height, sigma, centre, base):
+        return base + height * np.exp(-(((x - centre) / sigma) ** 2) / 2)
+
+    x = np.linspace(0, 1000, 30)
+    truth = (80, 120, 400, 50)
+    elevation = hill(x, *truth) + np.random.default_rng(0).normal(0, 8, len(x))
+    expected, _ = curve_fit(hill, x, elevation, truth)
+
+    fit = fit_gaussian(x, elevation)
+    assert [fit.height, fit.sigma, fit.centre, fit.base] == pytest.approx(expected, rel=1e-4)
+    assert fit.misfit == pytest.approx(np.std(fit.relief(x) - elevation), rel=1e-3)
+
+
+def test_a_measured_profile_is_followed_between_its_stations():
+    stations = np.linspace(-4, 5, 37) * SIGMA
+    between = X[4:] - 99
+    relief = relief_through(stations, gaussian(0.4, stations))
+    assert relief(between) == pytest.approx(gaussian(0.4, between), abs=0.004 * SIGMA)
 
 
 @pytest.mark.parametrize(

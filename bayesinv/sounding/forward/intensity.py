@@ -1,67 +1,119 @@
-"""The intensity of Rayleigh waves over relief and a body: at one wavelength, and over a band from both sides."""
+"""The intensity of Rayleigh waves over relief and a body, at one wavelength and over bands."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinv.core.messages import InputError
-from bayesinv.sounding.forward.relief import Relief, from_function
+from bayesinv.processing.noise.spectra import band_weights
+from bayesinv.sounding.forward.relief import ElevationFunction, Relief, relief_from_function
 from bayesinv.sounding.forward.solver import NO_BODY, Body, solve
 from bayesinv.tasks.run import Workers
 
-# The deviation in ln frequency of the power of the paper's burst, eight periods under a Hann window.
-BAND = 1 / (8 * np.sqrt(3))
-_REACH = 2.5 * BAND
-# Solves for each unit of ln wavelength. Echoes ripple with frequency, the faster the longer the profile.
-_FEWEST_SOLVES, _MOST_SOLVES = 10, 40
-_CONTRASTS = 0.05, 20.0
+# Solves for each unit of ln wavelength: the first number, plus the second for each wavelength in
+# the profile's length, up to the third. Echoes make the intensity ripple with frequency, and the
+# faster the longer the profile is.
+_MIN_SOLVE_DENSITY = 10
+_SOLVE_DENSITY_PER_WAVELENGTH = 2
+_MAX_SOLVE_DENSITY = 40
+# The grid of solves is laid down from this ln(wavelength / profile's length), or from higher if a
+# band lies there. Few do, so the grid seldom depends on the bands.
+_GRID_ORIGIN = 5
+# In ln wavelength. The grid passes the outermost bands' centres by this, which is over their reach.
+_GRID_MARGIN = 1
+
+# The ratios of Young's moduli that are accepted. A softer body needs an ever finer mesh.
+_MIN_CONTRAST = 0.05
+_MAX_CONTRAST = 20.0
+# Towards 0.5 the rock is incompressible, and its first Lamé parameter grows without bound.
+_MAX_POISSON = 0.48
 
 
 def intensity(
     x: ArrayLike,
     wavelength: float,
-    elevation: Callable[[Any], Any] | None = None,
+    elevation: ElevationFunction | None = None,
     inclusion: tuple[float, float, float] | None = None,
     poisson: float = 0.25,
 ) -> np.ndarray:
-    """The squared vertical motion of the surface at each `x` (m), for a Rayleigh wave that comes from x = −∞.
+    """The squared vertical motion of the surface, for a Rayleigh wave that comes from x = −∞.
 
-    It is relative to that wave's on flat, uniform ground. The ground is lossless and in plane strain.
+    It is relative to that wave's on flat, uniform ground. The ground is lossless and in plane
+    strain, and is solved by spectral elements.
 
-    wavelength: the Rayleigh wavelength in the host rock, m.
-    elevation: a function of x, in m and upwards, that levels off far away. By default the ground is flat.
-    inclusion: (left, right, contrast). Between these edges, in m, and from the surface down without end, Young's
-        modulus is `contrast` times the host's.
+    Parameters
+    ----------
+    x
+        Positions along the profile, in m.
+    wavelength
+        The Rayleigh wavelength in the host rock, in m.
+    elevation
+        A function of x, in m and upwards, that levels off far away. By default the ground is flat.
+    inclusion
+        (left, right, contrast). Between these edges, in m, and from the surface down without end,
+        Young's modulus is `contrast` times the host's.
+    poisson
+        Poisson's ratio, of both the host and the inclusion.
+
+    Returns
+    -------
+    A ratio of powers, with the shape of `x`.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the ground is too many wavelengths long or high.
+
+    References
+    ----------
+    Zhostkov (2019), doi:10.1134/S0320791919050204.
     """
     if np.ndim(wavelength):
         raise InputError("Give one wavelength, in m. mean_intensity takes several.")
-    points, body = _checked(x, wavelength, inclusion, poisson)
-    relief = from_function(elevation, points, wavelength)
-    return solve(points, float(wavelength), relief, [body], poisson)[0, 0].reshape(np.shape(x))
+    positions = _checked_positions(x)
+    _check_wavelengths(wavelength)
+    check_poisson(poisson)
+    body = _checked_body(inclusion)
+
+    relief = relief_from_function(elevation, positions, wavelength)
+    ((from_left, _),) = solve(positions, float(wavelength), relief, [body], poisson)
+    return from_left.reshape(np.shape(x))
 
 
 def mean_intensity(
     x: ArrayLike,
     wavelength: ArrayLike,
-    elevation: Callable[[Any], Any] | None = None,
+    elevation: ElevationFunction | None = None,
     inclusion: tuple[float, float, float] | None = None,
     poisson: float = 0.25,
 ) -> np.ndarray:
-    """`intensity` as noise shows it: averaged over both directions, and over a band of ±7 % about each wavelength.
+    """`intensity` as noise shows it: averaged over both directions, and over a band of ±7 %.
 
-    The result has the wavelengths' axes, and then those of `x`.
+    Parameters
+    ----------
+    wavelength
+        The centre of each band, in m.
+    x, elevation, inclusion, poisson
+        As for `intensity`.
+
+    Returns
+    -------
+    A ratio of powers, with the axes of `wavelength` and then those of `x`.
     """
-    points, body = _checked(x, wavelength, inclusion, poisson)
+    positions = _checked_positions(x)
+    _check_wavelengths(wavelength)
+    check_poisson(poisson)
+    body = _checked_body(inclusion)
+
     centres = np.ravel(wavelength).astype(float)
-    relief = from_function(elevation, points, centres.min())
-    found = over_bands(points, centres, relief, [body], poisson, Workers())[0].mean(axis=0)
-    return found.reshape(*np.shape(wavelength), *np.shape(x))
+    relief = relief_from_function(elevation, positions, centres.min())
+    (by_direction,) = band_intensities(positions, centres, relief, [body], poisson, Workers())
+    return by_direction.mean(axis=0).reshape(*np.shape(wavelength), *np.shape(x))
 
 
-def over_bands(
+def band_intensities(
     x: np.ndarray,
     wavelengths: np.ndarray,
     relief: Relief,
@@ -70,64 +122,79 @@ def over_bands(
     workers: Workers,
     done: Callable[[float], None] | None = None,
 ) -> np.ndarray:
-    """Band-averaged intensities, with the shape (body, from the left and from the right, wavelength, x)."""
+    """`solve`, averaged over the same bands in which noise is measured.
+
+    Parameters
+    ----------
+    wavelengths
+        The bands' centres, in m.
+    done
+        Called with the share of the solves that is finished.
+
+    Returns
+    -------
+    Shape (body, direction, wavelength, x).
+    """
     if not relief.span and all(body.contrast == 1 for body in bodies):
         return np.ones((len(bodies), 2, len(wavelengths), len(x)))
-    edges = [edge for body in bodies for edge in body[:2] if np.isfinite(edge)]
-    solved, weights = _quadrature(
-        wavelengths, np.ptp(np.r_[x, np.clip(edges, x.min(), x.max())]) or wavelengths.max()
-    )
-    tasks = (
-        partial(solve, x, wavelength, relief, bodies, poisson) for wavelength in solved.tolist()
-    )
-    return np.einsum("wn,nbdx->bdwx", weights, workers.run(tasks, len(solved), done))
-
-
-def band_weights(offset: np.ndarray) -> np.ndarray:
-    """The share of a band's power, up to a factor, at these differences in ln frequency from its centre."""
-    return np.maximum(np.exp(-((offset / BAND) ** 2) / 2) - np.exp(-((_REACH / BAND) ** 2) / 2), 0)
-
-
-def _quadrature(wavelengths: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
-    """The wavelengths to solve, shortest first, and each band's weights. They hang on the length alone, so bands
-    can be added or dropped and the saved solves still serve.
-    """
-    centres = np.log(wavelengths / length)
-    nodes = [np.ceil(max(centres.max(), 5) + 1)]
-    while nodes[-1] > centres.min() - 1:
-        nodes.append(nodes[-1] - 1 / min(_FEWEST_SOLVES + 2 * np.exp(-nodes[-1]), _MOST_SOLVES))
-    at = np.array(nodes[::-1])
-    weights = band_weights(at - centres[:, None]) * np.gradient(at)
-    used = weights.any(axis=0)
-    return length * np.exp(at[used]), weights[:, used] / weights.sum(axis=1, keepdims=True)
+    length = np.ptp(x) or wavelengths.max()
+    nodes, weights = _band_quadrature(wavelengths, length)
+    tasks = (partial(solve, x, node, relief, bodies, poisson) for node in nodes.tolist())
+    at_nodes = workers.run(tasks, len(nodes), done)
+    return np.einsum("wn,nbdx->bdwx", weights, at_nodes)
 
 
 def check_poisson(poisson: float) -> None:
-    if not 0 <= poisson <= 0.48:
-        raise InputError(f"Poisson's ratio is {poisson}. Give one from 0 to 0.48.")
+    """Refuse a Poisson's ratio that the solver does not cover."""
+    if not 0 <= poisson <= _MAX_POISSON:
+        raise InputError(f"Poisson's ratio is {poisson}. Give one from 0 to {_MAX_POISSON}.")
 
 
-def _checked(
-    x: ArrayLike, wavelength: ArrayLike, inclusion: Any, poisson: float
-) -> tuple[np.ndarray, Body]:
-    points, lengths = np.asarray(x, float).ravel(), np.asarray(wavelength, float)
-    if not points.size or not np.isfinite(points).all():
+def _band_quadrature(wavelengths: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """The wavelengths to solve, shortest first, and the weights on them, of shape (band, solve).
+
+    The grid depends on the profile's length alone. Neighbouring bands thus share their solves, and
+    saved solves still serve when bands are added or dropped.
+    """
+    log_centres = np.log(wavelengths / length)
+    descending = [np.ceil(max(log_centres.max(), _GRID_ORIGIN) + _GRID_MARGIN)]
+    while descending[-1] > log_centres.min() - _GRID_MARGIN:
+        wavelengths_in_profile = np.exp(-descending[-1])
+        density = _MIN_SOLVE_DENSITY + _SOLVE_DENSITY_PER_WAVELENGTH * wavelengths_in_profile
+        descending.append(descending[-1] - 1 / min(density, _MAX_SOLVE_DENSITY))
+    log_nodes = np.array(descending[::-1])
+
+    weights = band_weights(log_nodes - log_centres[:, None]) * np.gradient(log_nodes)
+    used = weights.any(axis=0)
+    return length * np.exp(log_nodes[used]), weights[:, used] / weights.sum(axis=1, keepdims=True)
+
+
+def _checked_positions(x: ArrayLike) -> np.ndarray:
+    positions = np.asarray(x, float).ravel()
+    if not positions.size or not np.isfinite(positions).all():
         raise InputError("A position is missing. Give one or more finite x, in m.")
-    if not lengths.size or not (np.isfinite(lengths) & (lengths > 0)).all():
+    return positions
+
+
+def _check_wavelengths(wavelength: ArrayLike) -> None:
+    lengths = np.asarray(wavelength, float)
+    is_usable = np.isfinite(lengths) & (lengths > 0)
+    if not lengths.size or not is_usable.all():
         raise InputError(f"The wavelength is {lengths}. Give a positive length, in m.")
-    check_poisson(poisson)
+
+
+def _checked_body(inclusion: tuple[float, float, float] | None) -> Body:
     if inclusion is None:
-        return points, NO_BODY
-    if (
-        np.shape(inclusion) != (3,)
-        or not np.isfinite(inclusion).all()
-        or inclusion[0] > inclusion[1]
-    ):
+        return NO_BODY
+    is_three_numbers = np.shape(inclusion) == (3,) and np.isfinite(inclusion).all()
+    if not is_three_numbers or inclusion[0] > inclusion[1]:
         raise InputError(
             f"The inclusion is {inclusion}. Give (left, right, contrast), with its edges in m."
         )
-    if not _CONTRASTS[0] <= inclusion[2] <= _CONTRASTS[1]:
+    left, right, contrast = inclusion
+    if not _MIN_CONTRAST <= contrast <= _MAX_CONTRAST:
         raise InputError(
-            f"The contrast is {inclusion[2]}. Give a ratio of Young's moduli, from 0.05 to 20."
+            f"The contrast is {contrast}. Give a ratio of Young's moduli, "
+            f"from {_MIN_CONTRAST:g} to {_MAX_CONTRAST:g}."
         )
-    return points, Body(*map(float, inclusion))
+    return Body(float(left), float(right), float(contrast))

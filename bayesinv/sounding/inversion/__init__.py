@@ -1,1 +1,5 @@
-"""From measurements to the posterior and its summary."""
+"""From measurements to the posterior and its summary.
+
+`invert` walks through the steps: the corrected `section`, the `search` for a body, and the
+`summary` of both.
+"""

@@ -1,166 +1,201 @@
-"""All that a sounding finds, its keys of summary.json, and its warnings."""
+"""All that a sounding gives, as the keys of summary.json, as tables, and as warnings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.signal import find_peaks
+from numpy.typing import ArrayLike
 
-from bayesinv.core.curve import Curve
 from bayesinv.core.messages import Notice, some
-from bayesinv.sounding.inversion.search import FEWEST_STATIONS, FIGURES, Search
-from bayesinv.sounding.inversion.section import Section
-from bayesinv.sounding.measure.survey import Measured, Survey
+from bayesinv.io.tables.intensities import Intensities
+from bayesinv.processing.noise.hv import HvPeak, hv_peak
+from bayesinv.sounding.inversion.search import MIN_STATIONS, BodySearch
+from bayesinv.sounding.inversion.section import IntensitySection
+from bayesinv.sounding.measure.reading import NoiseMeasurements
+from bayesinv.sounding.model.body import REPORTED
 
-_MOST_MODEL_ERROR, _MOST_MISFIT = 0.02, 0.1
+# A reduced model that misses by more than this RMS of ln intensity is warned of.
+_MAX_MODEL_ERROR = 0.02
+# So is a Gaussian relief whose RMS misfit is over this share of the range of the elevations.
+_MAX_GAUSSIAN_MISFIT = 0.1
+# A draw of ln contrast is at a bound if it lies within this share of the prior's range from it. A
+# warning is given if more than the second share of the draws do; under the prior, 4 % would.
+_BOUND_MARGIN = 0.02
+_MAX_SHARE_AT_BOUND = 0.25
+# How many steep stretches a warning lists.
+_STRETCHES_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """Without wavelengths there is no survey and no section, and with few stations no search."""
+class SoundingSummary:
+    """The result of each step that the input allowed.
 
-    measured: Measured
-    survey: Survey | None = None
-    section: Section | None = None
-    search: Search | None = None
+    Attributes
+    ----------
+    measurements
+        The intensities and H/V curves.
+    section
+        None if the wavelengths are not known, or there is only one station.
+    search
+        None if there is no section, or it has too few stations.
+    """
 
-    def summary(self) -> dict[str, Any]:
-        found = self.measured.intensities
-        figures: dict[str, Any] = {"stations": found.stations, "reference": found.reference}
-        figures["hv"] = {name: peak(curve) for name, curve in self.measured.hv.items()}
-        if self.section and self.survey:
+    measurements: NoiseMeasurements
+    section: IntensitySection | None = None
+    search: BodySearch | None = None
+
+    def hv_peaks(self) -> dict[str, HvPeak | None]:
+        """Of each station that has an H/V curve; None where that has no clear peak."""
+        return {name: hv_peak(curve) for name, curve in self.measurements.hv.items()}
+
+    def figures(self) -> dict[str, Any]:
+        """This command's keys of summary.json."""
+        intensities = self.measurements.intensities
+        peaks = self.hv_peaks()
+        figures: dict[str, Any] = {
+            "stations": intensities.stations,
+            "reference": intensities.reference,
+            "hv": {name: peak._asdict() if peak else None for name, peak in peaks.items()},
+        }
+        if self.section:
+            gaussian = self.section.profile.gaussian
             figures["relief"] = {
-                "gaussian": self.survey.gaussian,
+                "gaussian": gaussian.summary() if gaussian else None,
                 "too_steep": self.section.too_steep(),
             }
-        if search := self.search:
-            figures |= {
-                "body": {
-                    "found": search.found,
-                    "probability": search.probability,
-                    "log_bayes_factor": search.log_bayes_factor,
-                },
-                "model_error": search.model_error,
-                "parameters": {name: search.parameters.summary(name) for name in FIGURES},
-                "diagnostics": search.diagnostics.summary(),
-                "laplace": dict(
-                    zip(("holds", "verdict"), self.laplace_verdict(search), strict=True)
-                ),
-            }
+        if self.search:
+            figures |= _search_figures(self.search)
         return figures
 
-    @staticmethod
-    def laplace_verdict(search: Search) -> tuple[bool, str]:
-        body = {
-            name: draws for name, draws in search.parameters.sampled.items() if name != "scatter"
-        }
-        return search.diagnostics.laplace_verdict(replace(search.parameters, sampled=body))
-
-    def table(self) -> dict[str, np.ndarray]:
+    def intensity_table(self) -> dict[str, np.ndarray]:
         """The columns of intensity.csv, with a row for each station and band."""
-        found, positions = self.measured.intensities, self.measured.positions
-        columns: dict[str, Any] = {"station": found.stations}
+        intensities, positions = self.measurements.intensities, self.measurements.positions
+        columns: dict[str, ArrayLike] = {"station": intensities.stations}
         if np.isfinite(positions).all():
-            columns |= dict(zip(("x", "y", "elevation"), positions.T, strict=True))
-        return _rows(columns | _bands(found.frequency, found.wavelength), found.value, found.error)
+            x, y, elevation = positions.T
+            columns |= {"x": x, "y": y, "elevation": elevation}
+        columns |= _band_columns(frequency=intensities.frequency, wavelength=intensities.wavelength)
+        columns |= _intensity_columns(intensities)
+        return _measured_rows(columns, intensities)
 
     def section_table(self) -> dict[str, np.ndarray] | None:
-        """The columns of section.csv."""
-        if not self.section or not self.survey:
+        """The columns of section.csv; None if there is no section."""
+        if not self.section:
             return None
-        section, found = self.section, self.survey.intensities
-        columns = {
-            "station": found.stations,
-            "position": section.x,
-            "elevation": self.survey.elevation,
+        section, profile = self.section, self.section.profile
+        intensities = profile.intensities
+        bands = _band_columns(
+            frequency=intensities.frequency, wavelength=profile.wavelength, depth=section.depth
+        )
+        columns: dict[str, ArrayLike] = {
+            "station": intensities.stations,
+            "position": profile.x,
+            "elevation": profile.elevation,
+            **bands,
+            **_intensity_columns(intensities),
+            "relief": section.correction,
+            "corrected": section.corrected,
         }
-        columns |= _bands(found.frequency, section.wavelength) | {"depth": section.depth[:, None]}
-        return _rows(
-            columns,
-            found.value,
-            found.error,
-            relief=section.correction,
-            corrected=section.corrected,
-        )
+        return _measured_rows(columns, intensities)
 
-    def cautions(self) -> Iterator[Notice]:
-        if not self.section or not self.survey:
-            if len(self.measured.intensities.stations) > 1:
-                remedy = "Give --velocity, --curve or --ground."
-                yield Notice(
-                    "no-section", f"There is no section, as the wavelengths are not known. {remedy}"
+    def warnings(self) -> Iterator[Notice]:
+        """About the section and the search, or about why there is none."""
+        if not self.section:
+            if len(self.measurements.intensities.stations) > 1:
+                message = (
+                    "There is no section, as the wavelengths are not known. "
+                    "Give --velocity, --curve or --ground."
                 )
+                yield Notice("no-section", message)
             return
-        if steep := self.section.too_steep():
-            places = some([f"{start:.0f} to {stop:.0f} m" for start, stop in steep], 5)
-            yield Notice(
-                "steep-relief",
-                f"The relief is steeper than 27° at {places}. The correction is known to work only up to that, so "
-                "anomalies near there may still be false.",
-            )
-        if (fit := self.survey.gaussian) and fit["misfit"] > _MOST_MISFIT * np.ptp(
-            self.survey.elevation
-        ):
-            message = (
-                f"A Gaussian misses the elevations by {fit['misfit']:.3g} m. Use --relief measured."
-            )
-            yield Notice("poor-gaussian", message)
-        if not (search := self.search):
-            yield Notice(
-                "few-stations", f"No body was searched for: that needs {FEWEST_STATIONS} stations."
-            )
-            return
-        yield from search.diagnostics.notices()
-        if not search.fits:
-            yield Notice(
-                "poor-fit",
-                f"The stations differ by {100 * search.scatter[0]:.0f} % more than one upright body explains. There "
-                "may be several bodies, patchy soil, nearby sources of noise, or unlike instruments. Read the section, "
-                "and not the body's figures.",
-            )
-        if search.model_error > _MOST_MODEL_ERROR and search.found:
-            message = (
-                f"The reduced model misses the full solver by {100 * search.model_error:.1f} %"
-            )
-            yield Notice("model-error", f"{message}. The intervals were widened for it.")
-        contrast, (low, high) = (
-            np.log(search.parameters.sampled["contrast"]),
-            np.log(search.model.bounds[0]),
-        )
-        if (
-            low < high
-            and np.mean(np.minimum(contrast - low, high - contrast) < 0.02 * (high - low)) > 0.25
-        ):
-            yield Notice(
-                "at-bound",
-                "The data press the contrast against the prior's bound. Widen it (--model).",
-            )
+        yield from _relief_warnings(self.section)
+        if self.search:
+            yield from _search_warnings(self.search)
+        else:
+            message = f"No body was searched for: that needs {MIN_STATIONS} stations."
+            yield Notice("few-stations", message)
 
 
-def peak(curve: Curve) -> dict[str, float] | None:
-    """The site frequency, Hz, and its H/V: the lowest peak above 2 that stands a fifth above both its flanks."""
-    value = np.log(curve.value)
-    tops = find_peaks(value, height=np.log(2), prominence=np.log(1.2))[0]
-    if not tops.size:
-        return None
-    top = tops[0]
-    bend, slope, _ = np.polyfit(
-        np.log(curve.frequency[top - 1 : top + 2]), value[top - 1 : top + 2], 2
-    )
-    return {"frequency": float(np.exp(-slope / (2 * bend))), "ratio": float(curve.value[top])}
-
-
-def _bands(frequency: np.ndarray | None, wavelength: np.ndarray | None) -> dict[str, np.ndarray]:
-    pairs = {"frequency": frequency, "wavelength": wavelength}
-    return {name: values[:, None] for name, values in pairs.items() if values is not None}
-
-
-def _rows(
-    columns: dict[str, Any], value: np.ndarray, error: np.ndarray, **more: np.ndarray
-) -> dict[str, np.ndarray]:
-    every = columns | {"intensity": value, "sigma": value * error} | more
+def _search_figures(search: BodySearch) -> dict[str, Any]:
+    parameters = search.analysis.parameters
     return {
-        name: np.broadcast_to(column, value.shape).T[np.isfinite(value).T]
-        for name, column in every.items()
+        "body": {
+            "found": search.found,
+            "probability": search.probability,
+            "log_bayes_factor": search.log_bayes_factor,
+        },
+        "model_error": search.model_error,
+        **search.analysis.shared_summary(),
+        # The shared summary leaves out a quantity that the prior fixes, and this one keeps it.
+        "parameters": {name: parameters.summary(name) for name in REPORTED},
     }
+
+
+def _band_columns(**by_band: np.ndarray | None) -> dict[str, ArrayLike]:
+    """Those of the arrays that are known, shaped to broadcast against (band, station)."""
+    return {name: values[:, None] for name, values in by_band.items() if values is not None}
+
+
+def _intensity_columns(intensities: Intensities) -> dict[str, ArrayLike]:
+    return {"intensity": intensities.value, "sigma": intensities.value * intensities.error}
+
+
+def _measured_rows(
+    columns: dict[str, ArrayLike], intensities: Intensities
+) -> dict[str, np.ndarray]:
+    """Broadcast columns to (band, station), and list the measured pairs station by station."""
+    is_measured = np.isfinite(intensities.value)
+    return {
+        name: np.broadcast_to(column, is_measured.shape).T[is_measured.T]
+        for name, column in columns.items()
+    }
+
+
+def _relief_warnings(section: IntensitySection) -> Iterator[Notice]:
+    stretches = [f"{start:.0f} to {stop:.0f} m" for start, stop in section.too_steep()]
+    if stretches:
+        message = (
+            f"The relief is steeper than 27° at {some(stretches, _STRETCHES_LISTED)}. The "
+            "correction is known to work only up to that, so anomalies near there may still be "
+            "false."
+        )
+        yield Notice("steep-relief", message)
+
+    gaussian = section.profile.gaussian
+    if gaussian and gaussian.misfit > _MAX_GAUSSIAN_MISFIT * np.ptp(section.profile.elevation):
+        message = (
+            f"A Gaussian misses the elevations by {gaussian.misfit:.3g} m. Use --relief measured."
+        )
+        yield Notice("poor-gaussian", message)
+
+
+def _search_warnings(search: BodySearch) -> Iterator[Notice]:
+    yield from search.analysis.diagnostics.notices()
+    if not search.fits:
+        message = (
+            f"The stations differ by {100 * search.scatter:.0f} % more than one upright body "
+            "explains. There may be several bodies, patchy soil, nearby sources of noise, or "
+            "unlike instruments. Read the section, and not the body's figures."
+        )
+        yield Notice("poor-fit", message)
+    if search.found and search.model_error > _MAX_MODEL_ERROR:
+        message = (
+            f"The reduced model misses the full solver by {100 * search.model_error:.1f} %. "
+            "The intervals were widened for it."
+        )
+        yield Notice("model-error", message)
+    if _contrast_is_at_bound(search):
+        message = "The data press the contrast against the prior's bound. Widen it (--model)."
+        yield Notice("at-bound", message)
+
+
+def _contrast_is_at_bound(search: BodySearch) -> bool:
+    contrast_bounds, _, _ = search.model.bounds
+    low, high = np.log(contrast_bounds)
+    if low == high:
+        return False
+    log_contrast = np.log(search.analysis.draws["contrast"])
+    to_nearer_bound = np.minimum(log_contrast - low, high - log_contrast)
+    share_at_bound = np.mean(to_nearer_bound < _BOUND_MARGIN * (high - low))
+    return bool(share_at_bound > _MAX_SHARE_AT_BOUND)

@@ -1,1 +1,1 @@
-"""The prior and the likelihood."""
+"""The `prior` on a body, the `errors` of the intensities, and the NumPyro model of the `body`."""

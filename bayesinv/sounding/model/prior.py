@@ -1,48 +1,92 @@
 """What is known of a body beforehand: the content of a sounding's model file."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
 from bayesinv.core.keys import Range, checked_range, nearest_key
 from bayesinv.core.messages import InputError
-from bayesinv.sounding.forward.reduced import CONTRASTS
+from bayesinv.sounding.forward.reduced import MAX_CONTRAST, MIN_CONTRAST
 
-_SENSIBLE = {
-    "contrast": (*CONTRASTS, "Give the body's Young's modulus over the host's, from 0.2 to 5"),
-    "centre": (-1e8, 1e8, "Give a position along the profile, in m"),
-    "width": (1e-3, 1e7, "Give a positive width, in m"),
+
+class BodyPriorKeys(TypedDict, total=False):
+    """The keys of a model file. A number fixes a value, and a pair [low, high] bounds it."""
+
+    contrast: float | Sequence[float]
+    centre: float | Sequence[float]
+    width: float | Sequence[float]
+
+
+class _BodyKeyLimits(NamedTuple):
+    """The least and the greatest value that a key accepts, and the remedy for any other."""
+
+    least: float
+    greatest: float
+    remedy: str
+
+
+# The contrast must lie within the reduced model's table. The limits on the lengths, in m, only
+# refuse what cannot be meant.
+_LIMITS = {
+    "contrast": _BodyKeyLimits(
+        MIN_CONTRAST, MAX_CONTRAST, "Give the body's Young's modulus over the host's, from 0.2 to 5"
+    ),
+    "centre": _BodyKeyLimits(-1e8, 1e8, "Give a position along the profile, in m"),
+    "width": _BodyKeyLimits(1e-3, 1e7, "Give a positive width, in m"),
 }
 
 
 @dataclass(frozen=True)
-class Prior:
-    """Bounds on the body: log-uniform for contrast and width, uniform for the centre."""
+class BodyPrior:
+    """Bounds on one upright body.
+
+    Attributes
+    ----------
+    contrast
+        Its Young's modulus over the host's; log-uniform. By default soft and stiff bodies are
+        equally likely.
+    centre
+        Along the profile, in m; uniform. By default it is anywhere under the stations.
+    width
+        In m; log-uniform. By default it is from the stations' mean spacing to half their profile.
+    """
 
     contrast: Range = (0.4, 2.5)
     centre: Range | None = None
     width: Range | None = None
 
     @classmethod
-    def of(cls, **keys: Any) -> "Prior":
-        if unknown := next((key for key in keys if key not in _SENSIBLE), None):
-            raise InputError(
-                f"{unknown!r} is not a key of a sounding's model. {nearest_key(unknown, [*_SENSIBLE])}"
-            )
-        return cls(
-            **{key: checked_range(key, value, *_SENSIBLE[key]) for key, value in keys.items()}
-        )
+    def of(cls, /, **keys: Unpack[BodyPriorKeys]) -> "BodyPrior":
+        """The prior that a model file's keys describe.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown, or its value is out of range.
+        """
+        for key in keys:
+            if key not in _LIMITS:
+                remedy = nearest_key(key, list(_LIMITS))
+                raise InputError(f"{key!r} is not a key of a sounding's model. {remedy}")
+        ranges = {key: checked_range(key, value, *_LIMITS[key]) for key, value in keys.items()}
+        return cls(**ranges)
 
     def bounds(self, x: np.ndarray) -> np.ndarray:
-        """Rows for contrast, centre and width. By default the body lies anywhere under the stations `x`, and is
-        from one of their spacings to half of their profile wide.
+        """Rows of (low, high) for the contrast, the centre and the width, under stations at `x`.
+
+        Raises
+        ------
+        InputError
+            If the centre cannot lie under the stations.
         """
-        whole = replace(self, centre=self.centre or (x.min(), x.max()))
-        if whole.centre and (whole.centre[0] > x.max() or whole.centre[1] < x.min()):
+        first, last = x.min(), x.max()
+        leftmost, rightmost = self.centre or (first, last)
+        if leftmost > last or rightmost < first:
             raise InputError(
-                f"The model's centre is off the profile. Give one from {x.min():g} to {x.max():g} m."
+                f"The model's centre is off the profile. Give one from {first:g} to {last:g} m."
             )
-        return np.array(
-            [whole.contrast, whole.centre, self.width or np.ptp(x) / np.array([len(x) - 1, 2])]
-        )
+        length = last - first
+        width = self.width or (length / (len(x) - 1), length / 2)
+        return np.array([self.contrast, (leftmost, rightmost), width])

@@ -1,0 +1,113 @@
+"""Ratios of band powers between channels, averaged robustly over the windows that they share.
+
+The logarithm of a noisy power is biased, but equally in the numerator and the denominator, so the
+mean of the log ratios is not.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesinv.processing.noise.glitches import MAD_TO_SD
+from bayesinv.processing.noise.spectra import LogPowers
+
+# A ratio needs this many shared windows. With fewer, their scatter says little about its error.
+MIN_WINDOWS = 8
+# Each band's log ratios are clipped at this many robust standard deviations from their median.
+_CLIP_SDS = 3.5
+# A disturbance spreads over bands, so it shows in the sum of this many neighbours before it does in
+# any one. The number is odd, so that the sum is centred.
+_BANDS_SUMMED = 5
+# A window is left out if such a sum lies beyond this many of the standard deviations that it would
+# have in independent bands. Neighbouring bands overlap, so its real scatter is greater.
+_REJECTION_SDS = 7.0
+# The median and the scatter are found again this many times, each without the rejected windows.
+_REJECTION_ROUNDS = 3
+# Limits on the estimated correlation between successive windows. They overlap, so it is positive.
+# The upper limit keeps the effective sample size above a twentieth of the count.
+_MIN_CORRELATION = 0.03
+_MAX_CORRELATION = 0.9
+# These keep divisions finite where all the ratios are equal, as for a channel against itself.
+_MIN_SD = 1e-12
+_TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class MeanLogRatio:
+    """The natural log of a ratio of powers, over many windows. Arrays have the shape (band,).
+
+    Attributes
+    ----------
+    mean
+        Over the windows that were kept.
+    sd
+        The standard deviation between those windows.
+    standard_error
+        The standard deviation of `mean`.
+    windows_kept
+        How many were not rejected as disturbed.
+    """
+
+    mean: np.ndarray
+    sd: np.ndarray
+    standard_error: np.ndarray
+    windows_kept: int
+
+
+def log_power_ratios(numerators: Sequence[LogPowers], denominator: LogPowers) -> np.ndarray:
+    """The log ratios in the windows that all the channels have, with the shape (window, band).
+
+    Several numerators give their geometric mean. The windows are in order of time.
+    """
+    ratios = []
+    for number in sorted(set(denominator).intersection(*numerators)):
+        numerator = np.mean([channel[number] for channel in numerators], axis=0)
+        ratios.append(numerator - denominator[number])
+    return np.array(ratios)
+
+
+def robust_mean(log_ratios: np.ndarray) -> MeanLogRatio:
+    """Average log ratios of shape (window, band), leaving out windows that are unlike the rest.
+
+    At least half of the windows are kept. Outliers that remain in single bands are clipped.
+    """
+    kept = np.ones(len(log_ratios), bool)
+    for _ in range(_REJECTION_ROUNDS):
+        median = np.median(log_ratios[kept], axis=0)
+        scores = (log_ratios - median) / (_robust_sd(log_ratios[kept], median) + _MIN_SD)
+        disturbance = _largest_running_sum(np.nan_to_num(scores))
+        kept = disturbance <= max(_REJECTION_SDS, np.median(disturbance))
+
+    limit = _CLIP_SDS * _robust_sd(log_ratios[kept], median)
+    clipped = np.clip(log_ratios[kept], median - limit, median + limit)
+    mean = clipped.mean(axis=0)
+    residuals = clipped - mean
+    sd = residuals.std(axis=0, ddof=1)
+    standard_error = sd / np.sqrt(_effective_window_count(residuals))
+    return MeanLogRatio(mean, sd, standard_error, windows_kept=len(clipped))
+
+
+def _robust_sd(values: np.ndarray, median: np.ndarray) -> np.ndarray:
+    return MAD_TO_SD * np.median(np.abs(values - median), axis=0)
+
+
+def _largest_running_sum(scores: np.ndarray) -> np.ndarray:
+    """For each window, the largest sum of neighbouring bands' scores, over √(their number)."""
+    half = _BANDS_SUMMED // 2
+    padded = np.pad(scores, ((0, 0), (half + 1, half)))
+    cumulative = np.cumsum(padded, axis=1)
+    sums = cumulative[:, _BANDS_SUMMED:] - cumulative[:, :-_BANDS_SUMMED]
+    return np.abs(sums).max(axis=1) / np.sqrt(_BANDS_SUMMED)
+
+
+def _effective_window_count(residuals: np.ndarray) -> float:
+    """n (1 − ρ) / (1 + ρ), for n windows whose successive residuals have the correlation ρ.
+
+    That is the effective sample size of a first-order autoregression. Windows are correlated
+    because they overlap, and because the sources of noise change slowly.
+    """
+    lagged_products = np.nansum(residuals[1:] * residuals[:-1])
+    squares = np.nansum(residuals**2) + _TINY
+    correlation = np.clip(lagged_products / squares, _MIN_CORRELATION, _MAX_CORRELATION)
+    return len(residuals) * (1 - correlation) / (1 + correlation)

@@ -1,0 +1,225 @@
+"""The likelihood: the measured ln intensities are jointly normal about the predicted ones.
+
+Their covariance is
+
+    C(s) = K + s² A.
+
+K is known beforehand. It holds the errors of measurement, a free level for each wavelength, and the
+reduced model's error. A is the pattern of what each station's own ground adds, and the scatter s,
+its RMS, is a parameter.
+
+One generalised eigendecomposition, A v = g K v, serves for every s. With the eigenvectors as the
+rows of W, W K Wᵀ = I and W C(s) Wᵀ = diag(1 + s² g). A density then costs one product with W, and
+no factorisation.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+from numpyro.distributions import Distribution, Normal, constraints
+from scipy.linalg import eigh
+from scipy.special import logsumexp
+
+import bayesinv.core.jax_setup  # noqa: F401
+from bayesinv.inference.predictive import gaussian_given_others
+from bayesinv.processing.noise.spectra import BAND_SD
+
+# The bounds of the scatter's log-uniform prior: from far below any error of measurement, to
+# stations that differ by a factor of 1.6.
+SCATTER_BOUNDS = (0.002, 0.5)
+# The scatter may fall as the wavelength to any of these powers, since patchy soil shows most in
+# short waves.
+SCATTER_EXPONENTS = (0.0, 0.4, 0.8, 1.3)
+# The evidence without a body is summed over this many scatters, 0.7 % apart.
+_SCATTER_GRID_SIZE = 801
+# The standard deviation of a wavelength's level, in ln intensity. The reference station's own
+# ground sets that level, so it is left nearly free.
+_LEVEL_SD = 1.0
+# This share of the variance of a station's scatter is correlated between its bands, and the
+# correlation falls by a factor e over this much ln wavelength. With larger values, a station that
+# stands out in many bands is less evidence for a body.
+_CORRELATED_SHARE = 0.7
+_CORRELATION_LENGTH = 1.0
+
+
+class UniformGroundFit(NamedTuple):
+    """The log evidence of the intensities with no body, and the scatter that suits them best."""
+
+    log_evidence: float
+    scatter: float
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class IntensityErrors:
+    """The measured points, and their covariance C(s) in the form that suits every scatter.
+
+    Attributes
+    ----------
+    band, station
+        The indices of each point. Pairs that were not measured are no points.
+    observed
+        The measured ln intensity of each point.
+    whiten, unwhiten
+        W and its inverse, each with the shape (point, point).
+    gain
+        The eigenvalues g.
+    log_volume
+        ln |det W|, which is −ln det K / 2.
+    """
+
+    band: np.ndarray
+    station: np.ndarray
+    observed: np.ndarray
+    whiten: np.ndarray
+    unwhiten: np.ndarray
+    gain: np.ndarray
+    log_volume: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        measured: np.ndarray,
+        sigma: np.ndarray,
+        wavelength: np.ndarray,
+        scatter_exponent: float,
+        model_errors: np.ndarray | None = None,
+    ) -> "IntensityErrors":
+        """Build K and A, and decompose them.
+
+        Parameters
+        ----------
+        measured, sigma
+            The ln intensities and their standard deviations, with the shape (wavelength, station).
+            `measured` is NaN where nothing was.
+        wavelength
+            Of each band, in m.
+        scatter_exponent
+            The scatter falls as the wavelength to this power.
+        model_errors
+            Examples of the reduced model's error, with the shape (example, wavelength, station).
+        """
+        band, station = np.nonzero(np.isfinite(measured))
+        separation = np.abs(np.log(wavelength[band, None] / wavelength[band]))
+        same_station = station[:, None] == station
+
+        known = _measurement_covariance(sigma[band, station], separation, same_station)
+        if model_errors is not None:
+            examples = model_errors[:, band, station]
+            mean_products = examples.T @ examples / len(examples)
+            # They count twice: along the very patterns that were seen, and as independent noise
+            # for the patterns that were not.
+            known = known + mean_products + np.diag(np.diag(mean_products))
+
+        mean_square = np.mean(wavelength ** (-2 * scatter_exponent))
+        relative_sd = wavelength[band] ** -scatter_exponent / np.sqrt(mean_square)
+        pattern = _scatter_covariance(relative_sd, separation, same_station)
+
+        gain, eigenvectors = eigh(pattern, known)
+        return cls(
+            band=band,
+            station=station,
+            observed=measured[band, station],
+            whiten=np.ascontiguousarray(eigenvectors.T),
+            unwhiten=known @ eigenvectors,
+            gain=gain,
+            log_volume=np.asarray(-np.linalg.slogdet(known).logabsdet / 2),
+        )
+
+    def chi_squared(self, differences: np.ndarray) -> np.ndarray:
+        """dᵀ K⁻¹ d, for differences d of ln intensity with the shape (…, wavelength, station)."""
+        whitened = differences[..., self.band, self.station] @ self.whiten.T
+        return np.sum(whitened**2, axis=-1)
+
+    def without_a_body(self, predicted: np.ndarray) -> UniformGroundFit:
+        """Integrate the likelihood over the scatter's prior, for a prediction with no parameter.
+
+        `predicted` has ln intensities, with the shape (wavelength, station).
+        """
+        scatter = np.geomspace(*SCATTER_BOUNDS, _SCATTER_GRID_SIZE)
+        variance = 1 + scatter[:, None] ** 2 * self.gain
+        whitened = self.whiten @ (self.observed - predicted[self.band, self.station])
+        deviance = np.sum(whitened**2 / variance + np.log(2 * np.pi * variance), axis=1)
+        log_likelihood = self.log_volume - deviance / 2
+        log_evidence = logsumexp(log_likelihood) - np.log(len(scatter))
+        return UniformGroundFit(float(log_evidence), float(scatter[log_likelihood.argmax()]))
+
+
+class LogIntensityDistribution(Distribution):
+    """The multivariate normal of the points' ln intensities, with the covariance C(scatter).
+
+    A sample draws each wavelength's level anew, which shifts all of its stations together by about
+    1. Subtract each wavelength's mean to compare the pattern along the profile with the data.
+
+    Parameters
+    ----------
+    loc
+        The predicted ln intensities, with the shape (…, point).
+    scatter
+        s, with any batch axes of `loc`.
+    """
+
+    support = constraints.real_vector
+    pytree_data_fields = ("loc", "scatter", "errors")
+
+    def __init__(self, loc: Array, scatter: ArrayLike, errors: IntensityErrors) -> None:
+        self.loc = loc
+        self.scatter = jnp.asarray(scatter)
+        self.errors = errors
+        batch_shape = jnp.broadcast_shapes(loc.shape[:-1], self.scatter.shape)
+        super().__init__(batch_shape, event_shape=loc.shape[-1:], validate_args=False)
+
+    def sample(self, key: Array | None, sample_shape: tuple[int, ...] = ()) -> Array:
+        """New measurements, with the shape (*sample_shape, …, point)."""
+        assert key is not None
+        standard = jax.random.normal(key, self.shape(sample_shape))
+        whitened = jnp.sqrt(self._whitened_variance()) * standard
+        return self.loc + whitened @ self.errors.unwhiten.T
+
+    def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
+        """The joint log density of all the points."""
+        independent = Normal(0.0, jnp.sqrt(self._whitened_variance()), validate_args=False)
+        terms = independent.log_prob(self._whitened_residual(value))
+        return jnp.sum(terms, axis=-1) + self.errors.log_volume
+
+    def log_prob_given_others(self, value: ArrayLike) -> Array:
+        """Each point's log density given all the others, for leave-one-out validation.
+
+        The precision matrix is Wᵀ diag(1 / (1 + s² g)) W.
+        """
+        whiten = self.errors.whiten
+        precision = 1 / self._whitened_variance()
+        weighted_residual = (precision * self._whitened_residual(value)) @ whiten
+        return gaussian_given_others(weighted_residual, precision @ whiten**2)
+
+    def _whitened_residual(self, value: ArrayLike) -> Array:
+        return (jnp.asarray(value) - self.loc) @ self.errors.whiten.T
+
+    def _whitened_variance(self) -> Array:
+        return 1 + self.scatter[..., None] ** 2 * self.errors.gain
+
+
+def _measurement_covariance(
+    sigma: np.ndarray, separation: np.ndarray, same_station: np.ndarray
+) -> np.ndarray:
+    """K without the reduced model's error. `separation` is |Δ ln wavelength| of each two points.
+
+    One station's errors are correlated as far as its Gaussian bands overlap.
+    """
+    overlap = np.exp(-((separation / (2 * BAND_SD)) ** 2))
+    same_band = separation == 0
+    return same_station * overlap * np.outer(sigma, sigma) + _LEVEL_SD**2 * same_band
+
+
+def _scatter_covariance(
+    relative_sd: np.ndarray, separation: np.ndarray, same_station: np.ndarray
+) -> np.ndarray:
+    """A, for each point's scatter over the RMS scatter. Stations are independent."""
+    correlated = _CORRELATED_SHARE * np.exp(-separation / _CORRELATION_LENGTH)
+    independent = (1 - _CORRELATED_SHARE) * (separation == 0)
+    return same_station * (correlated + independent) * np.outer(relative_sd, relative_sd)
