@@ -47,8 +47,8 @@ def sounding(folder: Path, seed: int) -> Example:
     """Write noise.mseed and stations.csv into `folder`."""
     names = [_REFERENCE, *(f"P{number:02}" for number in range(1, len(_POSITIONS)))]
     (folder / "noise.mseed").write_bytes(_simulate_records(names, np.random.default_rng(seed)))
-    stations = {"station": names, "x": _POSITIONS, "elevation": _hill(_POSITIONS).round(1)}
-    write_table(folder / "stations.csv", stations)
+    rounded = _hill(_POSITIONS).round(1)
+    write_table(folder / "stations.csv", {"station": names, "x": _POSITIONS, "elevation": rounded})
     options = {"reference": _REFERENCE, "velocity": _RAYLEIGH_VELOCITY, "band": _BAND}
     return Example(["noise.mseed"], {"geometry": "stations.csv"}, options, _beside_truth)
 
