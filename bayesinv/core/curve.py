@@ -1,4 +1,4 @@
-"""Measurements against frequency: velocities and ellipticities."""
+"""Measurements against frequency: dispersion curves and ellipticity curves."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,22 +11,42 @@ from bayesinv.core.messages import InputError
 WAVES = ("rayleigh", "love")
 VELOCITY_KINDS = ("phase", "group")
 ELLIPTICITY_KINDS = ("absolute", "signed", "noise")
+# The mode number of a point that may lie on any mode.
 UNKNOWN_MODE = -1
+
+# The attributes of a curve that have one entry a point.
 _COLUMNS = ("frequency", "value", "sigma", "wave", "mode", "kind")
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Curve:
-    """Measured points. Every argument but `name` is one value for all points, or one for each.
+    """Measured points, in any order. One curve may mix waves, modes and kinds of measurement.
 
-    frequency: Hz.
-    value: velocity in m/s, or ellipticity (horizontal over vertical motion), as `kind` says.
-    sigma: standard deviation, in the unit of `value`; None or NaN where there is none.
-    wave: "rayleigh" or "love".
-    mode: from 0, the fundamental; -1 if unknown.
-    kind: "phase" or "group" for a velocity. For an ellipticity "absolute", "signed" (retrograde is
+    Every argument but `name` is one value for all points, or one for each. Each becomes an
+    attribute of shape (point,).
+
+    Parameters
+    ----------
+    frequency
+        Hz.
+    value
+        Velocity in m/s, or ellipticity (horizontal over vertical motion), as `kind` says.
+    sigma
+        Standard deviation, in the unit of `value`; None or NaN where there is none.
+    wave
+        "rayleigh" or "love".
+    mode
+        From 0, the fundamental; -1 if unknown.
+    kind
+        "phase" or "group" for a velocity. For an ellipticity "absolute", "signed" (retrograde is
         positive) or "noise" (an H/V ratio of ambient noise).
-    name: for messages, usually the file's.
+    name
+        What messages call the curve, usually its file's name.
+
+    Raises
+    ------
+    InputError
+        If the lengths differ, or a point is not physical. The message names the first such point.
     """
 
     frequency: np.ndarray
@@ -54,24 +74,26 @@ class Curve:
                 f"{name}: the frequencies have shape {frequency.shape}. Give a list of them."
             )
 
-        def column(label: str, given: ArrayLike, dtype: type) -> np.ndarray:
+        def per_point(label: str, given: ArrayLike, dtype: type) -> np.ndarray:
             array: np.ndarray = np.asarray(given, dtype)
             if array.shape not in ((), frequency.shape):
                 raise InputError(
-                    f"{name}: {frequency.size} frequencies but {array.size} of {label}. Give one for each."
+                    f"{name}: {frequency.size} frequencies but {array.size} of {label}. "
+                    "Give one for each."
                 )
             return np.broadcast_to(array, frequency.shape).copy()
 
+        # The class is frozen, so its attributes are set through its dictionary.
         vars(self).update(
             frequency=frequency,
-            value=column("value", value, float),
-            sigma=column("sigma", np.nan if sigma is None else sigma, float),
-            wave=column("wave", wave, str),
-            mode=column("mode", mode, float),
-            kind=column("kind", kind, str),
+            value=per_point("value", value, float),
+            sigma=per_point("sigma", np.nan if sigma is None else sigma, float),
+            wave=per_point("wave", wave, str),
+            mode=per_point("mode", mode, float),  # until checked, so that 0.5 is refused, not cut
+            kind=per_point("kind", kind, str),
             name=name,
         )
-        self._check()
+        self._check_points()
         vars(self).update(mode=self.mode.astype(int))
 
     def __len__(self) -> int:
@@ -79,53 +101,49 @@ class Curve:
 
     @property
     def is_velocity(self) -> np.ndarray:
-        """Which points are velocities; the others are ellipticities."""
+        """Which points are velocities. The others are ellipticities."""
         return np.isin(self.kind, VELOCITY_KINDS)
 
     def select(self, keep: np.ndarray) -> "Curve":
-        """The points chosen by a mask or by indices."""
-        return Curve(**{column: getattr(self, column)[keep] for column in _COLUMNS}, name=self.name)
+        """Return the points chosen by a mask or by indices."""
+        columns = {column: getattr(self, column)[keep] for column in _COLUMNS}
+        return Curve(**columns, name=self.name)
 
-    def _check(self) -> None:
+    def _check_points(self) -> None:
+        usable_frequency = (self.frequency > 0) & np.isfinite(self.frequency)
+        self._require("frequency", usable_frequency, "a positive number, in Hz")
+
         kinds = VELOCITY_KINDS + ELLIPTICITY_KINDS
-        whole_mode = (
-            np.isfinite(self.mode)
-            & (self.mode >= UNKNOWN_MODE)
-            & (self.mode == np.round(self.mode))
-        )
-        for column, good, remedy in (
-            (
-                "frequency",
-                (self.frequency > 0) & np.isfinite(self.frequency),
-                "a positive number, in Hz",
-            ),
-            ("kind", np.isin(self.kind, kinds), "one of " + ", ".join(kinds)),
-            ("wave", np.isin(self.wave, WAVES), " or ".join(WAVES)),
-            (
-                "wave",
-                self.is_velocity | (self.wave == "rayleigh"),
-                "rayleigh: Love waves have no ellipticity",
-            ),
-            ("value", np.isfinite(self.value), "a finite number"),
-            ("value", (self.value > 0) | (self.kind == "signed"), "a positive number"),
-            (
-                "sigma",
-                ~(self.sigma <= 0) & ~np.isinf(self.sigma),
-                "a positive number, or leave it out",
-            ),
-            ("mode", whole_mode, "a whole number from 0, or leave it out"),
-        ):
-            if not good.all():
-                point = int(np.argmin(good))
-                found = getattr(self, column)[point]
-                raise InputError(
-                    f"{self.name}, point {point + 1}: {column} is {found}. Give {remedy}."
-                )
+        self._require("kind", np.isin(self.kind, kinds), "one of " + ", ".join(kinds))
+
+        self._require("wave", np.isin(self.wave, WAVES), " or ".join(WAVES))
+        wave_suits_kind = self.is_velocity | (self.wave == "rayleigh")
+        self._require("wave", wave_suits_kind, "rayleigh: Love waves have no ellipticity")
+
+        self._require("value", np.isfinite(self.value), "a finite number")
+        usable_sign = (self.value > 0) | (self.kind == "signed")
+        self._require("value", usable_sign, "a positive number")
+
+        usable_sigma = np.isnan(self.sigma) | ((self.sigma > 0) & np.isfinite(self.sigma))
+        self._require("sigma", usable_sigma, "a positive number, or leave it out")
+
+        is_whole = np.isfinite(self.mode) & (self.mode == np.round(self.mode))
+        usable_mode = is_whole & (self.mode >= UNKNOWN_MODE)
+        self._require("mode", usable_mode, "a whole number from 0, or leave it out")
+
+    def _require(self, column: str, valid: np.ndarray, remedy: str) -> None:
+        """Refuse the first point that is not `valid`, quoting its entry in `column`."""
+        if valid.all():
+            return
+        point = int(np.argmin(valid))
+        entry = getattr(self, column)[point]
+        raise InputError(f"{self.name}, point {point + 1}: {column} is {entry}. Give {remedy}.")
 
 
 def join(curves: Sequence[Curve]) -> Curve:
-    """All the points of several curves, in the order given."""
-    columns = {
-        column: np.concatenate([getattr(curve, column) for curve in curves]) for column in _COLUMNS
-    }
-    return Curve(**columns, name=", ".join(dict.fromkeys(curve.name for curve in curves)))
+    """Return all the points of several curves as one, in the order given."""
+    columns = {}
+    for column in _COLUMNS:
+        columns[column] = np.concatenate([getattr(curve, column) for curve in curves])
+    distinct_names = dict.fromkeys(curve.name for curve in curves)
+    return Curve(**columns, name=", ".join(distinct_names))

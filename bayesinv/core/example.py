@@ -1,4 +1,4 @@
-"""A command's simulated input, with what is needed to run it and to judge the result."""
+"""What a method's `examples` module hands to `bayesinv demo`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,9 +9,19 @@ from bayesinv.core.units import Units
 
 @dataclass(frozen=True)
 class Example:
-    """inputs: the name of the file written, or a list of them.
-    files, options: further arguments of the command; `files` are names of files written.
-    beside_truth: lines that set the command's result beside what made the input.
+    """A command's simulated input, with what is needed to run it and to judge the result.
+
+    Attributes
+    ----------
+    inputs
+        The name of the input file that was written, or a list of them.
+    files
+        Further arguments of the command that name a file that was written.
+    options
+        Its other arguments, under the keywords of the command's Python function.
+    beside_truth
+        Takes the command's result and the reader's units. It returns lines of text that compare
+        the result with the values from which the input was simulated.
     """
 
     inputs: str | list[str]

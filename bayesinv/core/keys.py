@@ -1,19 +1,41 @@
-"""The values that a model file's keys can have: a number that fixes, or a pair that bounds."""
+"""The keys of a model file, for every method's prior: a number fixes a value, a pair bounds it."""
 
 import difflib
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 from bayesinv.core.messages import InputError
 
-Range = tuple[float, float]  # equal ends fix the value
+# What a user may give for a key: one number, or the pair (low, high).
+NumberOrPair: TypeAlias = float | Sequence[float]
+# The same once checked: (low, high). Equal ends fix the value.
+Range = tuple[float, float]
 
 
 def checked_range(
-    name: str, value: Any, least: float, most: float, remedy: str, also: str = ""
+    name: str, value: object, least: float, most: float, remedy: str, also: str = ""
 ) -> Range:
-    """`remedy` is for a value beyond `least` or `most`, and `also` names what else the key may hold."""
+    """Return a key's value as (low, high).
+
+    Parameters
+    ----------
+    name
+        What messages call the key.
+    value
+        As the user gave it.
+    least, most
+        The limits within which both ends must lie.
+    remedy
+        What to tell a user who passes them, with no full stop.
+    also
+        Words on what else the key may hold, for a user who gives no number.
+
+    Raises
+    ------
+    InputError
+        If the value is neither a number nor a pair, passes the limits, or is reversed.
+    """
     ends = pair(value, Real)
     if ends is None:
         raise InputError(
@@ -21,22 +43,31 @@ def checked_range(
         )
     if not all(least <= end <= most for end in ends):
         raise InputError(f"{name} is {value!r}. {remedy}.")
-    if ends[0] > ends[1]:
-        raise InputError(f"{name} has its bounds reversed. Write [{ends[1]:g}, {ends[0]:g}].")
-    return float(ends[0]), float(ends[1])
+    low, high = ends
+    if low > high:
+        raise InputError(f"{name} has its bounds reversed. Write [{high:g}, {low:g}].")
+    return float(low), float(high)
 
 
-def pair(value: Any, kind: type) -> tuple[Any, Any] | None:
-    """The two ends, if `value` is one or two numbers of this kind."""
-    value = value.tolist() if hasattr(value, "tolist") else value
+def pair(value: object, kind: type) -> tuple[Any, Any] | None:
+    """Return the two ends if `value` is one or two numbers of this `kind`, and otherwise None.
+
+    One number is both ends. True and False do not count as numbers.
+    """
+    if hasattr(value, "tolist"):  # an array, or one of NumPy's scalars
+        value = value.tolist()
     ends = tuple(value) if isinstance(value, list | tuple) else (value, value)
-    usable = len(ends) == 2 and all(
-        isinstance(end, kind) and not isinstance(end, bool) for end in ends
-    )
-    return (ends[0], ends[1]) if usable else None
+    if len(ends) != 2:
+        return None
+    if any(isinstance(end, bool) or not isinstance(end, kind) for end in ends):
+        return None
+    low, high = ends
+    return low, high
 
 
 def nearest_key(unknown: str, known: Sequence[str]) -> str:
-    """The remedy for a key that is not known."""
-    close = difflib.get_close_matches(unknown.lower(), known, 1)
-    return f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
+    """Return the remedy for an unknown key: the known one most like it, or else all of them."""
+    matches = difflib.get_close_matches(unknown.lower(), known, n=1)
+    if matches:
+        return f"Did you mean {matches[0]}?"
+    return f"The keys are {', '.join(known)}."

@@ -1,9 +1,9 @@
-"""The two ways to tell a user something: an error that stops the work, and a notice that does not."""
+"""How to tell a user something: an error that stops the work, or a notice that does not."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-# Told what is being done, and how much of the whole is finished, from 0 to 1.
+# A callback that is told what is being done, and how much of the whole is finished, from 0 to 1.
 Progress = Callable[[str, float], None]
 
 
@@ -15,8 +15,15 @@ class InputError(ValueError):
 class Notice:
     """Something to know about a result.
 
-    `code` is a stable name for scripts, such as "dead-channel". A warning bears on how far to trust
-    the result; any other notice only says how the input was understood.
+    Attributes
+    ----------
+    code
+        A stable name for scripts, such as "dead-channel".
+    message
+        The same for a person, in whole sentences.
+    warning
+        Whether it bears on how far to trust the result. If not, it only says how the input was
+        understood.
     """
 
     code: str
@@ -25,24 +32,31 @@ class Notice:
 
 
 def some(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    if len(items) <= most + 1:
-        return ", ".join(map(str, items))
-    return f"{', '.join(map(str, items[:most]))} and {len(items) - most} more"
+    """List the first `most` items and count the rest, as in "a, b and 5 more".
+
+    A single further item is listed too, since that is no longer than "and 1 more".
+    """
+    names = [str(item) for item in items]
+    if len(names) <= most + 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:most])} and {len(names) - most} more"
 
 
 def numbered(noun: str, numbers: Iterable[int]) -> str:
-    """Such as "line 4" or "lines 1-3, 7"."""
+    """Name things by their numbers, joining runs, as in "line 4" or "lines 1-3, 7"."""
     ordered = sorted(set(numbers))
     runs: list[list[int]] = []
     for number in ordered:
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
         else:
-            runs.append([number, number])
-    spans = [f"{first}-{last}" if last > first else f"{first}" for first, last in runs]
-    return f"{noun}{'s' if len(ordered) > 1 else ''} {some(spans)}"
+            runs.append([number])
+    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    plural = "s" if len(ordered) > 1 else ""
+    return f"{noun}{plural} {some(spans)}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    """Give a count with its noun, as in "1 trace" or "3 traces"."""
+    plural = "" if count == 1 else "s"
+    return f"{count} {noun}{plural}"

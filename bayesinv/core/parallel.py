@@ -1,4 +1,8 @@
-"""The pieces of one posterior, on all cores. Threads suffice, since JAX and NumPy release Python's lock."""
+"""Run the pieces of one posterior on all cores.
+
+Threads suffice, since JAX and NumPy release Python's global lock. Independent posteriors go to
+separate processes instead: see `bayesinv.tasks`.
+"""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -12,12 +16,15 @@ _ONE_THREAD = ContextVar("one_thread", default=False)
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For a worker, whose neighbours have the other cores."""
+    """Make `run_all` stay in the calling thread, as a worker must when others have the cores."""
     token = _ONE_THREAD.set(True)
     try:
         yield
@@ -28,14 +35,31 @@ def one_thread() -> Iterator[None]:
 def run_all(
     tasks: Sequence[Callable[[], _Result]], done: Callable[[float], None] | None = None
 ) -> list[_Result]:
-    """The tasks' results, in order. `done` is told the share that is finished."""
+    """Run the tasks in threads, and return their results in order.
+
+    If a task raises an exception, so does this function, and tasks not yet begun are cancelled.
+
+    Parameters
+    ----------
+    tasks
+        Functions of no arguments.
+    done
+        Called in this thread after each result, with the share of the tasks that is finished.
+    """
     pool = ThreadPoolExecutor(cores())
     try:
+        if _ONE_THREAD.get():
+            outcomes = (task() for task in tasks)
+        else:
+            futures = [pool.submit(task) for task in tasks]
+            outcomes = (future.result() for future in futures)
+
         results = []
-        for finish in tasks if _ONE_THREAD.get() else [pool.submit(task).result for task in tasks]:
-            results.append(finish())
+        for result in outcomes:
+            results.append(result)
             if done:
                 done(len(results) / len(tasks))
         return results
     finally:
+        # Not waiting for the running tasks lets Ctrl-C take effect at once.
         pool.shutdown(wait=False, cancel_futures=True)

@@ -1,60 +1,102 @@
-"""Lengths and speeds as the reader wants them. Everything inside the program stays in SI."""
+"""Numbers, lengths and speeds as a reader wants them. Inside the program all stays in SI."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 FOOT = 0.3048  # m
+
+# What stands in for a value that is missing.
+_DASH = "–"
+# An interval is shown with no more decimals than this, however narrow it is.
+_MAX_DECIMALS = 3
+# Added to an interval's width, so that one of no width has a logarithm.
+_TINY_WIDTH = 1e-12
 
 
 @dataclass(frozen=True)
 class Units:
+    """The unit of length in which results are shown. Call it to convert from SI.
+
+    Attributes
+    ----------
+    length
+        The unit's symbol, such as "ft".
+    metres
+        Its size in m.
+    """
+
     length: str
     metres: float
 
     @property
     def speed(self) -> str:
+        """The symbol of the unit of speed, such as "ft/s"."""
         return f"{self.length}/s"
 
-    def __call__(self, si: Any) -> Any:
-        """A length in m or a speed in m/s, in these units."""
+    def __call__(self, si: ArrayLike) -> Any:
+        """Convert lengths in m, or speeds in m/s, to these units. One number gives one number."""
         return np.divide(si, self.metres)
 
     def depth(self, metres: float) -> str:
+        """Write a length with its unit, as in "98.4 ft"."""
         return f"{number(self(metres))} {self.length}"
 
 
-METRES, FEET = Units("m", 1.0), Units("ft", FOOT)
+METRES = Units("m", 1.0)
+FEET = Units("ft", FOOT)
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """To so many significant digits, never in powers of ten; a dash for none."""
+    """Write a number to so many significant digits, or a dash if it is missing or not finite.
+
+    Powers of ten are never used, and all digits before the point are kept.
+    """
     if value is None or not np.isfinite(value):
-        return "–"
-    return np.format_float_positional(
-        value, max(digits, len(f"{abs(value):.0f}")), fractional=False, trim="-"
-    )
+        return _DASH
+    whole_digits = len(f"{abs(value):.0f}")
+    precision = max(digits, whole_digits)
+    return np.format_float_positional(value, precision, fractional=False, trim="-")
 
 
 def percent(probability: float) -> str:
-    """Draws cannot show certainty, so the ends are open."""
-    return (
-        "over 99 %"
-        if probability > 0.99
-        else "under 1 %"
-        if probability < 0.01
-        else f"{100 * probability:.0f} %"
-    )
+    """Write a probability in percent. Draws cannot show certainty, so both ends are open."""
+    if probability > 0.99:
+        return "over 99 %"
+    if probability < 0.01:
+        return "under 1 %"
+    return f"{100 * probability:.0f} %"
 
 
-def table_cell(quantity: dict[str, float] | None, factor: float) -> str:
-    """`interval` for a table whose heading has the unit; a dash for none."""
-    return interval(quantity, factor, "").replace("90 %: ", "") if quantity else "–"
+def interval(quantity: Mapping[str, float], factor: float, unit: str) -> str:
+    """Write a median and its 90 % interval, as in "212 m/s (90 %: 198 to 230)".
+
+    There are enough decimals to show the interval's width to two digits.
+
+    Parameters
+    ----------
+    quantity
+        A quantity of summary.json, with the quantiles "q05", "q50" and "q95".
+    factor
+        What to multiply them by, to have them in `unit`.
+    unit
+        The symbol to write after the median. It may be empty.
+    """
+    median = quantity["q50"] * factor
+    low = quantity["q05"] * factor
+    high = quantity["q95"] * factor
+    magnitude = np.floor(np.log10(high - low + _TINY_WIDTH))
+    decimals = int(np.clip(1 - magnitude, 0, _MAX_DECIMALS))
+    style = f"z.{decimals}f"  # "z" writes -0.0 as 0.0
+    suffix = f" {unit}" if unit else ""
+    return f"{median:{style}}{suffix} (90 %: {low:{style}} to {high:{style}})"
 
 
-def interval(quantity: dict[str, float], factor: float, unit: str) -> str:
-    """The median and the 90 % interval, with as many decimals as its width calls for."""
-    middle, low, high = (quantity[key] * factor for key in ("q50", "q05", "q95"))
-    decimals = int(np.clip(1 - np.floor(np.log10(high - low + 1e-12)), 0, 3))
-    return f"{middle:z.{decimals}f}{' ' * bool(unit)}{unit} (90 %: {low:z.{decimals}f} to {high:z.{decimals}f})"
+def table_cell(quantity: Mapping[str, float] | None, factor: float) -> str:
+    """Write an `interval` for a table whose heading has the unit, or a dash if there is none."""
+    if not quantity:
+        return _DASH
+    return interval(quantity, factor, "").replace("90 %: ", "")
