@@ -1,18 +1,26 @@
 """The distribution of a measured curve about the one that a ground predicts.
 
-A point's error, in units of its sigma, is a drift that it shares with its neighbours (an
-Ornstein–Uhlenbeck process in ln frequency) plus a jitter of its own. Rarely it is a stray. A Kalman filter
-along the curve gives each point's density given those before it, and their product is the likelihood.
-Where a point has several explanations (stray or not, one mode or another), the filter goes on with the
-one Gaussian that has their mean and variance.
+A point's residual e, in units of its stated sigma, is a drift d that it shares with its neighbours,
+plus an independent jitter. The drift is an Ornstein–Uhlenbeck process in ln frequency::
 
-The errors' size and correlation are unknown. They take a few values each, and are summed over: as sampled
-parameters they would make funnels, in which every sampler that was tried lost the best-fitting grounds.
+    eᵢ = dᵢ + jitterᵢ                 var(jitter) = S² J
+    cov(dᵢ, dⱼ) = S² (1 − J) exp(−|ln fᵢ − ln fⱼ| / L)
+
+S is the errors' size over the stated sigma, L their correlation length, and J the jitter's share of
+their variance. Rarely a point is instead an outlier, from a wide Cauchy distribution.
+
+A Kalman filter along the curve gives each point's density given those before it, and their product
+is the likelihood. Where a point has several explanations (outlier or not, one mode or another), the
+filter goes on with the one Gaussian that has their mean and variance.
+
+S, L and J are unknown. They take a few values each, and the likelihood sums over these error
+models. As sampled parameters they would make funnels, in which every sampler that was tried lost
+the best-fitting grounds.
 """
 
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,39 +32,114 @@ from numpyro.distributions import Distribution, constraints
 from bayesinv.core.batching import batch_last
 from bayesinv.layered.points import Points
 
-_ELLIPTICITY_AS_ANGLE = ("absolute", "signed")
+# The prior probability that a point has nothing to do with the curve.
+OUTLIER_PROBABILITY = 0.02
+# The half-width of an outlier's Cauchy distribution is this share of the measured value,
+_OUTLIER_WIDTH_SHARE = 0.2
+# or so many sigma if that is more.
+_MIN_OUTLIER_WIDTH = 5.0
 
-STRAY = 0.02  # the chance that a point has nothing to do with the curve
-# Errors are never smaller than stated: one that looks like another ground's curve leaves no residual, so
-# a close fit cannot show that it is absent.
+# The values of S. Errors are never smaller than stated: one that looks like another ground's curve
+# leaves no residual, so a close fit cannot show that it is absent.
 _SCALES = (1.0, 1.5, 2.2, 3.3, 5.0, 8.0)
-# The drift's correlation length in ln frequency, and the jitter's share of the variance.
-_TEXTURES = ((0.5, 0.1), (0.5, 0.5), (0.15, 0.1), (0.01, 0.1))
-SCALE, LENGTH, _JITTER_SHARE = np.array(
-    [(scale, *texture) for scale, texture in product(_SCALES, _TEXTURES)]
-).T
-_DRIFT2, _JITTER2 = SCALE**2 * (1 - _JITTER_SHARE), SCALE**2 * _JITTER_SHARE
+# The values of (L, J), with L in ln frequency.
+_CORRELATIONS = (
+    (0.5, 0.1),  # a smooth bias
+    (0.5, 0.5),  # a smooth bias, and as much scatter
+    (0.15, 0.1),  # short ripples
+    (0.01, 0.1),  # all but independent points
+)
+
+# One entry for each error model: its S, L and J, and what follows from them.
+_ERROR_MODELS = [(scale, *correlation) for scale, correlation in product(_SCALES, _CORRELATIONS)]
+SCALE, LENGTH, _JITTER_SHARE = np.array(_ERROR_MODELS).T
+_DRIFT_VARIANCE = SCALE**2 * (1 - _JITTER_SHARE)
+_JITTER_VARIANCE = SCALE**2 * _JITTER_SHARE
+# The prior odds of an error model are inverse to its S.
 _LOG_PRIOR = -np.log(SCALE * np.sum(1 / SCALE))
-_TINY = 1e-100
+
+# The filter's running product of densities is divided by this whenever it falls below it.
+_RESCALE_BELOW = 1e-100
+# A candidate's probability is raised to this before its logarithm is taken.
+_MIN_PROBABILITY = 1e-300
+# A simulated relative error is cut off at this in ln(value), since the Cauchy tail would overflow.
+_MAX_LOG_ERROR = 3
+
+# The kinds of measurement that are compared as angles.
+_ANGLE_KINDS = ("absolute", "signed")
 
 
 class Explanation(NamedTuple):
-    """Probabilities, given a ground and the measured curve.
+    """Posterior probabilities, given a ground and the measured curve.
 
-    candidate: shape (candidate, point). What is left of 1 is the probability of a stray.
-    errors: of each entry of `SCALE` and `LENGTH`.
+    Attributes
+    ----------
+    candidate
+        Shape (candidate, point): that the point lies on that mode. What is left of 1 is the
+        probability that it is an outlier.
+    errors
+        Of each error model, in the order of `SCALE` and `LENGTH`. Empty if errors are as given.
     """
 
     candidate: Array
     errors: Array
 
 
-class CurveErrors(Distribution):
-    """One event is a whole curve.
+class _FilterInput(NamedTuple):
+    """What the Kalman filter reads at each point. The points lie along the first axis.
 
-    predicted, chance: shape (candidate, point); each candidate mode's value, and the chance that it is
-        the one measured.
-    estimate: if false, errors are independent and Gaussian at the points' own sigma.
+    Attributes
+    ----------
+    residual
+        From each candidate, in units of sigma.
+    probability
+        For each candidate, the prior probability that the point lies on it and is no outlier.
+    outlier_density
+        The probability of an outlier, times the point's density as one.
+    correlation
+        For each error model, that of the drift with the point before.
+    used
+        Whether the point counts.
+    """
+
+    residual: Array
+    probability: Array
+    outlier_density: Array
+    correlation: Array
+    used: Array | np.ndarray
+
+
+class _FilterState(NamedTuple):
+    """What the filter knows after a point, for each error model.
+
+    Attributes
+    ----------
+    mean, variance
+        Of the drift.
+    likelihood, rescalings
+        The density of the points so far is `likelihood` × `_RESCALE_BELOW` ^ `rescalings`.
+    """
+
+    mean: Array
+    variance: Array
+    likelihood: Array
+    rescalings: Array
+
+
+class CurveErrors(Distribution):
+    """A NumPyro distribution whose one event is a whole curve, in the order of `points`.
+
+    Parameters
+    ----------
+    points
+        The measured points. They fix each point's sigma, kind and distance from its neighbour.
+    predicted
+        Shape (candidate, point): the value of each mode on which a point may lie.
+    chance
+        The same shape: the prior probability that it lies on that mode. If errors are estimated,
+        what is left of 1 adds to the probability of an outlier.
+    estimate
+        If false, errors are independent and Gaussian at the points' sigma, with no outliers.
     """
 
     support = constraints.real_vector
@@ -64,162 +147,238 @@ class CurveErrors(Distribution):
     pytree_aux_fields = ("estimate",)
 
     def __init__(self, points: Points, predicted: Array, chance: Array, estimate: bool) -> None:
-        self.points, self.predicted, self.chance, self.estimate = (
-            points,
-            predicted,
-            chance,
-            estimate,
-        )
+        self.points = points
+        self.predicted = predicted
+        self.chance = chance
+        self.estimate = estimate
         super().__init__(event_shape=points.value.shape, validate_args=False)
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+    def log_prob(self, value: Array, intermediates: object = None) -> Array:
+        """Return the log density of a whole curve."""
         if not self.estimate:
             return jnp.sum(self.log_prob_given_others(value))
-        return logsumexp(self._filter(value, self.points.used)[0])
+        return self._log_likelihood(value, self.points.used)
 
     def log_prob_given_others(self, value: Array) -> Array:
-        """Each point's log density given all the others, which is what leave-one-out checks need."""
+        """Return each point's log density given all the others, as leave-one-out checks need.
+
+        Padding has 0. With correlated errors these do not add up to `log_prob`.
+        """
         used = self.points.used
         if not self.estimate:
-            parts = self._independent(value)
-            total = parts[0] if len(parts) == 1 else logsumexp(parts, axis=0)
-            return jnp.where(used, total - jnp.log(np.sqrt(2 * np.pi) * self.points.sigma), 0.0)
-        masks = used & ~np.eye(len(value) + 1, len(value), dtype=bool)  # the last leaves none out
-        totals = jax.lax.map(lambda mask: logsumexp(self._filter(value, mask)[0]), masks)
+            terms = self._independent_log_terms(value)
+            total = terms[0] if len(terms) == 1 else logsumexp(terms, axis=0)
+            log_normaliser = jnp.log(np.sqrt(2 * np.pi) * self.points.sigma)
+            return jnp.where(used, total - log_normaliser, 0.0)
+
+        # Each row leaves one point out, except for the last, which leaves out none.
+        left_out = np.eye(len(value) + 1, len(value), dtype=bool)
+        totals = jax.lax.map(partial(self._log_likelihood, value), used & ~left_out)
         return totals[-1] - totals[:-1]
 
     def explain(self, value: Array) -> Explanation:
-        if not self.estimate:
-            return Explanation(softmax(self._independent(value), axis=0), jnp.zeros(0))
-        log_joint, shares = self._filter(value, self.points.used, with_shares=True)
-        errors = softmax(log_joint)
-        return Explanation(jnp.sum(shares * errors, axis=2).T, errors)
+        """Return which mode each point lies on, and which error model holds, as probabilities.
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        A point's mode is judged from it and the points before it, as the filter meets them.
+        """
+        if not self.estimate:
+            candidate = softmax(self._independent_log_terms(value), axis=0)
+            return Explanation(candidate, errors=jnp.zeros(0))
+        log_joint, responsibility = self._filter(value, self.points.used, keep_responsibility=True)
+        assert responsibility is not None
+        errors = softmax(log_joint)
+        return Explanation(candidate=jnp.sum(responsibility * errors, axis=2).T, errors=errors)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Simulate measured curves, with shape (*sample_shape, point)."""
         if not sample_shape:
             return self._draw(key)
-        return jax.vmap(self._draw)(jax.random.split(key, int(np.prod(sample_shape)))).reshape(
-            *sample_shape, -1
-        )
+        keys = jax.random.split(key, int(np.prod(sample_shape)))
+        return jax.vmap(self._draw)(keys).reshape(*sample_shape, -1)
 
-    def _independent(self, value: Array) -> Array:
+    def _independent_log_terms(self, value: Array) -> Array:
+        """Return ln(chance) − e²/2 for each candidate and point."""
         residual = _residual(self.points, value, self.predicted, self.estimate)
-        return jnp.log(jnp.maximum(self.chance, 1e-300)) - residual**2 / 2
+        return jnp.log(jnp.maximum(self.chance, _MIN_PROBABILITY)) - residual**2 / 2
 
-    def _filter(self, value: Array, used: Any, *, with_shares: bool = False) -> tuple[Array, Any]:
-        """For each size of error, its joint log density with the curve; and each candidate's share of each point."""
-        points, chance = self.points, (1 - STRAY) * self.chance
-        residual, width = (
-            _residual(points, value, self.predicted, self.estimate),
-            _stray_width(points),
+    def _log_likelihood(self, value: Array, used: Array | np.ndarray) -> Array:
+        """Return the log density of the `used` points, summed over the error models."""
+        log_joint, _ = self._filter(value, used)
+        return logsumexp(log_joint)
+
+    def _filter(
+        self, value: Array, used: Array | np.ndarray, *, keep_responsibility: bool = False
+    ) -> tuple[Array, Array | None]:
+        """Run the filter over the `used` points, for every error model at once.
+
+        Returns
+        -------
+        log_joint
+            For each error model, its log prior probability plus the curve's log density under it.
+        responsibility
+            If kept, the probability that a point lies on a candidate, with shape
+            (point, candidate, error model).
+        """
+        points = self.points
+        probability = (1 - OUTLIER_PROBABILITY) * self.chance
+        residual = _residual(points, value, self.predicted, self.estimate)
+
+        # An outlier is Cauchy about the nearest candidate.
+        width = _outlier_width(points)
+        outlier_probability = 1 - probability.sum(axis=0)
+        outlier_density = (
+            outlier_probability * width / (np.pi * (width**2 + jnp.min(residual**2, axis=0)))
         )
-        stray = (
-            (1 - chance.sum(axis=0)) * width / (np.pi * (width**2 + jnp.min(residual**2, axis=0)))
+
+        inputs = _FilterInput(
+            residual=residual.T,
+            probability=probability.T,
+            outlier_density=outlier_density,
+            correlation=jnp.exp(-points.gap[:, None] / LENGTH),
+            used=used,
         )
-        along = (residual.T, chance.T, stray, jnp.exp(-points.gap[:, None] / LENGTH), used)
-        log_density, shares = batch_last(partial(_kalman, with_shares))(along, _DRIFT2, _JITTER2)
-        return _LOG_PRIOR + log_density - jnp.sum(jnp.log(points.sigma), where=used), shares
+        run = batch_last(partial(_kalman_filter, keep_responsibility))
+        log_density, responsibility = run(inputs, _DRIFT_VARIANCE, _JITTER_VARIANCE)
+        # The filter works in units of sigma, and the last term returns to those of the values.
+        log_joint = _LOG_PRIOR + log_density - jnp.sum(jnp.log(points.sigma), where=used)
+        return log_joint, responsibility
 
     def _draw(self, key: Array) -> Array:
+        """Simulate one curve: its errors, and the mode of each point."""
         normal_key, uniform_key = jax.random.split(key)
-        error, shared = jax.random.normal(normal_key, (2, *self.event_shape))
-        lots = jax.random.uniform(uniform_key, (4, *self.event_shape))
+        residual, drift_noise = jax.random.normal(normal_key, (2, *self.event_shape))
+        # The rows choose the error model, the outliers' sizes, the outliers, and the modes.
+        uniforms = jax.random.uniform(uniform_key, (4, *self.event_shape))
         if self.estimate:
-            size = jnp.sum(np.cumsum(np.exp(_LOG_PRIOR))[:-1] < lots[0, 0])
-            drift2, jitter2, length = jnp.array([_DRIFT2, _JITTER2, LENGTH])[:, size]
+            residual = _draw_residual(self.points, residual, drift_noise, uniforms)
 
-            def step(before: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
-                now = point[0] * before + jnp.sqrt(1 - point[0] ** 2) * point[1]
-                return now, now
-
-            _, drift = jax.lax.scan(
-                step, jnp.zeros(()), (jnp.exp(-self.points.gap / length), shared)
-            )
-            stray = _stray_width(self.points) * jnp.tan(np.pi * (lots[1] - 0.5))
-            error = jnp.where(
-                lots[2] < STRAY, stray, jnp.sqrt(drift2) * drift + jnp.sqrt(jitter2) * error
-            )
-        chosen = jnp.sum(
-            jnp.cumsum(self.chance, axis=0)[:-1] < lots[3] * self.chance.sum(axis=0), axis=0
-        )
-        return _with_error(
-            self.points,
-            jnp.take_along_axis(self.predicted, chosen[None], axis=0)[0],
-            error,
-            self.estimate,
-        )
+        thresholds = jnp.cumsum(self.chance, axis=0)[:-1]
+        candidate = jnp.sum(thresholds < uniforms[3] * self.chance.sum(axis=0), axis=0)
+        predicted = jnp.take_along_axis(self.predicted, candidate[None], axis=0)[0]
+        return _add_residual(self.points, predicted, residual, self.estimate)
 
 
-def _kalman(with_shares: bool, along: tuple, drift2: Array, jitter2: Array) -> tuple[Array, Any]:
-    def step(state: tuple, point: tuple) -> tuple[tuple, Any]:
-        mean, variance, joint, rescaled = state
-        residual, chance, stray, memory, used = point
-        mean, variance = memory * mean, memory**2 * (variance - drift2) + drift2
-        precision = 1 / (variance + jitter2)
-        surprise = residual[:, None] - mean
-        parts = (
-            chance[:, None]
-            * jnp.exp(-0.5 * precision * surprise**2)
-            * jnp.sqrt(precision / (2 * np.pi))
-        )
-        density = sum(parts) + stray
-        share, gain = parts * (used / density), variance * precision
-        shift = sum(share * surprise)
-        variance += gain * (gain * (sum(share * surprise**2) - shift**2) - sum(share) * variance)
-        # A logarithm at each point would cost a third of the filter's time.
-        small = joint < _TINY
-        joint *= jnp.where(used, density, 1) * jnp.where(small, 1 / _TINY, 1)
-        return (
-            mean + gain * shift,
-            variance,
-            joint,
-            rescaled + small,
-        ), share if with_shares else None
+def _kalman_filter(
+    keep_responsibility: bool, inputs: _FilterInput, drift_variance: Array, jitter_variance: Array
+) -> tuple[Array, Array | None]:
+    """Return each error model's log density of the residuals, and the responsibilities if kept."""
 
-    zero = jnp.zeros_like(drift2)
-    (*_, joint, rescaled), shares = jax.lax.scan(step, (zero, drift2, zero + 1, zero), along)
-    return jnp.log(joint) + rescaled * np.log(_TINY), shares
+    def step(state: _FilterState, point: _FilterInput) -> tuple[_FilterState, Array | None]:
+        # Predict the drift at this point from that at the last.
+        mean = point.correlation * state.mean
+        variance = point.correlation**2 * (state.variance - drift_variance) + drift_variance
+
+        # The point's density is a mixture of a Gaussian for each candidate, and the outlier.
+        # Python's `sum` runs over the first axis, which is that of the candidates.
+        precision = 1 / (variance + jitter_variance)
+        innovation = point.residual[:, None] - mean
+        terms = point.probability[:, None] * jnp.exp(-0.5 * precision * innovation**2)
+        terms *= jnp.sqrt(precision / (2 * np.pi))
+        density = sum(terms) + point.outlier_density
+        responsibility = terms * (point.used / density)
+
+        # Each candidate would update the drift in its own way, and an outlier not at all. Keep
+        # the mean and variance of that mixture.
+        gain = variance * precision
+        mean_innovation = sum(responsibility * innovation)
+        disagreement = sum(responsibility * innovation**2) - mean_innovation**2
+        variance += gain * (gain * disagreement - sum(responsibility) * variance)
+
+        # Densities are multiplied up, since a logarithm here would cost a third of the time.
+        too_small = state.likelihood < _RESCALE_BELOW
+        factor = jnp.where(point.used, density, 1) * jnp.where(too_small, 1 / _RESCALE_BELOW, 1)
+        likelihood = state.likelihood * factor
+
+        mean += gain * mean_innovation
+        updated = _FilterState(mean, variance, likelihood, state.rescalings + too_small)
+        return updated, responsibility if keep_responsibility else None
+
+    zero = jnp.zeros_like(drift_variance)
+    start = _FilterState(mean=zero, variance=drift_variance, likelihood=zero + 1, rescalings=zero)
+    end, responsibility = jax.lax.scan(step, start, inputs)
+    return jnp.log(end.likelihood) + end.rescalings * np.log(_RESCALE_BELOW), responsibility
 
 
-def _stray_width(points: Points) -> Array:
-    """Half-width of a stray's Cauchy distribution, in units of sigma."""
-    return jnp.maximum(0.2 * jnp.abs(points.value) / points.sigma, 5.0)
+def _draw_residual(
+    points: Points, jitter_noise: Array, drift_noise: Array, uniforms: Array
+) -> Array:
+    """Turn standard normal and uniform numbers into residuals, under one random error model."""
+    model = jnp.sum(np.cumsum(np.exp(_LOG_PRIOR))[:-1] < uniforms[0, 0])
+    parameters = jnp.array([_DRIFT_VARIANCE, _JITTER_VARIANCE, LENGTH])
+    drift_variance, jitter_variance, length = parameters[:, model]
+
+    def step(before: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
+        correlation, noise = point
+        drift = correlation * before + jnp.sqrt(1 - correlation**2) * noise
+        return drift, drift
+
+    start = jnp.zeros(())
+    correlation = jnp.exp(-points.gap / length)
+    _, drift = jax.lax.scan(step, start, (correlation, drift_noise))
+
+    outlier = _outlier_width(points) * jnp.tan(np.pi * (uniforms[1] - 0.5))
+    is_outlier = uniforms[2] < OUTLIER_PROBABILITY
+    ordinary = jnp.sqrt(drift_variance) * drift + jnp.sqrt(jitter_variance) * jitter_noise
+    return jnp.where(is_outlier, outlier, ordinary)
+
+
+def _outlier_width(points: Points) -> Array:
+    """Return the half-width of an outlier's Cauchy distribution, in units of sigma."""
+    width = _OUTLIER_WIDTH_SHARE * jnp.abs(points.value) / points.sigma
+    return jnp.maximum(width, _MIN_OUTLIER_WIDTH)
 
 
 def _residual(points: Points, value: Array, predicted: Array, estimate: bool) -> Array:
-    """In units of sigma. Ellipticities are compared as angles, which are smooth through poles and zeros."""
+    """Return measured less predicted values in units of sigma, with shape (candidate, point).
+
+    Some kinds are compared as angles or as logarithms. Those differences are scaled so that, near
+    the measured value, they equal the plain one.
+    """
     difference = value - predicted
-    for kind, here in points.kinds.items():
-        if kind in _ELLIPTICITY_AS_ANGLE:
-            # Twice the tangent of half the angle between the two. `arctan` is not safe here; see `Target`.
-            cosine, length = 1 + value * predicted, jnp.sqrt((1 + value**2) * (1 + predicted**2))
-            angle = 2 * (value - predicted) / (cosine + jnp.where(cosine < 0, -length, length))
-            difference = jnp.where(here, angle * (1 + points.value**2), difference)
+    for kind, is_kind in points.kinds.items():
+        if kind in _ANGLE_KINDS:
+            angle = _angle_between(value, predicted)
+            difference = jnp.where(is_kind, angle * (1 + points.value**2), difference)
         elif _is_relative(kind, estimate):
-            ratio = jnp.where(here, jnp.abs(value / predicted), 1)
-            difference = jnp.where(here, jnp.log(ratio) * points.value, difference)
+            ratio = jnp.where(is_kind, jnp.abs(value / predicted), 1)
+            difference = jnp.where(is_kind, jnp.log(ratio) * points.value, difference)
     return difference / points.sigma
 
 
+def _angle_between(first: Array, second: Array) -> Array:
+    """Return 2 tan(Δ/2), where Δ is arctan(first) − arctan(second), brought within ±π/2.
+
+    As an angle, an ellipticity passes smoothly through its poles and zeros. `arctan` itself is
+    avoided, because JAX 0.10 returns zeros from it in code that is compiled for AVX-512.
+    """
+    # (1 + first·second, first − second) is a vector of this length at the angle Δ.
+    cosine = 1 + first * second
+    length = jnp.sqrt((1 + first**2) * (1 + second**2))
+    return 2 * (first - second) / (cosine + jnp.where(cosine < 0, -length, length))
+
+
 def _is_relative(kind: str, estimate: bool) -> bool:
-    """Whether to compare logarithms. Sigma mostly goes with the measured value, and as correlated differences
-    such errors would pull the fit of a jagged curve below all its points (Peelle's puzzle).
+    """Return whether measurements of this kind are compared as logarithms.
+
+    Sigma mostly goes with the measured value. As correlated differences, such errors would pull the
+    fit of a jagged curve below all its points (Peelle's puzzle).
     """
     return estimate or kind == "noise"
 
 
-def _with_error(points: Points, predicted: Array, error: Array, estimate: bool) -> Array:
-    """The inverse of `_residual`."""
-    difference = error * points.sigma
+def _add_residual(points: Points, predicted: Array, residual: Array, estimate: bool) -> Array:
+    """Return the values that have this `residual`: the inverse of `_residual`."""
+    difference = residual * points.sigma
     value = predicted + difference
-    for kind, here in points.kinds.items():
-        if kind in _ELLIPTICITY_AS_ANGLE:
-            turned = jnp.tan(
-                jnp.arctan(predicted) + 2 * jnp.arctan(difference / (2 + 2 * points.value**2))
-            )
-            value = jnp.where(here, jnp.abs(turned) if kind == "absolute" else turned, value)
+    for kind, is_kind in points.kinds.items():
+        if kind in _ANGLE_KINDS:
+            angle = jnp.arctan(predicted)
+            angle += 2 * jnp.arctan(difference / (2 + 2 * points.value**2))
+            ellipticity = jnp.tan(angle)
+            if kind == "absolute":
+                ellipticity = jnp.abs(ellipticity)
+            value = jnp.where(is_kind, ellipticity, value)
         elif _is_relative(kind, estimate):
-            value = jnp.where(
-                here, predicted * jnp.exp(jnp.clip(difference / points.value, -3, 3)), value
-            )
+            log_ratio = jnp.clip(difference / points.value, -_MAX_LOG_ERROR, _MAX_LOG_ERROR)
+            value = jnp.where(is_kind, predicted * jnp.exp(log_ratio), value)
     return value

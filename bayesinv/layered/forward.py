@@ -1,4 +1,8 @@
-"""What a ground predicts at the measured points."""
+"""What a ground predicts at the measured points: the forward model inside the likelihood.
+
+It differs from `bayesinv.phase_velocity` in being made for a sampler. Each search starts from the
+measured velocity and has few sweeps to spend, and a point of unknown mode gets several candidates.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -8,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesinv.core.batching import batch_last
-from bayesinv.layered.points import Points, Roots
+from bayesinv.layered.points import Points, RootRequest
 from bayesinv.waves import motion
 from bayesinv.waves.column import Column
 from bayesinv.waves.curves import SWEEPS
@@ -16,23 +20,43 @@ from bayesinv.waves.roots import EXACT, Tolerance, find_root
 
 # A point of unknown mode is compared with this many modes: half slower than it, half faster.
 CANDIDATES = 4
-# Leaves roots good to about 1e-10: smooth enough for the differences that Laplace errors take.
-_THOROUGH = Tolerance(1e-5, EXACT.sweeps)
-# A batch waits for its slowest root. From a measured phase velocity, a root within a few sigma is closed in this
-# many sweeps; those that need more are so far off that a rough value serves as well.
-_FROM_MEASURED = Tolerance(1e-5, 6)
-_WITH_NEIGHBOURS = Tolerance(1e-5, 9)  # the modes on either side count too, and lie farther off
 
-_Modes = tuple[dict[str, Array], Array, Array, Array, Array]
+# This relative width leaves roots good to about 1e-10, which is smooth enough for the finite
+# differences that Laplace errors take.
+_ROOT_WIDTH = 1e-5
+# Where the start is only a guess, the search takes as long as it needs.
+_FROM_GUESS = Tolerance(_ROOT_WIDTH, sweeps=EXACT.sweeps)
+# A batch waits for its slowest root. From a measured phase velocity, a root within a few sigma is
+# found in this many sweeps. Those that need more are so far off that a rough value serves as well.
+_FROM_MEASURED = Tolerance(_ROOT_WIDTH, sweeps=6)
+# For a point of unknown mode the modes on either side count too, and they lie farther off.
+_FROM_MEASURED_WITH_NEIGHBOURS = Tolerance(_ROOT_WIDTH, sweeps=9)
+
+# Modes are counted at no more than this share of the half-space's Vs, above which none is guided.
+_MAX_SHARE_OF_HALF_SPACE_VS = 1 - 1e-9
+# Two modes are taken to be at least this far apart, in m/s, to avoid a division by zero.
+_MIN_MODE_SPACING = 1e-9
 
 
 class Prediction(NamedTuple):
-    """Arrays of shape (candidate, point). A point of known mode has one candidate, repeated if need be.
+    """The modes at each point, as arrays of shape (candidate, point).
 
-    value: velocity in m/s, or signed ellipticity.
-    excitation: see `waves.motion.Excitation`, here times c^-2.5 in units of the point's own velocity. So
-        it is in proportion to the amplitude that a blow gives the mode. It fades out for the outer candidates.
-    visibility: the excitation of motion in any direction.
+    A point of known mode has one candidate, which is repeated if other points have more.
+
+    Attributes
+    ----------
+    value
+        Velocity in m/s, or signed ellipticity, as the point's kind asks.
+    exists
+        Whether the mode is guided. Where it is not, the other values mean nothing.
+    mode
+        The mode's number.
+    excitation
+        In proportion to the amplitude that a blow gives the mode: |E| (c₀/c)^2.5, where E is its
+        `waves.motion.Excitation` along the force, c its phase velocity, and c₀ the point's own.
+        It fades out for the outer candidates.
+    visibility
+        The excitation of motion in any direction: the vertical E plus the horizontal one.
     """
 
     value: Array
@@ -42,64 +66,99 @@ class Prediction(NamedTuple):
     visibility: Array
 
 
-def predict(column: Column, points: Points) -> Prediction:
-    """The modes of `column` at the points' frequencies."""
-    candidates = CANDIDATES if any(roots.mode is None for roots in points.roots) else 1
-    groups = [_modes(column, roots, "group" in points.kinds) for roots in points.roots]
+class _RootValues(NamedTuple):
+    """A `Prediction` at each root, with a value for every kind of measurement."""
 
-    def at_points(*parts: Array) -> Array:
+    values: dict[str, Array]
+    exists: Array
+    mode: Array
+    excitation: Array
+    visibility: Array
+
+
+def predict(column: Column, points: Points) -> Prediction:
+    """Return the modes of `column` at the points' frequencies."""
+    any_unknown = any(request.mode is None for request in points.roots)
+    candidates = CANDIDATES if any_unknown else 1
+    with_group = "group" in points.kinds
+    by_request = [_modes(column, request, with_group) for request in points.roots]
+
+    def gather(*parts: Array) -> Array:
+        """Join one quantity of all requests, and give each point that of its root."""
         rows = [jnp.broadcast_to(part, (candidates, part.shape[-1])) for part in parts]
         return jnp.concatenate(rows, axis=1)[:, points.root]
 
     # Whatever no point asks for is dropped when this is compiled.
-    values, *rest = jax.tree.map(at_points, *groups)
-    value = sum(
-        jnp.where(here, values.get(kind, values["ellipticity"]), 0)
-        for kind, here in points.kinds.items()
-    )
-    return Prediction(jnp.asarray(value), *rest)
-
-
-@partial(jax.jit, static_argnums=2)  # traced once, though the model is run in several ways
-def _modes(column: Column, roots: Roots, with_group: bool) -> _Modes:
-    return batch_last(partial(_solve, with_group))(
-        column, roots, jnp.arange(CANDIDATES, dtype=float)[:, None]
+    modes = jax.tree.map(gather, *by_request)
+    value: Array | int = 0
+    for kind, is_kind in points.kinds.items():
+        quantity = kind if kind in modes.values else "ellipticity"
+        value += jnp.where(is_kind, modes.values[quantity], 0)
+    return Prediction(
+        jnp.asarray(value), modes.exists, modes.mode, modes.excitation, modes.visibility
     )
 
 
-def _solve(with_group: bool, column: Column, roots: Roots, rank: Array) -> _Modes:
-    sweep, omega, near = SWEEPS[roots.wave], jnp.asarray(roots.omega), jnp.asarray(roots.near)
-    if roots.mode is None:
-        slower = sweep(column, omega, jnp.minimum(near, column.half_space.vs * (1 - 1e-9))).slower
-        omega, near, mode = jnp.broadcast_arrays(
-            omega, near, jnp.maximum(slower - CANDIDATES // 2, 0) + rank
-        )
-    else:
-        mode = jnp.asarray(roots.mode, float)
-    quick = _WITH_NEIGHBOURS if roots.mode is None else _FROM_MEASURED
-    c, exists = find_root(sweep, column, omega, mode, near, quick if roots.measured else _THOROUGH)
-    residues = motion.quick_excitation(sweep, column, omega, c)
-    love = roots.wave == "love"
-    values = {"phase": c, "ellipticity": jnp.ones_like(c) if love else residues.ellipticity}
-    if with_group:
-        values["group"] = motion.group(sweep, column, omega, c)
-    excitation = (
-        jnp.abs(residues.horizontal if love else residues.vertical)
-        * (near / c) ** 2
-        * jnp.sqrt(near / c)
-    )
-    if roots.mode is None:
-        excitation *= _window(jnp.where(exists, c, column.half_space.vs), exists, near, rank)
-    visibility = jnp.abs(residues.vertical + residues.horizontal)
-    return values, exists, mode, excitation, visibility
+# Under `jit` this is traced only once, though the model is run in several ways.
+@partial(jax.jit, static_argnames="with_group")
+def _modes(column: Column, request: RootRequest, with_group: bool) -> _RootValues:
+    rank = jnp.arange(CANDIDATES, dtype=float)[:, None]
+    return batch_last(partial(_solve, with_group))(column, request, rank)
 
 
-def _window(c: Array, exists: Array, near: Array, rank: Array) -> Array:
-    """1 for the candidates within one mode of `near`, and 0 for those two away.
+def _solve(with_group: bool, column: Column, request: RootRequest, rank: Array) -> _RootValues:
+    """Find the roots of one request, and what follows from them.
 
-    As a mode passes `near`, one candidate leaves and another joins. Unless both then count for nothing, the
-    likelihood jumps right at the best fit.
+    `rank` numbers the candidates from 0 along its first axis. It is an argument so that
+    `batch_last` gives it a last axis too.
     """
-    passed = jnp.clip((near[1:] - c[:-1]) / jnp.maximum(c[1:] - c[:-1], 1e-9), 0, 1)
-    inside = jnp.clip(2 - jnp.abs(rank - sum(passed * exists[:-1])), 0, 1)
-    return inside**2 * (3 - 2 * inside)
+    sweep = SWEEPS[request.wave]
+    omega = jnp.asarray(request.omega)
+    near = jnp.asarray(request.near)
+    if request.mode is None:
+        ceiling = column.half_space.vs * _MAX_SHARE_OF_HALF_SPACE_VS
+        slower = sweep(column, omega, jnp.minimum(near, ceiling)).slower
+        first_candidate = jnp.maximum(slower - CANDIDATES // 2, 0)
+        omega, near, mode = jnp.broadcast_arrays(omega, near, first_candidate + rank)
+    else:
+        mode = jnp.asarray(request.mode, float)
+
+    c, exists = find_root(sweep, column, omega, mode, near, _tolerance(request))
+    residues = motion.quick_excitation(sweep, column, omega, c)
+    is_love = request.wave == "love"
+    # Love waves have no ellipticity, but all requests must give the same quantities.
+    values = {"phase": c, "ellipticity": jnp.ones_like(c) if is_love else residues.ellipticity}
+    if with_group:
+        values["group"] = motion.group_velocity(sweep, column, omega, c)
+
+    # A mode's strength goes as E/c³, and its cylindrical spreading as √c.
+    along_force = residues.horizontal if is_love else residues.vertical
+    excitation = jnp.abs(along_force) * (near / c) ** 2 * jnp.sqrt(near / c)
+    if request.mode is None:
+        velocity = jnp.where(exists, c, column.half_space.vs)
+        excitation *= _candidate_window(velocity, exists, near, rank)
+
+    visibility = jnp.abs(residues.vertical + residues.horizontal)
+    return _RootValues(values, exists, mode, excitation, visibility)
+
+
+def _tolerance(request: RootRequest) -> Tolerance:
+    if not request.measured:
+        return _FROM_GUESS
+    return _FROM_MEASURED_WITH_NEIGHBOURS if request.mode is None else _FROM_MEASURED
+
+
+def _candidate_window(c: Array, exists: Array, near: Array, rank: Array) -> Array:
+    """Return 1 for the candidates within one mode of `near`, falling to 0 for those two away.
+
+    As a mode passes `near`, one candidate leaves and another joins. Unless both then count for
+    nothing, the likelihood jumps right at the best fit.
+    """
+    # The place of `near` among the candidates, as a fractional rank.
+    beyond_lower = near[1:] - c[:-1]
+    spacing = jnp.maximum(c[1:] - c[:-1], _MIN_MODE_SPACING)
+    passed = jnp.clip(beyond_lower / spacing, 0, 1)
+    position = sum(passed * exists[:-1])
+
+    ramp = jnp.clip(2 - jnp.abs(rank - position), 0, 1)
+    return ramp**2 * (3 - 2 * ramp)  # the smoothstep, which has no kink at either end

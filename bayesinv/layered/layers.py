@@ -1,10 +1,28 @@
 """The prior over grounds, as NumPyro sample sites.
 
-Every latent is a standard normal, mapped through the prior's quantiles. Samplers then meet no walls at
-the bounds, and a parameter that the data do not touch stays exactly Gaussian.
+Every latent is a standard normal z. It is mapped to a quantile u = Φ(z), and then through the
+property's own quantile function. Samplers so meet no walls at the bounds, and a parameter that the
+data do not touch stays exactly Gaussian.
+
+Some properties are constrained by others: Vs may have to rise with depth, interfaces must be in
+order, and Vp must exceed 1.155 Vs. The prior is then the unconstrained one, restricted to the
+grounds that obey. Each value is drawn from the room that the values before it have left, which no
+draw can violate, and a log weight corrects for the size of that room. The weights add up to the
+site `layer_order`.
+
+What the user leaves out is automatic. With d for depth:
+
+========  ============================================================================
+Vs        ln Vs differs from that of the layer above by a logistic step
+depths    of the interfaces are log-uniform, and in order
+Vp        is log-uniform between that of dry and of saturated ground; its latent is
+          correlated between layers, and shifted towards saturation as ln d rises
+========  ============================================================================
+
+`space` chooses the bounds, and docs/model-file.md gives the reasons.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +32,7 @@ import numpyro.distributions as dist
 from jax import Array
 from jax.nn import sigmoid
 from jax.scipy.special import erf, logit
+from jax.typing import ArrayLike
 
 from bayesinv.core.ground import (
     LEAST_VP_RATIO,
@@ -23,188 +42,329 @@ from bayesinv.core.ground import (
     vp_from_poisson,
 )
 from bayesinv.inference.sites import restrict_prior, standard_normals
-from bayesinv.layered.space import AUTOMATIC, GroundPrior, Property
+from bayesinv.layered.space import AUTOMATIC, GARDNER, GroundPrior, Property
 
-# An automatic Vs differs from the one above by a logistic step in ln Vs. About one step in four is
-# downwards, and one in forty is more than fourfold.
-STEP_MEAN, STEP_SCALE = 0.3, 0.3
-# An automatic Vp lies between that of a loose dry soil and that of a saturated one.
-DRY_VP_RATIO, ROCK_VP_RATIO, SATURATED_VP = 1.56, 2.2, 1700.0
-WATER_VP = 1450.0  # the least under water
-# Neighbouring layers tend to be wet or dry together, and deep ones wetter: the standard normal behind Vp shifts
-# by this slope times ln(depth / the even depth in m).
-_WETNESS_CORRELATION, _WETNESS_SLOPE, _EVEN_DEPTH = 0.8, 0.35, 10.0
+# The mean and the scale of the logistic step in ln Vs. Ground mostly stiffens with depth, yet about
+# one step in four is downwards, and one in forty is more than fourfold.
+STEP_MEAN = 0.3
+STEP_SCALE = 0.3
+
+# The least automatic Vp/Vs: that of a loose dry soil, with a Poisson's ratio of 0.15.
+DRY_VP_RATIO = 1.56
+# The greatest automatic Vp is the hypotenuse of this times Vs, which governs in rock,
+ROCK_VP_RATIO = 2.2
+# and of this, in m/s, which governs in soft saturated soil.
+SATURATED_VP = 1700.0
+# Under water, the least is likewise the hypotenuse of the dry Vp and of this, in m/s.
+WATER_VP = 1450.0
+
+# Neighbouring layers tend to be wet or dry together. This is the correlation of their latents.
+_WETNESS_CORRELATION = 0.8
+# Deep layers tend to be wetter. The latent shifts by this times ln(depth / `_NEUTRAL_DEPTH`).
+_WETNESS_PER_LOG_DEPTH = 0.35
+# The depth, m, at which there is no shift.
+_NEUTRAL_DEPTH = 10.0
+# Above this share of that depth the shift stays constant, since ln(depth) has no floor.
+_MIN_DEPTH_RATIO = 0.1
+
+# Quantiles stay this far from 0 and 1, so that their logarithms are finite.
+_QUANTILE_MARGIN = 1e-13
+# Stands in for a width or a probability of zero, whose logarithm would spoil the gradient.
+_TINY = 1e-9
+# Stands in for the bounds of a layer that another rule governs. It is valid under every rule.
+_PLACEHOLDER_BOUND = 0.25
+
+
+class _WeightedDraw(NamedTuple):
+    """A value for each layer, and the log weight that corrects for how it was drawn."""
+
+    value: Array
+    log_weight: Array
+
+
+class _VsInput(NamedTuple):
+    """What is needed to draw each layer's Vs. See `_count_sharing_bound` for `sharing`."""
+
+    log_low: Array
+    log_high: Array
+    sharing: Array
+    quantile: Array
+    must_rise: np.ndarray
+    is_automatic: np.ndarray
+    is_free: np.ndarray
+
+
+class _BaseInput(NamedTuple):
+    """What is needed to place each layer's base.
+
+    `drawn` is the thickness or depth within the layer's own bounds, for a layer that has them.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    sharing: Array
+    quantile: Array
+    drawn: Array
+    is_automatic: np.ndarray
+    is_depth: np.ndarray
 
 
 def sample_ground(space: GroundPrior) -> Ground:
-    """Draw the solid layers, recording `vs`, `thickness`, `poisson`, `vp` and `density`.
+    """Draw the solid layers, inside a NumPyro model.
 
-    Layers beyond the space's count have no thickness and repeat the half-space.
+    The latent sites are `density_z`, `poisson_z`, `thickness_z` and `vs_z`, each with an entry for
+    every layer in which that property is free. The deterministic sites `thickness` (m), `vs` and
+    `vp` (m/s), `density` (kg/m³) and `poisson` record the ground.
+
+    Returns
+    -------
+    Ground
+        Without the water, if there is any. Layers beyond the space's count are padding: they have
+        no thickness, and repeat the half-space.
     """
-    there = jnp.arange(len(space.vs.rules)) < space.count
-    # Vs comes last, since the sampler predicts each latent from those before it.
-    given = space.density
-    density = given.low + (given.high - given.low) * _quantile(_latent("density", given, there))
-    elastic = _latent("poisson", space.elastic, there)
-    thickness, base_weight = _thickness(
-        space.base, there[1:], _quantile(_latent("thickness", space.base, there[1:]))
-    )
-    vs, vs_weight = _vs(space, there, _quantile(_latent("vs", space.vs, there)))
-    vp, vp_weight = _vp(space, vs, jnp.where(there[1:], thickness, 0.0), elastic)
-    density = jnp.where(_is(given, "gardner"), gardner_density(vp), density)
-    restrict_prior(
-        "layer_order",
-        jnp.sum(vs_weight + vp_weight, where=there) + jnp.sum(base_weight, where=there[1:]),
-    )
+    # A layer has a base if the next one is present, so `present[1:]` marks the bases.
+    present = jnp.arange(len(space.vs.rules)) < space.count
 
-    vs, vp, density = (
-        jnp.where(there, value, value[space.count - 1]) for value in (vs, vp, density)
-    )
-    values = {
-        "thickness": jnp.where(there[1:], thickness, 0.0),
-        "vs": vs,
-        "vp": vp,
-        "density": density,
-    }
+    # Vs comes last, since the sampler predicts each latent from those before it.
+    density = _sample_density(space.density, present)
+    elastic_latent = _sample_latent("poisson", space.elastic, present)
+    thickness, base_weight = _sample_thickness(space.base, present[1:])
+    vs, vs_weight = _sample_vs(space, present)
+
+    vp, vp_weight = _vp(space, vs, jnp.where(present[1:], thickness, 0.0), elastic_latent)
+    density = jnp.where(space.density.follows(GARDNER), gardner_density(vp), density)
+
+    log_weight = jnp.sum(vs_weight + vp_weight, where=present)
+    log_weight += jnp.sum(base_weight, where=present[1:])
+    restrict_prior("layer_order", log_weight)
+
+    def pad_with_half_space(values: Array) -> Array:
+        return jnp.where(present, values, values[space.count - 1])
+
+    vs = pad_with_half_space(vs)
+    vp = pad_with_half_space(vp)
+    density = pad_with_half_space(density)
+    thickness = jnp.where(present[1:], thickness, 0.0)
+
     numpyro.deterministic("poisson", poisson_from_vp(vs, vp))
-    return Ground(**{name: numpyro.deterministic(name, value) for name, value in values.items()})
+    return Ground(
+        thickness=numpyro.deterministic("thickness", thickness),
+        vs=numpyro.deterministic("vs", vs),
+        vp=numpyro.deterministic("vp", vp),
+        density=numpyro.deterministic("density", density),
+    )
 
 
 def sample_log_uniform(name: str, low: float, high: float) -> Array:
-    """One positive parameter, drawn in the same way."""
+    """Draw one log-uniform parameter as the site `name`, from a standard normal site `name_z`."""
     latent = numpyro.sample(f"{name}_z", dist.Normal())
-    return numpyro.deterministic(name, _log_between(low, high, _quantile(latent)))
+    return numpyro.deterministic(name, _log_uniform(low, high, _to_quantile(latent)))
 
 
-def _latent(name: str, given: Property, there: Array) -> Array:
-    """A standard normal for each free layer, and 0 for the others."""
-    free = np.flatnonzero(given.free)
-    zeros = jnp.zeros(len(given.rules))
+def _sample_latent(name: str, prior: Property, present: Array) -> Array:
+    """Draw a standard normal for each layer in which the property is free. The others get 0."""
+    free = np.flatnonzero(prior.free)
+    zeros = jnp.zeros(len(prior.rules))
     if not free.size:
         return zeros
-    drawn = standard_normals(f"{name}_z", there[free])
-    return drawn if given.free.all() else zeros.at[free].set(drawn)
+    latent = standard_normals(f"{name}_z", present[free])
+    return latent if prior.free.all() else zeros.at[free].set(latent)
 
 
-def _quantile(latent: Array) -> Array:
-    return 0.5 + (0.5 - 1e-13) * erf(latent / np.sqrt(2))
+def _to_quantile(latent: ArrayLike) -> Array:
+    """Return Φ(z), the standard normal's distribution function."""
+    return 0.5 + (0.5 - _QUANTILE_MARGIN) * erf(latent / np.sqrt(2))
 
 
-def _log_between(low: Any, high: Any, quantile: Array) -> Array:
+def _log_uniform(low: ArrayLike, high: ArrayLike, quantile: Array) -> Array:
+    """Return a quantile of the log-uniform distribution between `low` and `high`."""
     return low * jnp.exp(quantile * jnp.log(high / low))
 
 
-def _is(given: Property, key: str) -> np.ndarray:
-    return np.array([rule.key == key for rule in given.rules], bool)
+def _least_of_uniforms(count: Array, low: Array, high: Array, quantile: Array) -> _WeightedDraw:
+    """Return a quantile of the least of `count` draws that are uniform from `low` to `high`.
 
+    With n = `count`, it lies the fraction t of the way up, and has the density p::
 
-def _least_of(count: Array, low: Array, high: Array, quantile: Array) -> tuple[Array, Array]:
-    """The least of `count` uniform draws, and the log weight that would make it uniform itself.
+        1 − t = (1 − u)^(1/n)        p ∝ (1 − t)^(n − 1) / (high − low)
 
-    Down a rising sequence with common bounds the weights cancel, which leaves the exact ordered prior.
+    The weight is 1/p, which makes the value uniform itself. Down a rising sequence with common
+    bounds, each value being the next one's `low`, the weights cancel. That draws the ordered prior
+    exactly. If there is no room, the weight is zero.
     """
-    log_rest = jnp.log1p(-quantile) / count
-    room = jnp.maximum(high - low, 1e-9)
-    weight = jnp.where(high > low, jnp.log(room) - (count - 1) * log_rest, -jnp.inf)
-    return low - room * jnp.expm1(log_rest), weight
+    log_rest = jnp.log1p(-quantile) / count  # ln(1 − t)
+    room = jnp.maximum(high - low, _TINY)
+    has_room = high > low
+    log_weight = jnp.where(has_room, jnp.log(room) - (count - 1) * log_rest, -jnp.inf)
+    return _WeightedDraw(low - room * jnp.expm1(log_rest), log_weight)
 
 
-def _rivals(given: Property, eligible: Array) -> Array:
-    """For each layer, how many eligible ones from it downwards share its upper bound."""
-    return jnp.maximum(jnp.sum(jnp.triu(given.high[:, None] == given.high) & eligible, axis=1), 1)
+def _count_sharing_bound(prior: Property, ordered: Array) -> Array:
+    """Count, for each layer, the `ordered` ones from it downwards that share its upper bound.
+
+    They must all fit under that bound, so the layer takes the least of so many draws. The count is
+    at least 1.
+    """
+    same_bound = prior.high[:, None] == prior.high
+    return jnp.maximum(jnp.sum(jnp.triu(same_bound) & ordered, axis=1), 1)
 
 
-def _vs(space: GroundPrior, there: Array, quantile: Array) -> tuple[Array, Array]:
-    given, automatic = space.vs, _is(space.vs, AUTOMATIC)
-    if not space.increasing and not automatic.any():
-        return _log_between(given.low, given.high, quantile), jnp.zeros_like(quantile)
+def _sample_density(prior: Property, present: Array) -> Array:
+    """Draw densities, uniform between their bounds. Gardner's rule is applied later."""
+    width = prior.high - prior.low
+    quantile = _to_quantile(_sample_latent("density", prior, present))
+    return prior.low + width * quantile
 
-    def step(above: Array, layer: tuple) -> tuple[Array, Any]:
-        low, high, rivals, quantile, rising, is_automatic, free = layer
-        low, centre = jnp.where(rising, jnp.maximum(low, above), low), above + STEP_MEAN
-        first, last = sigmoid((low - centre) / STEP_SCALE), sigmoid((high - centre) / STEP_SCALE)
-        mass = jnp.where(is_automatic, last - first, 1e-9)
-        stepped = (
-            centre + STEP_SCALE * logit(jnp.where(is_automatic, first + mass * quantile, 0.5)),
-            jnp.log(mass),
-        )
-        bounded = _least_of(rivals, low, high, quantile)
-        value, weight = (
-            stepped
-            if automatic.all()
-            else jnp.where(is_automatic, jnp.stack(stepped), jnp.stack(bounded))
-        )
-        value = jnp.where(free, value, high)
-        return value, (value, jnp.where(free, weight, 0.0))
 
-    rising = space.increasing & (np.arange(len(automatic)) > 0)
-    rivals = _rivals(given, given.free & there & space.increasing)
-    layers: tuple = (
-        jnp.log(given.low),
-        jnp.log(given.high),
-        rivals,
-        quantile,
-        rising,
-        automatic,
-        given.free,
+def _sample_thickness(prior: Property, present: Array) -> _WeightedDraw:
+    """Draw the thicknesses, m, from the top down.
+
+    A thickness or a depth that the user bounds is log-uniform. Automatic interfaces are log-uniform
+    in depth, so deep layers tend to be thick, as the data's resolution needs.
+    """
+    quantile = _to_quantile(_sample_latent("thickness", prior, present))
+    drawn = _log_uniform(prior.low, prior.high, quantile)
+    if prior.follows("thickness").all():
+        return _WeightedDraw(drawn, jnp.zeros_like(drawn))
+
+    def step(top: Array, layer: _BaseInput) -> tuple[Array, _WeightedDraw]:
+        log_low = jnp.log(jnp.maximum(layer.low, top))
+        log_base = _least_of_uniforms(layer.sharing, log_low, jnp.log(layer.high), layer.quantile)
+        if_automatic = jnp.exp(log_base.value) - top
+        if_bounded = layer.drawn - top * layer.is_depth
+        thickness = jnp.where(layer.is_automatic, if_automatic, if_bounded)
+
+        # A depth that the user bounds may have been drawn above the layer's top.
+        bounded_weight = jnp.where(thickness > 0, 0.0, -jnp.inf)
+        log_weight = jnp.where(layer.is_automatic, log_base.log_weight, bounded_weight)
+        thickness = jnp.maximum(thickness, 0.0)
+        return top + thickness, _WeightedDraw(thickness, log_weight)
+
+    is_automatic = prior.follows(AUTOMATIC)
+    layers = _BaseInput(
+        low=prior.low,
+        high=prior.high,
+        sharing=_count_sharing_bound(prior, is_automatic & present),
+        quantile=quantile,
+        drawn=drawn,
+        is_automatic=is_automatic,
+        is_depth=prior.follows("depth"),
     )
-    _, (log_vs, log_weight) = jax.lax.scan(step, jnp.log(space.top_vs) - STEP_MEAN, layers)
-    return jnp.where(given.free, jnp.exp(log_vs), given.high), log_weight
+    _, thickness = jax.lax.scan(step, jnp.zeros(()), layers)
+    return thickness
 
 
-def _thickness(given: Property, there: Array, quantile: Array) -> tuple[Array, Array]:
-    """Automatic interfaces are log-uniform in depth, so deep layers tend to be thick, as the data need."""
-    direct, automatic = _log_between(given.low, given.high, quantile), _is(given, AUTOMATIC)
-    if _is(given, "thickness").all():
-        return direct, jnp.zeros_like(direct)
+def _sample_vs(space: GroundPrior, present: Array) -> _WeightedDraw:
+    """Draw Vs, m/s, from the top down: log-uniform if bounded, and by a step if automatic."""
+    prior = space.vs
+    quantile = _to_quantile(_sample_latent("vs", prior, present))
+    is_automatic = prior.follows(AUTOMATIC)
+    if not space.increasing and not is_automatic.any():
+        vs = _log_uniform(prior.low, prior.high, quantile)
+        return _WeightedDraw(vs, jnp.zeros_like(quantile))
 
-    def step(top: Array, layer: tuple) -> tuple[Array, tuple[Array, Array]]:
-        low, high, rivals, quantile, direct, is_automatic, is_depth = layer
-        log_base, weight = _least_of(
-            rivals, jnp.log(jnp.maximum(low, top)), jnp.log(high), quantile
-        )
-        value = jnp.where(is_automatic, jnp.exp(log_base) - top, direct - top * is_depth)
-        weight = jnp.where(is_automatic, weight, jnp.where(value > 0, 0.0, -jnp.inf))
-        value = jnp.maximum(value, 0.0)
-        return top + value, (value, weight)
+    def step(log_above: Array, layer: _VsInput) -> tuple[Array, _WeightedDraw]:
+        log_low = jnp.where(layer.must_rise, jnp.maximum(layer.log_low, log_above), layer.log_low)
+        stepped = _logistic_step(log_above, log_low, layer)
+        if is_automatic.all():
+            log_vs, log_weight = stepped
+        else:
+            bounded = _least_of_uniforms(layer.sharing, log_low, layer.log_high, layer.quantile)
+            either = jnp.where(layer.is_automatic, jnp.stack(stepped), jnp.stack(bounded))
+            log_vs, log_weight = either
+        log_vs = jnp.where(layer.is_free, log_vs, layer.log_high)
+        return log_vs, _WeightedDraw(log_vs, jnp.where(layer.is_free, log_weight, 0.0))
 
-    layers = (given.low, given.high, _rivals(given, automatic & there), quantile, direct)
-    return jax.lax.scan(step, jnp.zeros(()), (*layers, automatic, _is(given, "depth")))[1]
-
-
-def _wetness(given: Property, thickness: Array, latent: Array) -> Array:
-    """`latent`, with the automatic layers' entries correlated and shifted by their depth."""
-    is_automatic = _is(given, AUTOMATIC)
-    automatic, mixing = np.flatnonzero(is_automatic), np.eye(len(latent))
-    gaps = np.abs(automatic[:, None] - automatic)
-    mixing[np.ix_(automatic, automatic)] = np.linalg.cholesky(_WETNESS_CORRELATION**gaps)
-    middle = jnp.append(jnp.cumsum(thickness) - thickness / 2, jnp.sum(thickness))
-    shift = _WETNESS_SLOPE * jnp.log(jnp.maximum(middle / _EVEN_DEPTH, 0.1))
-    return jnp.sum(mixing * latent, axis=1) + is_automatic * shift
-
-
-def _vp(space: GroundPrior, vs: Array, thickness: Array, latent: Array) -> tuple[Array, Array]:
-    given = space.elastic
-    quantile = _quantile(
-        _wetness(given, thickness, latent) if _is(given, AUTOMATIC).any() else latent
+    sharing = _count_sharing_bound(prior, prior.free & present & space.increasing)
+    layers = _VsInput(
+        log_low=jnp.log(prior.low),
+        log_high=jnp.log(prior.high),
+        sharing=sharing,
+        quantile=quantile,
+        must_rise=space.increasing & (np.arange(len(prior.rules)) > 0),
+        is_automatic=is_automatic,
+        is_free=prior.free,
     )
-    vp, log_weight = jnp.ones_like(vs), jnp.zeros_like(vs)
-    for key in sorted({rule.key for rule in given.rules}):
-        here = _is(given, key)
-        low, high = (jnp.where(here, end, 0.25) for end in (given.low, given.high))
+    # A start one mean step below `top_vs` centres the top layer on it.
+    start = jnp.log(space.top_vs) - STEP_MEAN
+    _, (log_vs, log_weight) = jax.lax.scan(step, start, layers)
+    # A fixed Vs is returned as given, without the rounding of exp(ln Vs).
+    return _WeightedDraw(jnp.where(prior.free, jnp.exp(log_vs), prior.high), log_weight)
+
+
+def _logistic_step(log_above: Array, log_low: Array, layer: _VsInput) -> _WeightedDraw:
+    """Return an automatic ln Vs: logistic about a mean step from that above, within its bounds.
+
+    The weight is the probability that the step stays within them.
+    """
+    centre = log_above + STEP_MEAN
+    below_low = sigmoid((log_low - centre) / STEP_SCALE)
+    below_high = sigmoid((layer.log_high - centre) / STEP_SCALE)
+    # Layers that are not automatic get values that keep the arithmetic finite.
+    within = jnp.where(layer.is_automatic, below_high - below_low, _TINY)
+    quantile = jnp.where(layer.is_automatic, below_low + within * layer.quantile, 0.5)
+    return _WeightedDraw(centre + STEP_SCALE * logit(quantile), jnp.log(within))
+
+
+def _vp(space: GroundPrior, vs: Array, thickness: Array, latent: Array) -> _WeightedDraw:
+    """Return each layer's Vp, m/s, by its own rule."""
+    prior = space.elastic
+    if prior.follows(AUTOMATIC).any():
+        latent = _with_wetness(prior, thickness, latent)
+    quantile = _to_quantile(latent)
+
+    vp = jnp.ones_like(vs)
+    log_weight = jnp.zeros_like(vs)
+    for key in sorted({rule.key for rule in prior.rules}):
+        applies = prior.follows(key)
+        low = jnp.where(applies, prior.low, _PLACEHOLDER_BOUND)
+        high = jnp.where(applies, prior.high, _PLACEHOLDER_BOUND)
         if key == AUTOMATIC:
-            least = (
-                DRY_VP_RATIO * vs if space.water is None else jnp.hypot(DRY_VP_RATIO * vs, WATER_VP)
-            )
-            value = _log_between(least, jnp.hypot(ROCK_VP_RATIO * vs, SATURATED_VP), quantile)
+            value = _automatic_vp(vs, quantile, under_water=space.water is not None)
         elif key == "poisson":
             value = vp_from_poisson(vs, low + (high - low) * quantile)
         elif key == "vp_ratio":
-            value = vs * _log_between(low, high, quantile)
+            value = vs * _log_uniform(low, high, quantile)
         else:
-            # Only the part of Vp's range that makes a solid is drawn from, and weighed by its length.
-            least = jnp.where(here & given.free, jnp.maximum(low, LEAST_VP_RATIO * vs), low)
-            value = _log_between(least, high, quantile)
-            log_weight = jnp.log(jnp.log(jnp.where(here & given.free, high / least, np.exp(1))))
-        vp = jnp.where(here, value, vp)
-    return vp, log_weight
+            value, log_weight = _bounded_vp(prior, vs, low, high, quantile)
+        vp = jnp.where(applies, value, vp)
+    return _WeightedDraw(vp, log_weight)
+
+
+def _automatic_vp(vs: Array, quantile: Array, *, under_water: bool) -> Array:
+    """Return a Vp that is log-uniform between that of dry and that of saturated ground."""
+    least = DRY_VP_RATIO * vs
+    if under_water:
+        least = jnp.hypot(least, WATER_VP)
+    greatest = jnp.hypot(ROCK_VP_RATIO * vs, SATURATED_VP)
+    return _log_uniform(least, greatest, quantile)
+
+
+def _bounded_vp(
+    prior: Property, vs: Array, low: Array, high: Array, quantile: Array
+) -> _WeightedDraw:
+    """Draw Vp from the part of its range that makes a solid, weighted by its length in ln Vp."""
+    applies = prior.follows("vp")
+    least = jnp.where(applies & prior.free, jnp.maximum(low, LEAST_VP_RATIO * vs), low)
+    vp = _log_uniform(least, high, quantile)
+    # A ratio of e gives the other layers a weight of 1.
+    ratio = jnp.where(applies & prior.free, high / least, np.exp(1))
+    return _WeightedDraw(vp, jnp.log(jnp.log(ratio)))
+
+
+def _with_wetness(prior: Property, thickness: Array, latent: Array) -> Array:
+    """Correlate the automatic layers' latents of Vp, and shift them by their depth.
+
+    Layers i and j have the correlation 0.8^|i − j|. A layer's depth is that of its middle, and the
+    half-space's is that of its top.
+    """
+    is_automatic = prior.follows(AUTOMATIC)
+    automatic = np.flatnonzero(is_automatic)
+    layers_apart = np.abs(automatic[:, None] - automatic)
+    cholesky = np.eye(len(latent))
+    cholesky[np.ix_(automatic, automatic)] = np.linalg.cholesky(_WETNESS_CORRELATION**layers_apart)
+
+    depth = jnp.append(jnp.cumsum(thickness) - thickness / 2, jnp.sum(thickness))
+    depth_ratio = jnp.maximum(depth / _NEUTRAL_DEPTH, _MIN_DEPTH_RATIO)
+    shift = _WETNESS_PER_LOG_DEPTH * jnp.log(depth_ratio)
+    return jnp.sum(cholesky * latent, axis=1) + is_automatic * shift

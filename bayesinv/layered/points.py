@@ -1,4 +1,8 @@
-"""A curve laid out for the model: ordered along its branches, with the roots that each point needs."""
+"""A curve laid out for the model: ordered along its branches, with the roots that it needs.
+
+A branch is a run of points on one continuous curve. Errors are correlated along a branch, and
+independent between branches.
+"""
 
 from dataclasses import dataclass, field
 
@@ -7,36 +11,71 @@ import numpy as np
 
 from bayesinv.core.curve import UNKNOWN_MODE, Curve
 
-# The error customarily taken for a velocity that comes with none, and for an ellipticity.
-CUSTOMARY_ERROR, CUSTOMARY_ELLIPTICITY_ERROR = 0.05, 0.15
+# The relative error customarily taken for a velocity that comes with none.
+CUSTOMARY_ERROR = 0.05
+# The same for an ellipticity.
+CUSTOMARY_ELLIPTICITY_ERROR = 0.15
+# That is a share of the hypotenuse of the ellipticity and this, so it does not vanish at a zero.
+_ELLIPTICITY_FLOOR = 0.3
+
 # Lengths are rounded up to a multiple of this, so that curves of like length share compiled code.
 BLOCK = 8
+
 # Points of unknown mode lie on one branch while neighbours differ by less than this in ln(value).
-_BRANCH_GAP = 0.15
+_MAX_BRANCH_STEP = 0.15
+# The gap in ln(frequency) before a branch's first point: so wide that no correlation crosses it.
+_GAP_BETWEEN_BRANCHES = 1e3
+# Where a search for a root starts, in m/s, if the curve has no velocity at all.
+_DEFAULT_START = 300.0
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Roots:
-    """Roots to find for one wave. Without `mode`, the modes around `near` are wanted."""
+class RootRequest:
+    """Roots to find for one wave, as arrays with one entry a root.
+
+    Attributes
+    ----------
+    omega
+        Angular frequency, rad/s.
+    mode
+        The mode's number; or None for the several modes around `near`.
+    near
+        The phase velocity from which the search starts, m/s.
+    wave
+        "rayleigh" or "love".
+    measured
+        Whether a phase velocity was measured at every root, so that `near` is more than a guess.
+    """
 
     omega: np.ndarray
     mode: np.ndarray | None
-    near: np.ndarray  # m/s
+    near: np.ndarray
     wave: str = field(metadata={"static": True})
-    measured: bool = field(
-        metadata={"static": True}
-    )  # each `near` is a phase velocity measured right there
+    measured: bool = field(metadata={"static": True})
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Points:
-    """Arrays with one entry a point, padded with entries that are not `used`.
+    """The measured points, branch by branch at rising frequency. Arrays have one entry a point.
 
-    gap: distance in ln(frequency) from the point before; vast at the start of a branch.
-    root: the point's place among all `roots`, joined end to end.
-    kinds: for each kind of measurement that occurs, which points are of it.
+    Attributes
+    ----------
+    value, sigma
+        The measurement and its standard deviation: m/s, or an ellipticity.
+    gap
+        The distance in ln(frequency) from the point before; vast at the start of a branch.
+    used
+        False for the padding at the end, which repeats the last point.
+    known
+        Whether the point's mode is known.
+    root
+        The index of the point's root among those of all `roots`, joined end to end.
+    kinds
+        For each kind of measurement that occurs, which points are of that kind.
+    roots
+        The roots to find: one request for each wave's known modes, and one for its unknown ones.
     """
 
     value: np.ndarray
@@ -46,92 +85,151 @@ class Points:
     known: np.ndarray
     root: np.ndarray
     kinds: dict[str, np.ndarray]
-    roots: tuple[Roots, ...]
+    roots: tuple[RootRequest, ...]
 
 
 def sigma_or_customary(curve: Curve) -> np.ndarray:
-    """Each point's sigma, or the customary one where it has none."""
-    ellipticity = CUSTOMARY_ELLIPTICITY_ERROR * np.hypot(curve.value, 0.3)
-    customary = np.where(curve.is_velocity, CUSTOMARY_ERROR * curve.value, ellipticity)
+    """Return each point's sigma, or the customary one where it has none."""
+    of_velocity = CUSTOMARY_ERROR * curve.value
+    of_ellipticity = CUSTOMARY_ELLIPTICITY_ERROR * np.hypot(curve.value, _ELLIPTICITY_FLOOR)
+    customary = np.where(curve.is_velocity, of_velocity, of_ellipticity)
     return np.where(np.isnan(curve.sigma), customary, curve.sigma)
 
 
 def arrange(curve: Curve, block: int = BLOCK) -> tuple[Points, np.ndarray]:
-    """The points, padded to a multiple of `block`, and the place among them of each point of `curve`."""
+    """Lay a curve out for the model.
+
+    Returns
+    -------
+    points
+        Padded to a multiple of `block`.
+    index
+        Where each point of `curve` lies among them, so `points.value[index]` is `curve.value`.
+    """
     branch = branches(curve)
     order = np.lexsort((curve.value, curve.frequency, branch))
+
+    def laid_out(values: np.ndarray) -> np.ndarray:
+        return _pad(values[order], block)
+
     gap = np.diff(np.log(curve.frequency[order]), prepend=0.0)
-    gap[np.diff(branch[order], prepend=-1) != 0] = 1e3
-    roots, root = _roots(curve, block)
+    starts_branch = np.diff(branch[order], prepend=-1) != 0
+    gap[starts_branch] = _GAP_BETWEEN_BRANCHES
+
+    value = laid_out(curve.value)
+    requests, root = _root_requests(curve, block)
     points = Points(
-        value=_padded(block, curve.value[order]),
-        sigma=_padded(block, sigma_or_customary(curve)[order]),
-        gap=_padded(block, gap),
-        used=np.arange(len(_padded(block, order))) < len(order),
-        known=_padded(block, curve.mode[order] != UNKNOWN_MODE),
-        root=_padded(block, root[order]),
-        kinds={
-            str(kind): _padded(block, curve.kind[order] == kind) for kind in np.unique(curve.kind)
-        },
-        roots=roots,
+        value=value,
+        sigma=laid_out(sigma_or_customary(curve)),
+        gap=_pad(gap, block),
+        used=np.arange(len(value)) < len(curve),
+        known=laid_out(curve.mode != UNKNOWN_MODE),
+        root=laid_out(root),
+        kinds={str(kind): laid_out(curve.kind == kind) for kind in np.unique(curve.kind)},
+        roots=requests,
     )
     return points, np.argsort(order)
 
 
 def branches(curve: Curve) -> np.ndarray:
-    """A number for each point, shared by those on one continuous curve, along which errors are correlated."""
+    """Return a number for each point, which the points of one branch share.
+
+    Points of one kind, wave and known mode make one branch. Those of unknown mode are chained from
+    low to high frequency: each continues the branch whose end is nearest in value, if that is near
+    enough, and otherwise starts a new one.
+    """
     labels = np.column_stack([curve.kind, curve.wave, curve.mode.astype(str)])
-    family = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+    family = number_rows(labels)
     branch = family.copy()
-    ends: list[int] = []
+
+    ends: list[int] = []  # the last point so far of each branch of unknown mode
     for point in np.lexsort((curve.value, curve.frequency)):
         if curve.mode[point] != UNKNOWN_MODE:
             continue
-        steps = {
-            end: abs(np.log(abs(curve.value[point] / curve.value[end])))
-            for end in ends
-            if family[end] == family[point] and curve.frequency[end] < curve.frequency[point]
-        }
-        if steps and min(steps.values()) < _BRANCH_GAP:
-            before = min(steps, key=steps.__getitem__)
-            ends.remove(before)
-            branch[point] = branch[before]
-        else:
+        same_family = [end for end in ends if family[end] == family[point]]
+        previous = _continued_end(curve, point, same_family)
+        if previous is None:
             branch[point] = branch.max() + 1
+        else:
+            branch[point] = branch[previous]
+            ends.remove(previous)
         ends.append(point)
     return branch
 
 
-def _roots(curve: Curve, block: int) -> tuple[tuple[Roots, ...], np.ndarray]:
-    """Points of one wave, mode and frequency share a root, so an ellipticity beside a velocity is free."""
-    near, known = _near(curve), curve.mode != UNKNOWN_MODE
-    groups: list[Roots] = []
+def number_rows(rows: np.ndarray) -> np.ndarray:
+    """Return a number for each row, from 0 in sorted order, which equal rows share."""
+    _, numbers = np.unique(rows, axis=0, return_inverse=True)
+    return numbers.ravel()
+
+
+def _continued_end(curve: Curve, point: int, ends: list[int]) -> int | None:
+    """Return which of the branches' `ends` this point continues, if any."""
+    nearest = None
+    least_step = _MAX_BRANCH_STEP
+    for end in ends:
+        if curve.frequency[end] >= curve.frequency[point]:
+            continue
+        step = abs(np.log(abs(curve.value[point] / curve.value[end])))
+        if step < least_step:
+            nearest = end
+            least_step = step
+    return nearest
+
+
+def _root_requests(curve: Curve, block: int) -> tuple[tuple[RootRequest, ...], np.ndarray]:
+    """Return the roots that the curve needs, and the index of each point's among them all.
+
+    Points of one wave, mode and frequency share a root, so an ellipticity beside a velocity costs
+    nothing more. Points of unknown mode share theirs only if they start from the same velocity.
+    """
+    start = _starting_velocities(curve)
+    known = curve.mode != UNKNOWN_MODE
+    groups = set(zip(curve.wave.tolist(), known.tolist(), strict=True))
+
+    requests: list[RootRequest] = []
     root = np.zeros(len(curve), int)
-    for wave, is_known in sorted(set(zip(curve.wave.tolist(), known.tolist(), strict=True))):
-        here = (curve.wave == wave) & (known == is_known)
-        wanted = np.column_stack([curve.frequency, curve.mode if is_known else near])[here]
-        _, first, place = np.unique(wanted, axis=0, return_index=True, return_inverse=True)
-        root[here] = sum(len(group.omega) for group in groups) + place.ravel()
-        omega, mode, start = (
-            _padded(block, a[here][first]) for a in (2 * np.pi * curve.frequency, curve.mode, near)
+    for wave, is_known in sorted(groups):
+        members = np.flatnonzero((curve.wave == wave) & (known == is_known))
+        identity = np.column_stack([curve.frequency, curve.mode if is_known else start])
+        number = number_rows(identity[members])
+        earlier_roots = sum(len(request.omega) for request in requests)
+        root[members] = earlier_roots + number
+
+        _, first = np.unique(number, return_index=True)
+        representatives = _pad(members[first], block)
+        measured_roots = np.unique(number[curve.kind[members] == "phase"])
+        request = RootRequest(
+            omega=2 * np.pi * curve.frequency[representatives],
+            mode=curve.mode[representatives] if is_known else None,
+            near=start[representatives],
+            wave=wave,
+            measured=len(measured_roots) == len(first),
         )
-        measured = len(np.unique(place.ravel()[curve.kind[here] == "phase"])) == len(first)
-        groups.append(Roots(omega, mode if is_known else None, start, wave, measured))
-    return tuple(groups), root
+        requests.append(request)
+    return tuple(requests), root
 
 
-def _near(curve: Curve) -> np.ndarray:
-    """A phase velocity near each point's: its own, or that of the measured curve most like it."""
-    near = np.where(curve.is_velocity, curve.value, 300.0)
-    for point in np.flatnonzero(curve.kind != "phase"):
-        alike = (curve.wave == curve.wave[point]) & (curve.mode == curve.mode[point])
-        for others in (alike & (curve.kind == "phase"), curve.is_velocity):
-            if others.any():
-                distance = np.abs(np.log(curve.frequency[others] / curve.frequency[point]))
-                near[point] = curve.value[others][np.argmin(distance)]
-                break
-    return near
+def _starting_velocities(curve: Curve) -> np.ndarray:
+    """Return a phase velocity near that of each point's root, m/s.
+
+    A phase velocity is its own start. Any other point takes the nearest in frequency among the
+    phase velocities of its wave and mode, or failing those among all velocities.
+    """
+    is_phase = curve.kind == "phase"
+    is_velocity = curve.is_velocity
+    start = np.where(is_velocity, curve.value, _DEFAULT_START)
+    for point in np.flatnonzero(~is_phase):
+        same_mode = (curve.wave == curve.wave[point]) & (curve.mode == curve.mode[point])
+        donors = same_mode & is_phase
+        if not donors.any():
+            donors = is_velocity
+        if donors.any():
+            distance = np.abs(np.log(curve.frequency[donors] / curve.frequency[point]))
+            start[point] = curve.value[donors][np.argmin(distance)]
+    return start
 
 
-def _padded(block: int, values: np.ndarray) -> np.ndarray:
+def _pad(values: np.ndarray, block: int) -> np.ndarray:
+    """Repeat the last value until the length is a multiple of `block`."""
     return np.pad(values, (0, -len(values) % block), mode="edge")

@@ -1,93 +1,182 @@
-"""What engineers read from a Vs profile: averages, site classes, bedrock. For many grounds at once."""
+"""What engineers read from a Vs profile: averages, site classes and the depth of bedrock."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesinv.core.units import FOOT
 
+# The depths, m, down to which the average Vs is reported.
 AVERAGE_DEPTHS = (2, 5, 10, 20, 30)
-# For each code: the depth of its average in m, its classes from the stiffest, and their boundaries in m/s.
+
+
+class BuildingCode(NamedTuple):
+    """How a building code classes a site by its average Vs.
+
+    Attributes
+    ----------
+    title
+        The code's name in reports.
+    depth
+        The depth of the average, m.
+    classes
+        From the stiffest to the softest.
+    borders
+        The averages between them, m/s. One that lies on a border belongs to the softer class.
+    """
+
+    title: str
+    depth: float
+    classes: tuple[str, ...]
+    borders: tuple[float, ...]
+
+
 SITE_CODES = {
-    "ec8": (30.0, ("A", "B", "C", "D"), (800, 360, 180)),
-    "nehrp": (30.0, ("A", "B", "C", "D", "E"), (1500, 760, 360, 180)),
-    "asce7-22": (
-        100 * FOOT,
-        ("A", "B", "BC", "C", "CD", "D", "DE", "E"),
-        tuple(FOOT * speed for speed in (5000, 3000, 2100, 1450, 1000, 700, 500)),
+    "ec8": BuildingCode("Eurocode 8", 30.0, ("A", "B", "C", "D"), (800, 360, 180)),
+    "nehrp": BuildingCode("NEHRP", 30.0, ("A", "B", "C", "D", "E"), (1500, 760, 360, 180)),
+    "asce7-22": BuildingCode(
+        title="ASCE 7-22",
+        depth=100 * FOOT,
+        classes=("A", "B", "BC", "C", "CD", "D", "DE", "E"),
+        borders=tuple(FOOT * speed for speed in (5000, 3000, 2100, 1450, 1000, 700, 500)),
     ),
 }
-CODE_NAMES = {"ec8": "Eurocode 8", "nehrp": "NEHRP", "asce7-22": "ASCE 7-22"}
-# Lebedev and Manakov (2022) tie Poisson's ratios near 0, 1/4, 1/3 and 1/2 to these; the borders lie between.
+CODE_NAMES = {key: code.title for key, code in SITE_CODES.items()}
+
+# Eurocode 8 (2004) also has a class E: a cover between these thicknesses, in m,
+_EC8_COVER_THICKNESS = (5, 20)
+# whose average Vs is at most this, in m/s,
+_EC8_COVER_VS = 360
+# on rock whose Vs exceeds this.
+_EC8_ROCK_VS = 800
+# Stands in for the infinite depth of rock that is never reached, m.
+_NO_ROCK_DEPTH = 1e3
+
+# Lebedev and Manakov (2022) tie Poisson's ratios near 0, 1/4, 1/3 and 1/2 to these kinds of contact
+# between grains. The borders lie between those values.
 CONTACT_CLASSES = ("locked grains", "sliding grains", "ordinary solid", "saturated")
 CONTACT_BORDERS = (0.125, 0.29, 0.4)
+
+# A depth is resolved if the posterior's spread of Vs there is at most this share of the prior's.
+_RESOLVED_SPREAD_SHARE = 0.5
+# The spread is that between these quantiles.
+_SPREAD_QUANTILES = (0.1, 0.9)
+# Vs at a depth is averaged from that depth over this factor to that depth times it, so that an
+# interface of uncertain depth does not count as ignorance of Vs.
+_WINDOW_FACTOR = 1.3
+# The depths that are tried, as shares of the greatest.
+_TRIAL_DEPTH_SHARES = np.geomspace(0.01, 1, 60)
 
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Solid layers along the last axis, in SI units. Depths count from the top of the solid."""
+    """The Vs profiles of many grounds, such as a posterior's draws.
+
+    The solid layers lie along the last axis, and the methods give a result for each ground. Depths
+    count from the top of the solid.
+
+    Attributes
+    ----------
+    thickness
+        m; one fewer than the layers.
+    vs
+        m/s.
+    """
 
     thickness: np.ndarray
     vs: np.ndarray
 
     @property
     def tops(self) -> np.ndarray:
-        return np.concatenate(
-            [np.zeros_like(self.vs[..., :1]), np.cumsum(self.thickness, axis=-1)], axis=-1
-        )
+        """The depth of each layer's top, m."""
+        surface = np.zeros_like(self.vs[..., :1])
+        return np.concatenate([surface, np.cumsum(self.thickness, axis=-1)], axis=-1)
 
     def at(self, values: np.ndarray, depths: np.ndarray) -> np.ndarray:
-        """A property of the layers, with `depths` along the last axis instead."""
-        layer = (self.tops[..., None, 1:] <= depths[:, None]).sum(axis=-1)
+        """Read a property of the layers at `depths` (m), which take their place on the last axis.
+
+        A depth on an interface belongs to the layer below.
+        """
+        interfaces = self.tops[..., None, 1:]
+        layer = np.sum(interfaces <= depths[:, None], axis=-1)
         return np.take_along_axis(values, layer, axis=-1)
 
     def travel_time(self, depth: float | np.ndarray) -> np.ndarray:
-        """Of a shear wave from the surface straight down, s; `depth` is one for all, or one a ground."""
+        """Return the time, s, that a shear wave takes from the surface straight down to `depth`.
+
+        The depth, in m, is one for all grounds or one for each.
+        """
         depth = np.broadcast_to(depth, self.vs.shape[:-1])[..., None]
-        return np.sum(np.diff(np.minimum(self.tops, depth), append=depth) / self.vs, axis=-1)
+        path_in_layer = np.diff(np.minimum(self.tops, depth), append=depth)
+        return np.sum(path_in_layer / self.vs, axis=-1)
 
     def average(self, depth: float) -> np.ndarray:
-        """The travel-time average of Vs, m/s."""
+        """Return the travel-time average of Vs down to `depth`, m/s. At 30 m this is Vs30.
+
+        With hᵢ the part of layer i that lies above the depth z::
+
+            Vs(z) = z / Σ (hᵢ / Vsᵢ)
+        """
         return depth / self.travel_time(depth)
 
     def depth_to(self, vs: float) -> np.ndarray:
-        """The depth below which Vs stays at or above `vs`, m; inf if the half-space is slower."""
-        stays = np.minimum.accumulate(self.vs[..., ::-1], axis=-1)[..., ::-1] >= vs
-        return np.where(stays, self.tops, np.inf).min(axis=-1)
+        """Return the depth, m, below which Vs stays at or above `vs`; inf if it never does."""
+        upwards = self.vs[..., ::-1]
+        slowest_below = np.minimum.accumulate(upwards, axis=-1)[..., ::-1]
+        return np.where(slowest_below >= vs, self.tops, np.inf).min(axis=-1)
 
     def site_classes(self) -> dict[str, dict[str, float]]:
-        """For each code, the share of the grounds in each class."""
+        """Return, for each of `SITE_CODES`, the share of the grounds in each class.
+
+        Classes that need more than Vs, such as for soft clay or liquefiable soil, are left out.
+        """
         shares = {}
-        for code, (depth, names, borders) in SITE_CODES.items():
-            classes = np.array(names)[np.sum(self.average(depth)[..., None] <= borders, axis=-1)]
-            if code == "ec8":
-                rock = np.minimum(self.depth_to(np.nextafter(800, np.inf)), 1e3)
-                soft_cover = (rock >= 5) & (rock <= 20) & (rock <= 360 * self.travel_time(rock))
-                classes, names = np.where(soft_cover, "E", classes), (*names, "E")
-            shares[code] = {name: float(np.mean(classes == name)) for name in names}
+        for key, code in SITE_CODES.items():
+            names = code.classes
+            borders_above = np.sum(self.average(code.depth)[..., None] <= code.borders, axis=-1)
+            classes = np.array(names)[borders_above]
+            if key == "ec8":
+                names = (*names, "E")
+                classes = np.where(self._has_soft_cover_on_rock(), "E", classes)
+            shares[key] = {name: float(np.mean(classes == name)) for name in names}
         return shares
+
+    def _has_soft_cover_on_rock(self) -> np.ndarray:
+        """Return which grounds are of Eurocode 8's class E."""
+        just_above_rock_vs = np.nextafter(_EC8_ROCK_VS, np.inf)
+        cover = np.minimum(self.depth_to(just_above_rock_vs), _NO_ROCK_DEPTH)
+        thinnest, thickest = _EC8_COVER_THICKNESS
+        is_soft = cover <= _EC8_COVER_VS * self.travel_time(cover)
+        return (cover >= thinnest) & (cover <= thickest) & is_soft
 
 
 def likeliest(shares: dict[str, float]) -> tuple[str, float]:
-    """The most probable class, and its probability."""
-    return max(shares.items(), key=lambda item: item[1])
+    """Return the most probable class, and its probability."""
+    name = max(shares, key=lambda name: shares[name])
+    return name, shares[name]
 
 
 def depth_resolved(posterior: Profiles, prior: Profiles, longest_wavelength: float) -> float:
-    """The depth, m, down to which the data at least halve the prior's spread of Vs.
+    """Return the greatest depth, m, at which the data at least halve the prior's spread of Vs.
 
-    What is learnt above a depth also narrows the prior below it, so this stops at half the longest wavelength.
+    What is learnt above a depth also narrows the prior below it, so the result is never more than
+    half the longest wavelength (m). It is 0 if no depth is resolved.
     """
-    depths = longest_wavelength / 2 * np.geomspace(0.01, 1, 60)
+    depths = longest_wavelength / 2 * _TRIAL_DEPTH_SHARES
+    posterior_spread = _log_vs_spread(posterior, depths)
+    prior_spread = _log_vs_spread(prior, depths)
+    resolved = posterior_spread <= _RESOLVED_SPREAD_SHARE * prior_spread
+    return float(depths[resolved].max(initial=0.0))
 
-    def spread(profiles: Profiles) -> np.ndarray:
-        # Over a window, so that an interface of uncertain depth does not count as ignorance of Vs.
-        times = np.array(
-            [profiles.travel_time(1.3 * z) - profiles.travel_time(z / 1.3) for z in depths]
-        )
-        return np.ptp(
-            np.quantile(np.log(times.reshape(len(depths), -1)), [0.1, 0.9], axis=1), axis=0
-        )
 
-    informed = spread(posterior) <= 0.5 * spread(prior)
-    return float(depths[informed].max(initial=0.0))
+def _log_vs_spread(profiles: Profiles, depths: np.ndarray) -> np.ndarray:
+    """Return the spread between the grounds of ln Vs, averaged over a window about each depth."""
+    spreads = []
+    for depth in depths:
+        time_to_base = profiles.travel_time(_WINDOW_FACTOR * depth)
+        time_to_top = profiles.travel_time(depth / _WINDOW_FACTOR)
+        # The window is the same in all grounds, so ln(time) spreads just as ln Vs does.
+        low, high = np.quantile(np.log(time_to_base - time_to_top), _SPREAD_QUANTILES)
+        spreads.append(high - low)
+    return np.array(spreads)

@@ -1,25 +1,70 @@
-"""A prior made definite: what it leaves out is chosen from the data."""
+"""A prior made definite: for one layer count, with what the user left out chosen from the data.
 
+`make_space` turns a `Prior` into a `GroundPrior`, which has a rule and bounds for every property of
+every layer. `layers` draws grounds from that. The automatic bounds are meant to be wide enough for
+anything that the curve could mean.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from bayesinv.core.curve import Curve
 from bayesinv.core.ground import LEAST_VP_RATIO
+from bayesinv.core.keys import Range
 from bayesinv.core.messages import InputError
-from bayesinv.core.prior import ELASTIC_KEYS, MOST_LAYERS_INFERRED, LayerPrior, Prior, Range
+from bayesinv.core.prior import ELASTIC_KEYS, MOST_LAYERS_INFERRED, LayerPrior, Prior
 from bayesinv.waves.column import Layer
 
+# The fewest and most layers, with the half-space, if the user gives no count.
 DEFAULT_COUNTS = (2, 6)
+# kg/m³, if the user gives none.
 DEFAULT_DENSITY = 1900.0
+
+# The two rules that are not a model file's key.
 AUTOMATIC = "automatic"
+GARDNER = "gardner"
+
+# An automatic Vs may lie beyond the measured velocities by this factor, on either side,
+_VS_MARGIN = 3
+# and may always reach this, in m/s, so that rock is possible below what the curve sees.
+_MIN_HIGHEST_VS = 3000.0
+# The top layer's Vs over the velocity at the shortest wavelength. A Rayleigh wave in uniform ground
+# travels at about 0.93 Vs.
+_TOP_VS_RATIO = 1.08
+
+# Automatic interfaces lie from this share of the shortest wavelength
+_SHALLOWEST_WAVELENGTH_SHARE = 0.25
+# down to this share of the longest.
+_DEEPEST_WAVELENGTH_SHARE = 0.75
+# Whatever the wavelengths, they may lie anywhere between these depths, in m, even where the data
+# cannot see them. Otherwise the averages of Vs down to 30 m would look better known than they are.
+_ALWAYS_ALLOWED_DEPTHS = (1.0, 40.0)
+# Under layers that the user has placed, an interface may lie this many times as deep as they reach.
+_DEPTH_FACTOR_UNDER_GIVEN = 2
+# The bounds of an automatic depth differ by at least this factor.
+_MIN_DEPTH_SPAN = 4
+
+# The bounds of an automatic Vp depend on Vs, so these only mark it as free.
+_FREE_PLACEHOLDER = (0.0, 1.0)
+# Gardner's rule leaves no freedom, so these only mark the density as fixed.
+_FIXED_PLACEHOLDER = (1.0, 1.0)
 
 
 @dataclass(frozen=True)
-class Rule:
-    """How one layer gets one property: the model file's key, or "automatic", or "gardner"."""
+class PropertyRule:
+    """How one layer gets one property.
+
+    Attributes
+    ----------
+    key
+        The model file's key that bounds it, or `AUTOMATIC`, or `GARDNER`.
+    free
+        Whether it is inferred rather than fixed.
+    """
 
     key: str
     free: bool
@@ -28,35 +73,82 @@ class Rule:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Property:
-    """A property's rule and bounds in each solid layer, from the top down."""
+    """One property's rule and bounds in each solid layer, from the top down.
+
+    Attributes
+    ----------
+    low, high
+        The bounds, in SI units, of the quantity that the layer's rule names.
+    rules
+        One for each layer.
+    name
+        The quantity that an automatic rule is for: "vs", "depth", "vp" or "density".
+    """
 
     low: np.ndarray
     high: np.ndarray
-    rules: tuple[Rule, ...] = field(metadata={"static": True})
-    name: str = field(metadata={"static": True})  # what an automatic rule's bounds are of
+    rules: tuple[PropertyRule, ...] = field(metadata={"static": True})
+    name: str = field(metadata={"static": True})
 
     @property
     def free(self) -> np.ndarray:
+        """In which layers the property is inferred."""
         return np.array([rule.free for rule in self.rules], bool)
+
+    def follows(self, key: str) -> np.ndarray:
+        """Return which layers have the rule `key`."""
+        return np.array([rule.key == key for rule in self.rules], bool)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class GroundPrior:
-    """The grounds of one layer count that the prior allows. Bounds are arrays, so sites share compiled code."""
+    """The grounds of one layer count that the prior allows.
 
-    count: np.ndarray  # of solid layers; the properties may be padded beyond it
+    It is a JAX pytree whose bounds are arrays, so sites with the same rules share compiled code.
+
+    Attributes
+    ----------
+    count
+        The number of solid layers, with the half-space. The properties may be padded beyond it.
+    vs
+        Shear-wave velocity.
+    base
+        Where each layer above the half-space ends: by its thickness, or by the depth of its base.
+    elastic
+        What gives Vp: Poisson's ratio, Vp itself, or Vp over Vs.
+    density
+        Given by bounds or by Gardner's rule.
+    top_vs
+        The Vs around which an automatic top layer lies, m/s.
+    water
+        The fixed water on top, or None on dry land.
+    increasing
+        Whether Vs must rise with depth.
+    """
+
+    count: np.ndarray
     vs: Property
     base: Property
     elastic: Property
     density: Property
-    top_vs: np.ndarray  # m/s, around which an automatic top layer lies
+    top_vs: np.ndarray
     water: Layer | None
     increasing: bool = field(metadata={"static": True})
 
 
+class _KeyBounds(NamedTuple):
+    """The key of one layer's rule for a property, and its bounds."""
+
+    key: str
+    bounds: Range
+
+
 def layer_counts(prior: Prior, usual: tuple[int, int] = DEFAULT_COUNTS) -> range:
-    """The counts to weigh, with water and half-space."""
+    """Return the layer counts to compare, with water and half-space.
+
+    `usual` gives the fewest and the most, for a prior that leaves the count open.
+    """
     fewest, most = prior.layers or usual
     if most > MOST_LAYERS_INFERRED:
         raise InputError(f"{most} layers cannot be inferred. Use {MOST_LAYERS_INFERRED} or fewer.")
@@ -64,101 +156,162 @@ def layer_counts(prior: Prior, usual: tuple[int, int] = DEFAULT_COUNTS) -> range
 
 
 def make_space(prior: Prior, count: int, curve: Curve, padded_to: int) -> GroundPrior:
-    """The prior for `count` layers, with automatic bounds wide enough for anything `curve` could mean."""
+    """Complete a prior for one layer count.
+
+    Parameters
+    ----------
+    prior
+        What the user knows.
+    count
+        The number of layers, with water and half-space.
+    curve
+        The measurements, whose velocities and wavelengths set the automatic bounds.
+    padded_to
+        The count for which the arrays are sized; at least `count`.
+
+    Raises
+    ------
+    InputError
+        If the layers' bounds contradict each other, or neither they nor the curve give a velocity.
+    """
     layers = prior.solids(padded_to)
-    if curve.is_velocity.any():
-        measured = curve.select(curve.is_velocity)
-        velocity, frequency = measured.value, measured.frequency
-    else:
-        given = [layer.vs for layer in layers if layer.vs]
-        if len(given) < len(layers):
-            raise InputError(
-                f"{curve.name}: ellipticity alone fixes travel times, not velocities. "
-                "Add a dispersion curve, or bound vs in a model file (--model)."
-            )
-        velocity, frequency = (
-            np.array([np.min(given), np.max(given)]),
-            np.sort(curve.frequency)[[-1, 0]],
-        )
-    wavelength = velocity / frequency
-    vs_bounds = (velocity.min() / 3, max(3 * velocity.max(), 3000.0))
-    # Interfaces may lie where the data cannot see them, from the first metre to below 30 m. Otherwise
-    # the averages over those depths would look better known than they are.
-    depth_bounds = (min(wavelength.min() / 4, 1.0), max(0.75 * wavelength.max(), 40.0))
-    water: Any = prior.water and [np.asarray(getattr(prior.water, key)[0]) for key in Layer._fields]
+    velocity, wavelength = _velocities_and_wavelengths(curve, layers)
+    elastic = [_key_bounds(layer, ELASTIC_KEYS, _FREE_PLACEHOLDER) for layer in layers]
     return GroundPrior(
         count=np.asarray(len(prior.solids(count))),
-        vs=_vs(layers, vs_bounds, prior.increasing),
-        base=_bases(layers[:-1], depth_bounds),
-        elastic=_property("vp", [_given(layer, ELASTIC_KEYS, (0.0, 1.0)) for layer in layers]),
-        density=_property(
-            "density",
-            [
-                ("gardner", (1.0, 1.0))
-                if layer.gardner
-                else ("density", layer.density or (DEFAULT_DENSITY,) * 2)
-                for layer in layers
-            ],
-        ),
-        top_vs=np.asarray(1.08 * velocity[np.argmin(wavelength)]),
-        water=Layer(*water) if water else None,
+        vs=_vs_property(layers, _automatic_vs_bounds(velocity), prior.increasing),
+        base=_base_property(layers[:-1], _automatic_depth_bounds(wavelength)),
+        elastic=_as_property("vp", elastic),
+        density=_as_property("density", [_density_bounds(layer) for layer in layers]),
+        top_vs=np.asarray(_TOP_VS_RATIO * velocity[np.argmin(wavelength)]),
+        water=_water_layer(prior.water) if prior.water else None,
         increasing=prior.increasing,
     )
 
 
-def _given(layer: LayerPrior, keys: tuple[str, ...], otherwise: Range) -> tuple[str, Range]:
-    return next(
-        ((key, getattr(layer, key)) for key in keys if getattr(layer, key)), (AUTOMATIC, otherwise)
-    )
+def _velocities_and_wavelengths(
+    curve: Curve, layers: Sequence[LayerPrior]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the measured velocities (m/s) and their wavelengths (m).
 
+    A curve of ellipticity alone has none. The extremes that the bounds on Vs allow stand in.
+    """
+    if curve.is_velocity.any():
+        measured = curve.select(curve.is_velocity)
+        return measured.value, measured.value / measured.frequency
 
-def _property(name: str, rows: list[tuple[str, Range]]) -> Property:
-    low, high = np.reshape([bounds for _, bounds in rows], (-1, 2)).T.astype(float)
-    return Property(
-        low, high, tuple(Rule(key, bool(bounds[0] < bounds[1])) for key, bounds in rows), name
-    )
-
-
-def _vs(layers: tuple[LayerPrior, ...], automatic: Range, increasing: bool) -> Property:
-    given = _property("vs", [_given(layer, ("vs",), automatic) for layer in layers])
-    low, high = (
-        given.low,
-        np.minimum(given.high, [(k.vp or (0, np.inf))[1] / LEAST_VP_RATIO for k in layers]),
-    )
-    if increasing:
-        low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
-    if (empty := (low > high) | ((low == high) & given.free)).any():
-        cause = (
-            "increasing = true and the other layers' vs leave" if increasing else "its vp leaves"
-        )
+    vs_bounds = [layer.vs for layer in layers if layer.vs]
+    if len(vs_bounds) < len(layers):
         raise InputError(
-            f"Solid layer {np.argmax(empty) + 1}: {cause} no room for its vs. Widen the bounds."
+            f"{curve.name}: ellipticity alone fixes travel times, not velocities. "
+            "Add a dispersion curve, or bound vs in a model file (--model)."
         )
-    return replace(given, low=low, high=high)
+    velocity = np.array([np.min(vs_bounds), np.max(vs_bounds)])
+    frequency = np.array([curve.frequency.max(), curve.frequency.min()])
+    return velocity, velocity / frequency
 
 
-def _bases(layers: tuple[LayerPrior, ...], automatic: Range) -> Property:
-    given = _property(
-        "depth", [_given(layer, ("thickness", "depth"), automatic) for layer in layers]
-    )
-    keys = np.array([rule.key for rule in given.rules], str)
-    low, high = given.low.copy(), given.high.copy()
-    shallowest = 0.0
-    for index, key in enumerate(keys):
-        if key == "depth" and high[index] <= shallowest:
-            raise InputError(
-                f"Solid layer {index + 1}: its depth ({high[index]:g} m) is not below the layers above it "
-                f"({shallowest:g} m at least). Depth is that of a layer's base, from the top of the solid."
-            )
-        shallowest = {
-            "depth": max(shallowest, low[index]),
-            "thickness": shallowest + low[index],
-        }.get(key, shallowest)
-        if key == AUTOMATIC:
-            known_below = given.high[index:][keys[index:] == "depth"]
-            deepest_above = given.high[:index][keys[:index] != AUTOMATIC].sum()
-            high[index] = (
-                known_below.min() if known_below.size else max(high[index], 2 * deepest_above)
-            )
-            low[index] = min(low[index], high[index] / 4)
-    return replace(given, low=low, high=high)
+def _automatic_vs_bounds(velocity: np.ndarray) -> Range:
+    low = velocity.min() / _VS_MARGIN
+    high = max(_VS_MARGIN * velocity.max(), _MIN_HIGHEST_VS)
+    return low, high
+
+
+def _automatic_depth_bounds(wavelength: np.ndarray) -> Range:
+    always_from, always_to = _ALWAYS_ALLOWED_DEPTHS
+    low = min(_SHALLOWEST_WAVELENGTH_SHARE * wavelength.min(), always_from)
+    high = max(_DEEPEST_WAVELENGTH_SHARE * wavelength.max(), always_to)
+    return low, high
+
+
+def _key_bounds(layer: LayerPrior, keys: Sequence[str], automatic: Range) -> _KeyBounds:
+    """Return whichever of `keys` the layer bounds, or else the automatic rule."""
+    for key in keys:
+        bounds = getattr(layer, key)
+        if bounds:
+            return _KeyBounds(key, bounds)
+    return _KeyBounds(AUTOMATIC, automatic)
+
+
+def _density_bounds(layer: LayerPrior) -> _KeyBounds:
+    if layer.gardner:
+        return _KeyBounds(GARDNER, _FIXED_PLACEHOLDER)
+    return _KeyBounds("density", layer.density or (DEFAULT_DENSITY, DEFAULT_DENSITY))
+
+
+def _water_layer(water: LayerPrior) -> Layer:
+    """Return the water's values, each of which its prior fixes."""
+    values = {}
+    for key in Layer._fields:
+        values[key], _ = getattr(water, key)
+    return jax.tree.map(np.asarray, Layer(**values))
+
+
+def _as_property(name: str, layers: Sequence[_KeyBounds]) -> Property:
+    lows = []
+    highs = []
+    rules = []
+    for key, (low, high) in layers:
+        lows.append(low)
+        highs.append(high)
+        rules.append(PropertyRule(key, free=bool(low < high)))
+    return Property(np.array(lows, float), np.array(highs, float), tuple(rules), name)
+
+
+def _vs_property(layers: Sequence[LayerPrior], automatic: Range, increasing: bool) -> Property:
+    """Return the bounds on Vs, narrowed to what each layer's Vp and its neighbours allow."""
+    vs = _as_property("vs", [_key_bounds(layer, ("vs",), automatic) for layer in layers])
+    highest_vp = np.array([layer.vp[1] if layer.vp else np.inf for layer in layers])
+    low = vs.low
+    high = np.minimum(vs.high, highest_vp / LEAST_VP_RATIO)
+    if increasing:
+        # No layer can be slower than one above must be, or faster than one below may be.
+        low = np.maximum.accumulate(low)
+        high = np.minimum.accumulate(high[::-1])[::-1]
+
+    no_room = (low > high) | ((low == high) & vs.free)
+    if no_room.any():
+        cause = "its vp leaves"
+        if increasing:
+            cause = "increasing = true and the other layers' vs leave"
+        raise InputError(
+            f"Solid layer {np.argmax(no_room) + 1}: {cause} no room for its vs. Widen the bounds."
+        )
+    return replace(vs, low=low, high=high)
+
+
+def _base_property(layers: Sequence[LayerPrior], automatic: Range) -> Property:
+    """Return the bounds on the layers' bases, with the automatic ones fitted around the others."""
+    keys = ("thickness", "depth")
+    base = _as_property("depth", [_key_bounds(layer, keys, automatic) for layer in layers])
+    _check_depths_in_order(base)
+
+    is_automatic = base.follows(AUTOMATIC)
+    is_depth = base.follows("depth")
+    low = base.low.copy()
+    high = base.high.copy()
+    for index in np.flatnonzero(is_automatic):
+        depths_below = base.high[index:][is_depth[index:]]
+        if depths_below.size:
+            high[index] = depths_below.min()
+        else:
+            reach_above = base.high[:index][~is_automatic[:index]].sum()
+            high[index] = max(high[index], _DEPTH_FACTOR_UNDER_GIVEN * reach_above)
+        low[index] = min(low[index], high[index] / _MIN_DEPTH_SPAN)
+    return replace(base, low=low, high=high)
+
+
+def _check_depths_in_order(base: Property) -> None:
+    """Refuse a depth that cannot lie below the layers above it."""
+    shallowest = 0.0  # that the next layer's top can be, m
+    for index, rule in enumerate(base.rules):
+        if rule.key == "thickness":
+            shallowest += base.low[index]
+        elif rule.key == "depth":
+            if base.high[index] <= shallowest:
+                raise InputError(
+                    f"Solid layer {index + 1}: its depth ({base.high[index]:g} m) is not below "
+                    f"the layers above it ({shallowest:g} m at least). "
+                    "Depth is that of a layer's base, from the top of the solid."
+                )
+            shallowest = max(shallowest, base.low[index])

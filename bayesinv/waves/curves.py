@@ -1,7 +1,12 @@
-"""From a ground to its curves."""
+"""From a ground to its curves: phase velocity, group velocity and ellipticity.
+
+All three work under `jax.jit`, `jax.vmap` and `jax.grad`. Only guided modes are found, which are
+those slower than the half-space's Vs.
+"""
 
 from functools import partial
 from numbers import Integral
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -9,64 +14,120 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from bayesinv.core.ground import Ground
+from bayesinv.core.ground import Ground, is_traced
 from bayesinv.core.messages import InputError
 from bayesinv.waves import love, motion, rayleigh
 from bayesinv.waves.column import as_column
 from bayesinv.waves.roots import find_root
-from bayesinv.waves.sweep import Sweeper
+from bayesinv.waves.sweep import SweepFunction
 
-SWEEPS: dict[str, Sweeper] = {"rayleigh": rayleigh.sweep, "love": love.sweep}
+SWEEPS: dict[str, SweepFunction] = {"rayleigh": rayleigh.sweep, "love": love.sweep}
 
 
 def phase_velocity(
     ground: Ground, frequency: ArrayLike, wave: str = "rayleigh", mode: int = 0
 ) -> Array:
-    """Phase velocity in m/s at each frequency in Hz; NaN where the mode is not guided.
+    """Compute the phase velocity c = ω/k of one mode.
 
-    `wave` is "rayleigh" or "love". Modes are numbered by phase velocity, from 0.
+    Parameters
+    ----------
+    ground
+        One ground. For a batch, map this function over it with `jax.vmap`.
+    frequency
+        Hz; positive, in any order.
+    wave
+        "rayleigh" or "love".
+    mode
+        Modes are numbered by phase velocity, from 0 for the fundamental.
+
+    Returns
+    -------
+    Array
+        m/s, in the shape of `frequency`. NaN where the mode is not guided.
+
+    Raises
+    ------
+    InputError
+        If the ground is a batch, or the wave, the mode or a frequency is not usable.
     """
-    return _curve(ground, *checked(ground, frequency, wave, mode), wave, "phase")
+    frequencies, number = checked(ground, frequency, wave, mode)
+    return _curve(ground, frequencies, number, wave, "phase")
 
 
 def group_velocity(
     ground: Ground, frequency: ArrayLike, wave: str = "rayleigh", mode: int = 0
 ) -> Array:
-    """Group velocity in m/s at each frequency in Hz; NaN where the mode is not guided."""
-    return _curve(ground, *checked(ground, frequency, wave, mode), wave, "group")
+    """Compute the group velocity U = dω/dk of one mode.
+
+    The arguments are those of `phase_velocity`. The derivative is exact, not a difference between
+    neighbouring frequencies.
+
+    Returns
+    -------
+    Array
+        m/s, in the shape of `frequency`. NaN where the mode is not guided.
+    """
+    frequencies, number = checked(ground, frequency, wave, mode)
+    return _curve(ground, frequencies, number, wave, "group")
 
 
 def ellipticity(ground: Ground, frequency: ArrayLike, mode: int = 0) -> Array:
-    """Horizontal over vertical motion of a Rayleigh mode at the top of the solid, at each frequency in Hz.
+    """Compute the ellipticity of one Rayleigh mode: its horizontal over its vertical motion.
 
-    Retrograde is positive. NaN where the mode is not guided. A mode trapped at depth has no motion
-    there to speak of, and its ratio is rounding noise.
+    The arguments are those of `phase_velocity`. The motion is that of the top of the solid, which
+    under water is the seabed.
+
+    Returns
+    -------
+    Array
+        In the shape of `frequency`. Positive where the motion is retrograde, negative where it is
+        prograde, and NaN where the mode is not guided.
+
+    Notes
+    -----
+    A half-space with ν = 1/3 has 0.639. A mode trapped at depth has next to no motion at the
+    surface, and its ratio is rounding noise.
     """
-    return _curve(ground, *checked(ground, frequency, "rayleigh", mode), "rayleigh", "ellipticity")
-
-
-@partial(jax.jit, static_argnums=(3, 4))
-def _curve(ground: Ground, frequency: Array, mode: Array, wave: str, quantity: str) -> Array:
-    sweep, column, omega = SWEEPS[wave], as_column(ground), 2 * jnp.pi * frequency
-    value, exists = find_root(sweep, column, omega, mode)
-    if quantity == "group":
-        value = motion.group(sweep, column, omega, value)
-    elif quantity == "ellipticity":
-        value = motion.excitation(sweep, column, omega, value).ellipticity
-    return jnp.where(exists & (frequency > 0), value, jnp.nan)
+    frequencies, number = checked(ground, frequency, "rayleigh", mode)
+    return _curve(ground, frequencies, number, "rayleigh", "ellipticity")
 
 
 def checked(ground: Ground, frequency: ArrayLike, wave: str, mode: int) -> tuple[Array, Array]:
-    """The frequencies and the mode as arrays, if they and the ground are usable."""
+    """Check the arguments of a curve, and return the frequencies and the mode as arrays."""
     if wave not in SWEEPS:
         raise InputError(f"Unknown wave {wave!r}. Use 'rayleigh' or 'love'.")
     if ground.vs.ndim != 1:
         raise InputError("This is a batch of grounds. Map the function over it with jax.vmap.")
-    if not isinstance(mode, jax.Array) and not (isinstance(mode, Integral) and mode >= 0):
+    is_mode_number = isinstance(mode, Integral) and mode >= 0
+    if not is_mode_number and not isinstance(mode, jax.Array):
         raise InputError(f"The mode is {mode!r}. Give a whole number; the fundamental is 0.")
-    values = jnp.asarray(frequency, float)
-    if not isinstance(values, jax.core.Tracer):
-        known = np.asarray(values)
-        if (bad := known[~(np.isfinite(known) & (known > 0))]).size:
-            raise InputError(f"A frequency is {bad[0]:g}. Give positive numbers, in Hz.")
-    return values, jnp.asarray(mode, float)
+
+    frequencies = jnp.asarray(frequency, float)
+    if not is_traced(frequencies):
+        values = np.asarray(frequencies)
+        unusable = values[~(np.isfinite(values) & (values > 0))]
+        if unusable.size:
+            raise InputError(f"A frequency is {unusable[0]:g}. Give positive numbers, in Hz.")
+    return frequencies, jnp.asarray(mode, float)
+
+
+@partial(jax.jit, static_argnames=("wave", "quantity"))
+def _curve(
+    ground: Ground,
+    frequency: Array,
+    mode: Array,
+    wave: str,
+    quantity: Literal["phase", "group", "ellipticity"],
+) -> Array:
+    sweep = SWEEPS[wave]
+    column = as_column(ground)
+    omega = 2 * jnp.pi * frequency
+    c, exists = find_root(sweep, column, omega, mode)
+    if quantity == "phase":
+        value = c
+    elif quantity == "group":
+        value = motion.group_velocity(sweep, column, omega, c)
+    else:
+        value = motion.excitation(sweep, column, omega, c).ellipticity
+    # Traced frequencies have not been checked.
+    return jnp.where(exists & (frequency > 0), value, jnp.nan)

@@ -1,4 +1,7 @@
-"""What follows from a root: the mode's group velocity, and its motion at the surface."""
+"""What follows from a root: the mode's group velocity, and its motion at the surface.
+
+Both come from derivatives of the secular function F at the root. No mode shape is computed.
+"""
 
 from typing import NamedTuple
 
@@ -7,18 +10,31 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesinv.waves.column import Column, surface_density
-from bayesinv.waves.sweep import Sweep, Sweeper
+from bayesinv.waves.sweep import SweepFunction, SweepResult
 
-_STEP = 1e-6
+# The step in ln c of a finite difference. A longer one is biased by the curvature of F, and a
+# shorter one loses more digits to rounding.
+_LOG_VELOCITY_STEP = 1e-6
 
 
 class Excitation(NamedTuple):
-    """Residues of the surface's response at a mode, times ρc² of the top solid, which leaves no unit.
+    """How strongly a force on the surface excites a mode, as seen on the surface.
 
-    vertical: vertical motion from a vertical force; 0.135 for a half-space with ν = 1/3, and next to
-        nothing for a mode trapped at depth.
-    cross: radial motion from a vertical force; positive for retrograde motion.
-    horizontal: horizontal motion from a horizontal force; the only one that a Love wave has.
+    The surface's compliance is N / (k c² F), where N is an entry of a `SweepResult`. It has a pole
+    at each mode. The excitation is the residue there, made free of units by ρ, the density of the
+    topmost solid::
+
+        E = −ρ N / (∂F/∂ln c)
+
+    Attributes
+    ----------
+    vertical
+        Vertical motion from a vertical force. It is 0.135 for a half-space with ν = 1/3, and next
+        to nothing for a mode trapped at depth.
+    cross
+        Radial motion from a vertical force, with the sign that is positive for retrograde motion.
+    horizontal
+        Horizontal motion from a horizontal force. It is the only one that a Love wave has.
     """
 
     vertical: Array
@@ -28,33 +44,47 @@ class Excitation(NamedTuple):
     @property
     def ellipticity(self) -> Array:
         """Horizontal over vertical motion, positive when retrograde."""
-        # Equal to cross/vertical and to horizontal/cross; this mix of them is accurate at zeros and poles.
-        return (self.cross + self.horizontal * jnp.sign(self.cross)) / (
-            self.vertical + jnp.abs(self.cross)
-        )
+        # It equals both cross/vertical and horizontal/cross. The first is 0/0 at a pole and the
+        # second at a zero, but this mix of them is accurate at both.
+        numerator = self.cross + self.horizontal * jnp.sign(self.cross)
+        denominator = self.vertical + jnp.abs(self.cross)
+        return numerator / denominator
 
 
-def excitation(sweep: Sweeper, column: Column, omega: Array, c: Array) -> Excitation:
-    """For the mode whose phase velocity is `c` (m/s) at `omega` (rad/s)."""
-    at_root, slope = jax.jvp(lambda c: sweep(column, omega, c), (c,), (c,))
-    return _residues(column, at_root, slope.secular)
+def excitation(sweep: SweepFunction, column: Column, omega: Array, c: Array) -> Excitation:
+    """Return the excitation of the mode whose phase velocity is `c` (m/s) at `omega` (rad/s)."""
+    at_root, by_log_c = jax.jvp(lambda c: sweep(column, omega, c), (c,), (c,))
+    return _residues(column, at_root, by_log_c.secular)
 
 
-def quick_excitation(sweep: Sweeper, column: Column, omega: Array, c: Array) -> Excitation:
-    """The same in under half the time, from a finite difference. The ellipticity stays exact."""
-    both = sweep(column, omega, jnp.stack([c, c * (1 - _STEP)]))
-    return _residues(
-        column, Sweep(*(part[0] for part in both)), (both.secular[0] - both.secular[1]) / _STEP
-    )
+def quick_excitation(sweep: SweepFunction, column: Column, omega: Array, c: Array) -> Excitation:
+    """Return `excitation` in under half the time, with ∂F/∂ln c from a finite difference.
+
+    The ellipticity stays exact, since that derivative cancels from it.
+    """
+    trials = jnp.stack([c, c * (1 - _LOG_VELOCITY_STEP)])
+    both = sweep(column, omega, trials)
+    at_root = SweepResult(*(part[0] for part in both))
+    by_log_c = (both.secular[0] - both.secular[1]) / _LOG_VELOCITY_STEP
+    return _residues(column, at_root, by_log_c)
 
 
-def _residues(column: Column, at_root: Sweep, by_log_c: Array) -> Excitation:
-    scale = -surface_density(column) / by_log_c
-    return Excitation(at_root.vertical * scale, -at_root.cross * scale, at_root.horizontal * scale)
+def group_velocity(sweep: SweepFunction, column: Column, omega: Array, c: Array) -> Array:
+    """Return the group velocity, m/s, of the mode whose phase velocity is `c` at `omega`.
 
+    F stays zero along the mode, so by the implicit function theorem::
 
-def group(sweep: Sweeper, column: Column, omega: Array, c: Array) -> Array:
-    """Group velocity, m/s, of the mode whose phase velocity is `c` (m/s) at `omega` (rad/s)."""
+        U = dω/dk = c (∂F/∂ln c) / (∂F/∂ln c + ∂F/∂ln ω)
+    """
     _, by_log_c = jax.jvp(lambda c: sweep(column, omega, c).secular, (c,), (c,))
     _, by_log_omega = jax.jvp(lambda omega: sweep(column, omega, c).secular, (omega,), (omega,))
     return c * by_log_c / (by_log_c + by_log_omega)
+
+
+def _residues(column: Column, at_root: SweepResult, by_log_c: Array) -> Excitation:
+    scale = -surface_density(column) / by_log_c
+    return Excitation(
+        vertical=at_root.vertical * scale,
+        cross=-at_root.cross * scale,
+        horizontal=at_root.horizontal * scale,
+    )

@@ -1,7 +1,17 @@
-"""The Rayleigh sweep: from the half-space up to the surface at one trial velocity.
+"""The sweep for Rayleigh waves, and for Scholte waves under water: coupled P and SV motion.
 
-The state is the dynamic stiffness Z of everything below, in units of k·c². It is kept as a fraction,
-which has no poles and so stays accurate for modes trapped at depth.
+The state is the dynamic stiffness Z of everything below. It is a real, symmetric 2 × 2 matrix from
+horizontal and vertical displacement to stress, in units of k c², so its entries are densities.
+It is kept as a fraction whose five parts have no poles, and so stays accurate for modes trapped at
+depth. The secular function is the numerator of det Z at the surface.
+
+A layer is crossed in three steps. The five parts are the 2 × 2 minors of the motion and stress of
+the two solutions that decay downwards. They are first turned into the minors of the layer's P and S
+potentials. Each wave then carries its own potential to the top, and the minors are turned back.
+
+`bayesinv.waves` lists the symbols. Two more, both densities, shorten the formulas here::
+
+    m = 2μ/c²        n = m − ρ
 """
 
 from typing import NamedTuple
@@ -10,23 +20,41 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesinv.waves.column import Column, Layer, Passage, climb, excess, passage
-from bayesinv.waves.sweep import Sweep
+from bayesinv.waves.column import Column, Layer
+from bayesinv.waves.sweep import (
+    Propagator,
+    SweepResult,
+    overflow_divisor,
+    propagator,
+    scan_upwards,
+)
 
 
 class _Stiffness(NamedTuple):
-    """Z = [[xx, −xz], [−xz, zz]] / over, and its determinant is det / over."""
+    """The dynamic stiffness as a fraction, with x horizontal and z vertical.
 
-    over: Array
+    ::
+
+        Z = [[xx, −xz], [−xz, zz]] / denominator        det Z = det / denominator
+    """
+
+    denominator: Array
     xx: Array
     xz: Array
     zz: Array
     det: Array
 
 
-class _Minors(NamedTuple):
-    """Z's five numbers are the 2 × 2 minors of motion and stress. These are the same as minors of the P and S
-    potentials (φ, φ′) and (ψ, ψ′): one is constant in a layer, and the two waves act on the other four apart.
+class _PotentialMinors(NamedTuple):
+    """The same two solutions, as minors of the P potential (φ, φ′) and the S potential (ψ, ψ′).
+
+    Attributes
+    ----------
+    constant
+        The minor of a potential with its own derivative: a Wronskian, constant within a layer.
+    x00, x01, x10, x11
+        The minors of φ with ψ. The first digit counts the derivatives of φ and the second those of
+        ψ, so the P wave acts on the first index alone, and the S wave on the second.
     """
 
     constant: Array
@@ -36,97 +64,168 @@ class _Minors(NamedTuple):
     x11: Array
 
 
-def sweep(column: Column, omega: Array, c: Array) -> Sweep:
-    """Try the phase velocity `c` (m/s) at the angular frequency `omega` (rad/s)."""
-    k, c2, slowness2 = omega / c, c**2, 1 / c**2
+class _LayerWaves(NamedTuple):
+    """The P and S waves of one layer at the trial velocity: their propagators, r² and s²."""
 
-    def step(state: tuple[_Stiffness, Array], layer: Layer) -> tuple[_Stiffness, Array]:
-        below, count = state
-        r2, s2 = 1 - c2 * (1 / layer.vp**2), 1 - c2 * (1 / layer.vs**2)
-        p, s = passage(r2, k * layer.thickness), passage(s2, k * layer.thickness)
+    p: Propagator
+    s: Propagator
+    r2: Array
+    s2: Array
+
+
+def sweep(column: Column, omega: Array, c: Array) -> SweepResult:
+    """Try a phase velocity for Rayleigh waves.
+
+    Parameters
+    ----------
+    column
+        The ground. Under water, the compliances are those of the seabed.
+    omega
+        Angular frequency, rad/s.
+    c
+        Trial phase velocity, m/s, below the half-space's Vs.
+
+    Notes
+    -----
+    The count assumes that every mode has a positive group velocity. docs/solver.md says when that
+    fails.
+    """
+    k = omega / c
+    c2 = c**2
+    slowness2 = 1 / c**2
+
+    def cross_layer(state: tuple[_Stiffness, Array], layer: Layer) -> tuple[_Stiffness, Array]:
+        below, modes = state
+        r2 = 1 - c2 * (1 / layer.vp**2)
+        s2 = 1 - c2 * (1 / layer.vs**2)
+        p_wave = propagator(r2, k * layer.thickness)
+        s_wave = propagator(s2, k * layer.thickness)
+        waves = _LayerWaves(p_wave, s_wave, r2, s2)
         m = 2 * layer.density * layer.vs**2 * slowness2
-        top = _through(_as_minors(below, m, layer.density), p, s, r2, s2)
-        # As in `passage`, the division also makes XLA compute each of these only once.
-        size = p.size * s.size * excess(below.over)
-        above = _as_stiffness(_Minors(*(minor / size for minor in top)), m, layer.density)
-        gained = _modes_gained(below, above, p, s, r2, s2, layer.density)
-        return above, count + jnp.where(layer.thickness > 0, gained, 0)
 
-    z = _half_space(column.half_space, c)
-    z, count = climb(column, step, (z, jnp.zeros_like(z.over)))
+        at_base = _to_potentials(below, m, layer.density)
+        at_top = _propagate(at_base, waves)
+        # Besides scaling, this division makes XLA compute each minor only once.
+        divisor = p_wave.scale * s_wave.scale * overflow_divisor(below.denominator)
+        at_top = _PotentialMinors(*(minor / divisor for minor in at_top))
+        above = _to_stiffness(at_top, m, layer.density)
+
+        gained = _modes_gained(below, above, waves, layer.density)
+        return above, modes + jnp.where(layer.thickness > 0, gained, 0)
+
+    z = _half_space_stiffness(column.half_space, c)
+    z, modes = scan_upwards(column, cross_layer, (z, jnp.zeros_like(z.denominator)))
+
     if column.water is not None:
-        water = passage(1 - c2 / column.water.vp**2, k * column.water.thickness)
-        load = column.water.density * water.sinh / water.size
-        scaled = jax.tree.map(lambda value: value * water.cosh / water.size, z)
-        z = scaled._replace(zz=scaled.zz - load * z.over, det=scaled.det - load * z.xx)
-        count += jnp.floor(water.half_turns + 0.5)
-    sign = jnp.sign(z.over)
-    count += _negative_eigenvalues(z.det * sign, z.xx * sign)
-    return Sweep(count, z.det, vertical=z.xx, cross=-z.xz, horizontal=z.zz)
+        sound = propagator(1 - c2 / column.water.vp**2, k * column.water.thickness)
+        z = _load_with_water(z, sound, column.water.density)
+        # Over a rigid bed, water resonates at each odd number of quarter wavelengths.
+        modes += jnp.floor(sound.half_wavelengths + 0.5)
+
+    sign = jnp.sign(z.denominator)
+    modes += _negative_eigenvalues(z.det * sign, z.xx * sign)
+    # The compliance is the inverse of Z, so xx and zz change places.
+    return SweepResult(slower=modes, secular=z.det, vertical=z.xx, cross=-z.xz, horizontal=z.zz)
 
 
-def _half_space(layer: Layer, c: Array) -> _Stiffness:
-    r, s = jnp.sqrt(1 - (c / layer.vp) ** 2), jnp.sqrt(1 - (c / layer.vs) ** 2)
-    m = 2 * layer.density * (layer.vs / c) ** 2
-    n = m - layer.density
-    rs = r * s
-    return _Stiffness(1 - rs, layer.density * r, n - m * rs, layer.density * s, m * m * rs - n * n)
-
-
-def _as_minors(z: _Stiffness, m: Array, rho: Array) -> _Minors:
-    """In a layer where `m` is 2μ/c²."""
+def _half_space_stiffness(half_space: Layer, c: Array) -> _Stiffness:
+    """Return the stiffness of a half-space. Its `det`, m² rs − n², is Rayleigh's function."""
+    r = jnp.sqrt(1 - (c / half_space.vp) ** 2)
+    s = jnp.sqrt(1 - (c / half_space.vs) ** 2)
+    rho = half_space.density
+    m = 2 * rho * (half_space.vs / c) ** 2
     n = m - rho
-    return _Minors(
-        constant=(m + n) * z.xz - m * n * z.over + z.det,
-        x00=m * (m * z.over - 2 * z.xz) - z.det,
+    rs = r * s
+    return _Stiffness(
+        denominator=1 - rs,
+        xx=rho * r,
+        xz=n - m * rs,
+        zz=rho * s,
+        det=m * m * rs - n * n,
+    )
+
+
+def _to_potentials(z: _Stiffness, m: Array, rho: Array) -> _PotentialMinors:
+    """Express a stiffness by the potentials of a layer whose density is `rho`."""
+    n = m - rho
+    return _PotentialMinors(
+        constant=(m + n) * z.xz - m * n * z.denominator + z.det,
+        x00=m * (m * z.denominator - 2 * z.xz) - z.det,
         x01=-rho * z.zz,
         x10=-rho * z.xx,
-        x11=z.det - n * (n * z.over - 2 * z.xz),
+        x11=z.det - n * (n * z.denominator - 2 * z.xz),
     )
 
 
-def _through(base: _Minors, p: Passage, s: Passage, r2: Array, s2: Array) -> _Minors:
-    """From a layer's base to its top."""
+def _propagate(base: _PotentialMinors, waves: _LayerWaves) -> _PotentialMinors:
+    """Carry the minors from a layer's base to its top, but for the propagators' `scale`."""
     constant, x00, x01, x10, x11 = base
-    x00, x10 = p.cosh * x00 - p.sinh * x10, p.cosh * x10 - r2 * p.sinh * x00
-    x01, x11 = p.cosh * x01 - p.sinh * x11, p.cosh * x11 - r2 * p.sinh * x01
-    x00, x01 = s.cosh * x00 - s.sinh * x01, s.cosh * x01 - s2 * s.sinh * x00
-    x10, x11 = s.cosh * x10 - s.sinh * x11, s.cosh * x11 - s2 * s.sinh * x10
-    return _Minors(constant * p.unit * s.unit, x00, x01, x10, x11)
+    x00, x10 = _carry_up(x00, x10, waves.p, waves.r2)
+    x01, x11 = _carry_up(x01, x11, waves.p, waves.r2)
+    x00, x01 = _carry_up(x00, x01, waves.s, waves.s2)
+    x10, x11 = _carry_up(x10, x11, waves.s, waves.s2)
+    return _PotentialMinors(constant * waves.p.unit * waves.s.unit, x00, x01, x10, x11)
 
 
-def _as_stiffness(minors: _Minors, m: Array, rho: Array) -> _Stiffness:
-    (constant, x00, x01, x10, x11), n, inverse = minors, m - rho, 1 / rho
+def _carry_up(value: Array, derivative: Array, wave: Propagator, r2: Array) -> tuple[Array, Array]:
+    """Return a potential and its derivative at a layer's top, from those at its base."""
+    top_value = wave.cosh * value - wave.sinh * derivative
+    top_derivative = wave.cosh * derivative - r2 * wave.sinh * value
+    return top_value, top_derivative
+
+
+def _to_stiffness(minors: _PotentialMinors, m: Array, rho: Array) -> _Stiffness:
+    """Undo `_to_potentials`."""
+    constant, x00, x01, x10, x11 = minors
+    n = m - rho
+    per_rho = 1 / rho
     return _Stiffness(
-        over=(2 * constant + x00 - x11) * inverse**2,
-        xx=-x10 * inverse,
-        xz=((m + n) * constant + n * x00 - m * x11) * inverse**2,
-        zz=-x01 * inverse,
-        det=(m * m * x11 - n * (2 * m * constant + n * x00)) * inverse**2,
+        denominator=(2 * constant + x00 - x11) * per_rho**2,
+        xx=-x10 * per_rho,
+        xz=((m + n) * constant + n * x00 - m * x11) * per_rho**2,
+        zz=-x01 * per_rho,
+        det=(m * m * x11 - n * (2 * m * constant + n * x00)) * per_rho**2,
     )
 
 
-def _modes_gained(
-    below: _Stiffness, above: _Stiffness, p: Passage, s: Passage, r2: Array, s2: Array, rho: Array
-) -> Array:
-    """A layer's share of the Wittrick–Williams count: its own modes when clamped, and its base's."""
+def _load_with_water(z: _Stiffness, sound: Propagator, rho: Array) -> _Stiffness:
+    """Add the inertia of water with a free surface, −ρ tanh(r kh)/r, to the vertical stiffness.
+
+    The whole fraction is multiplied by cosh(r kh), which keeps the poles of tanh out of its parts.
+    """
+    load = rho * sound.sinh / sound.scale
+    scaled = jax.tree.map(lambda part: part * sound.cosh / sound.scale, z)
+    return scaled._replace(zz=scaled.zz - load * z.denominator, det=scaled.det - load * z.xx)
+
+
+def _modes_gained(below: _Stiffness, above: _Stiffness, waves: _LayerWaves, rho: Array) -> Array:
+    """Return a layer's share of the Wittrick–Williams count.
+
+    That is the number of its own modes with both faces clamped, plus the negative eigenvalues of
+    the pivot at its base. The pivot is the stiffness of the layer, clamped on top, plus that of
+    everything below.
+    """
+    p, s, r2, s2 = waves
     product = r2 * p.half_tanh * s.half_tanh
+    # These vanish at the clamped layer's modes that are symmetric, or antisymmetric, about its
+    # middle. They are the denominators of its stiffness against those two kinds of motion.
     symmetric = s.half_tanh - r2 * p.half_tanh
     antisymmetric = p.half_tanh - s2 * s.half_tanh
-    clamped = (
-        jnp.floor(p.half_turns)
-        + jnp.floor(s.half_turns)
-        + (r2 < 0)
-        - (product * symmetric < 0)
-        - (antisymmetric < 0)
-    )
-    # The joint at the base has the stiffness of the layer, clamped on top, plus that of all below.
+
+    # With faces that may slide but not part, the modes are whole numbers of half wavelengths, and
+    # one of pure P motion along the layer. Clamping removes one for each negative stiffness against
+    # sliding.
+    sliding_modes = jnp.floor(p.half_wavelengths) + jnp.floor(s.half_wavelengths) + (r2 < 0)
+    clamped_modes = sliding_modes - (product * symmetric < 0) - (antisymmetric < 0)
+
+    # The pivot's determinant and first entry, both times a factor of this sign.
     both = symmetric * antisymmetric
-    sign = jnp.sign(both * below.over)
-    corner = rho * below.over * (product * antisymmetric + symmetric) + 2 * both * below.xx
-    return clamped + _negative_eigenvalues(above.over * sign, corner * sign)
+    sign = jnp.sign(both * below.denominator)
+    layer_part = rho * below.denominator * (product * antisymmetric + symmetric)
+    first_entry = layer_part + 2 * both * below.xx
+    return clamped_modes + _negative_eigenvalues(above.denominator * sign, first_entry * sign)
 
 
-def _negative_eigenvalues(determinant: Array, corner: Array) -> Array:
-    """Of a symmetric 2 × 2 matrix, from the signs of its determinant and of a diagonal element."""
-    return jnp.where(determinant < 0, 1.0, jnp.where(corner < 0, 2.0, 0.0))
+def _negative_eigenvalues(determinant: Array, diagonal_entry: Array) -> Array:
+    """Count those of a symmetric 2 × 2 matrix. Only the signs of the arguments matter."""
+    return jnp.where(determinant < 0, 1.0, jnp.where(diagonal_entry < 0, 2.0, 0.0))

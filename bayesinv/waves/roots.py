@@ -1,4 +1,15 @@
-"""The phase velocity of a given mode: bracketed by the mode count, differentiated implicitly."""
+"""The phase velocity of a given mode: bracketed by the mode count, differentiated implicitly.
+
+Each sweep says how many modes are slower than its trial velocity. Mode n lies above a trial with n
+or fewer, and below one with more. So a bracket cannot lose the mode or slip to a neighbour, however
+close they lie. A search goes in three stages:
+
+1. Step away from a starting velocity, by ever larger factors, until the mode is bracketed.
+2. Bisect until it is alone in the bracket.
+3. Close in by inverse quadratic interpolation of the secular function (Chandrupatla's method).
+
+Derivatives never pass through these iterations. They come from the implicit function theorem.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,236 +19,398 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayesinv.core.batching import with_batch_last
+from bayesinv.core.batching import PyTree, with_batch_last
 from bayesinv.waves.column import Column
-from bayesinv.waves.sweep import Sweeper
+from bayesinv.waves.sweep import SweepFunction
+
+# No surface wave, even under water, is slower than this share of the slowest bulk wave.
+_MIN_SHARE_OF_BULK_VELOCITY = 0.45
+# The highest trial velocity, over the half-space's Vs. At 1, s = 0 would have no derivative.
+_MAX_SHARE_OF_HALF_SPACE_VS = 1 - 1e-13
+# What stands in for a root that does not exist, over the half-space's Vs. Sweeps are finite there.
+_FILLER_SHARE_OF_HALF_SPACE_VS = 0.99
+
+# The constants below change only the number of sweeps, and not which root is found.
+
+# The factor of the first step away from a starting velocity that the caller gives.
+_FIRST_STRIDE_FROM_GUESS = 1.04
+# With no such velocity, the first step spans this share of the whole range of ln c.
+_FIRST_STRIDE_SHARE = 1 / 6
+# After each sweep, the factor is raised to this power.
+_STRIDE_GROWTH = 3
+# A secant step keeps within this part of the bracket, so that the bracket surely shrinks.
+_SECANT_LIMITS = (0.1, 0.9)
+# A batch of at least so many grounds follows its curves from one frequency to the next. With
+# fewer, each sweep is mostly overhead, and it is quicker to take all frequencies at once.
+_MIN_BATCH_TO_FOLLOW = 32
+# In following a curve, the root is predicted to change by no more than this share of itself.
+_MAX_PREDICTED_CHANGE = 0.2
+# The first factor there is meant to span that prediction's error. It is this at the least,
+_MIN_FOLLOWING_STRIDE = 1.002
+# plus this times the predicted relative change,
+_STRIDE_PER_CHANGE = 0.3
+# plus this times the step in ln ω.
+_STRIDE_PER_LOG_FREQUENCY = 0.05
 
 
 class Tolerance(NamedTuple):
-    """A search ends once its bracket or its next step is this share of the velocity, or after this many sweeps.
+    """When the search for a root ends.
 
-    That step is still taken, so a root's error is near the square of the width.
+    Attributes
+    ----------
+    width
+        It ends once its bracket, or its next step, is this share of the velocity. That step is
+        still taken, so the root's relative error is near the square of the width.
+    sweeps
+        It also ends after so many sweeps, with a rough root from the bracket that it has reached.
     """
 
     width: float
     sweeps: int
 
 
-EXACT = Tolerance(1e-8, 200)
-_WORTH_FOLLOWING = 32  # grounds; with fewer, each sweep is mostly overhead
+# Gives roots to the precision of the arithmetic.
+EXACT = Tolerance(width=1e-8, sweeps=200)
 
 
 class Root(NamedTuple):
-    """Where `exists` is false there is no such guided mode, and `velocity` (m/s) is a harmless filler."""
+    """One mode at each frequency.
+
+    Attributes
+    ----------
+    velocity
+        Phase velocity, m/s. Where the mode does not exist this is a filler, with no derivative,
+        which keeps NaN out of later arithmetic.
+    exists
+        Whether the mode is guided.
+    """
 
     velocity: Array
     exists: Array
 
 
 class _Trial(NamedTuple):
+    """A velocity `c` in m/s, the modes `slower` than it, and the `residual` |F| there.
+
+    The residual is NaN until the velocity has been tried.
+    """
+
     c: Array
     slower: Array
-    secular: Array  # NaN until the velocity has been tried
+    residual: Array
+
+
+class _RootSearch(NamedTuple):
+    """The state of the searches at all frequencies, which advance together.
+
+    Attributes
+    ----------
+    low, high
+        The ends of the bracket.
+    c
+        The velocity to try next. A finished search holds its root here, negated, and waits.
+    stride
+        The factor by which to step while one end is still untried.
+    sweeps
+        The number of sweeps so far.
+    """
+
+    low: _Trial
+    high: _Trial
+    c: Array
+    stride: Array
+    sweeps: Array | int
 
 
 def find_root(
-    sweep: Sweeper,
+    sweep: SweepFunction,
     column: Column,
     omega: Array,
     mode: Array | int,
     near: Array | None = None,
-    patience: Tolerance = EXACT,
+    tolerance: Tolerance = EXACT,
 ) -> Root:
-    """Mode number `mode`, counted by phase velocity from 0, at each angular frequency.
+    """Find the phase velocity of one mode at each frequency.
 
-    `near`, a velocity to start from, changes only the time taken.
+    Parameters
+    ----------
+    sweep
+        The kind of wave, such as `rayleigh.sweep`.
+    column
+        The ground.
+    omega
+        Angular frequency, rad/s.
+    mode
+        Counted by phase velocity from 0; one for all frequencies, or one for each.
+    near
+        Velocities to start from, m/s. Given enough sweeps, they change only the time taken.
+    tolerance
+        When to stop.
+
+    Returns
+    -------
+    Root
+        In the shape of `omega`. It can be differentiated by `column` and by `omega`.
     """
-    given = jax.lax.stop_gradient((column, omega, jnp.asarray(mode, float)))
+    fixed_column, fixed_omega, number = jax.lax.stop_gradient(
+        (column, omega, jnp.asarray(mode, float))
+    )
     if near is None:
-        found = _unguided(sweep, patience)(*given)
+        c = _search_without_guess(sweep, tolerance)(fixed_column, fixed_omega, number)
     else:
-        found = _search(sweep, patience, *given, jax.lax.stop_gradient(near), jnp.asarray(1.04))
-    exists = ~jnp.isnan(found)
-    filled = jnp.where(exists, found, 0.99 * given[0].half_space.vs)
-    return Root(_tied_to_ground(sweep, column, omega, filled, exists), exists)
+        start = jax.lax.stop_gradient(near)
+        stride = jnp.asarray(_FIRST_STRIDE_FROM_GUESS)
+        c = _search(sweep, tolerance, fixed_column, fixed_omega, number, start, stride)
+
+    exists = ~jnp.isnan(c)
+    c = jnp.where(exists, c, _FILLER_SHARE_OF_HALF_SPACE_VS * fixed_column.half_space.vs)
+    return Root(_with_implicit_derivative(sweep, column, omega, c, exists), exists)
 
 
-def _unguided(sweep: Sweeper, patience: Tolerance) -> Callable[[Column, Array, Array], Array]:
-    """A search with no start given. One ground takes all its frequencies at once; a batch follows its curves."""
+def _search_without_guess(
+    sweep: SweepFunction, tolerance: Tolerance
+) -> Callable[[Column, Array, Array], Array]:
+    """Return a search of (column, omega, mode) that chooses its own starting velocities.
+
+    One ground takes all its frequencies at once. Under `vmap`, a large batch follows its curves.
+    """
 
     def at_once(column: Column, omega: Array, mode: Array) -> Array:
-        return _search(sweep, patience, column, omega, mode, *_first_try(column))
+        start, stride = _default_start(column)
+        return _search(sweep, tolerance, column, omega, mode, start, stride)
 
     search = jax.custom_batching.custom_vmap(at_once)
 
     @search.def_vmap
-    def _(
-        size: int, batched: list, column: Column, omega: Array, mode: Array
+    def search_batch(
+        size: int, is_batched: PyTree, column: Column, omega: Array, mode: Array
     ) -> tuple[Array, bool]:
-        if (
-            size < _WORTH_FOLLOWING
-            or any(batched[1:])
-            or omega.ndim != 1
-            or not omega.size
-            or mode.ndim
-        ):
-            axes = jax.tree.map(lambda has_batch: 0 if has_batch else None, batched)
-            return jax.vmap(at_once, axes)(column, omega, mode), True
-        return _follow(
-            sweep, patience, with_batch_last(column, batched[0], size), omega, mode, size
-        ).T, True
+        column_batched, omega_batched, mode_batched = is_batched
+        shares_frequencies = not omega_batched and omega.ndim == 1 and omega.size > 0
+        shares_mode = not mode_batched and mode.ndim == 0
+        if size >= _MIN_BATCH_TO_FOLLOW and shares_frequencies and shares_mode:
+            columns = with_batch_last(column, column_batched, size)
+            return _follow_curves(sweep, tolerance, columns, omega, mode, size).T, True
+        axes = jax.tree.map(lambda has_batch: 0 if has_batch else None, is_batched)
+        return jax.vmap(at_once, axes)(column, omega, mode), True
 
     return search
 
 
-def _first_try(column: Column) -> tuple[Array, Array]:
-    floor, ceiling = _limits(column)
-    return jnp.sqrt(2 * floor * ceiling), (ceiling / floor) ** (1 / 6)
+def _default_start(column: Column) -> tuple[Array, Array]:
+    """Return a starting velocity a little above the middle of the range, and the first stride."""
+    floor, ceiling = _velocity_limits(column)
+    start = jnp.sqrt(2 * floor * ceiling)
+    stride = (ceiling / floor) ** _FIRST_STRIDE_SHARE
+    return start, stride
 
 
-def _follow(
-    sweep: Sweeper, patience: Tolerance, column: Column, omega: Array, mode: Array, size: int
+def _follow_curves(
+    sweep: SweepFunction, tolerance: Tolerance, column: Column, omega: Array, mode: Array, size: int
 ) -> Array:
-    """Shape (frequency, ground). Each search starts where the last roots point, which takes a third of the sweeps."""
+    """Search one frequency after another, from the highest, for a batch of `size` grounds.
+
+    Each search starts where the last two roots point, which takes a third of the sweeps. The batch
+    is on the last axis of `column`, and the result has shape (frequency, ground).
+    """
     order = jnp.argsort(-omega)
-    gaps = jnp.diff(jnp.log(omega[order]), prepend=jnp.nan)
-    first, first_stride = _first_try(column)
+    log_steps = jnp.diff(jnp.log(omega[order]), prepend=jnp.nan)  # NaN marks the first
+    default_start, default_stride = _default_start(column)
 
     def step(
-        state: tuple[Array, Array], frequency: tuple[Array, Array]
+        previous: tuple[Array, Array], frequency: tuple[Array, Array]
     ) -> tuple[tuple[Array, Array], Array]:
-        (last, slope), (omega, gap) = state, frequency
-        change = jnp.clip(jnp.nan_to_num(slope * gap), -0.2 * last, 0.2 * last)
-        # A mode that was not guided is most likely still not, and one sweep at the half-space's Vs shows that.
-        start = jnp.where(jnp.isnan(gap), first, jnp.where(jnp.isnan(last), jnp.inf, last + change))
-        stride = jnp.where(
-            jnp.isnan(last),
-            first_stride,
-            1.002 + 0.3 * jnp.abs(change) / last + 0.05 * jnp.abs(gap),
-        )
-        c = _search(sweep, patience, column, jnp.full(size, omega), mode, start, stride)
-        return (c, (c - last) / gap), c
+        last, gradient = previous  # c and dc/d ln ω; NaN where unknown
+        omega, log_step = frequency
+        change = jnp.nan_to_num(gradient * log_step)
+        change = jnp.clip(change, -_MAX_PREDICTED_CHANGE * last, _MAX_PREDICTED_CHANGE * last)
+
+        is_first = jnp.isnan(log_step)
+        # A mode that was not guided is most likely still not. One sweep at the ceiling shows that.
+        predicted = jnp.where(jnp.isnan(last), jnp.inf, last + change)
+        start = jnp.where(is_first, default_start, predicted)
+
+        no_last_root = jnp.isnan(last)
+        stride = _MIN_FOLLOWING_STRIDE + _STRIDE_PER_CHANGE * jnp.abs(change) / last
+        stride += _STRIDE_PER_LOG_FREQUENCY * jnp.abs(log_step)
+        stride = jnp.where(no_last_root, default_stride, stride)
+
+        c = _search(sweep, tolerance, column, jnp.full(size, omega), mode, start, stride)
+        return (c, (c - last) / log_step), c
 
     unknown = jnp.full(size, jnp.nan)
-    return jax.lax.scan(step, (unknown, unknown), (omega[order], gaps))[1][jnp.argsort(order)]
+    _, roots = jax.lax.scan(step, (unknown, unknown), (omega[order], log_steps))
+    return roots[jnp.argsort(order)]
 
 
-def _limits(column: Column) -> tuple[Array, Array]:
-    """Velocities below and above every guided mode.
+def _velocity_limits(column: Column) -> tuple[Array, Array]:
+    """Return velocities below and above every guided mode, m/s.
 
-    No ground is slower than one made of its least modulus and its greatest density. The surface wave of
-    that, even under water, keeps over 0.45 of its bulk waves' speed.
+    No ground is slower than a uniform one made of its least modulus and its greatest density.
     """
-    layers, below, water, _ = column
+    layers, half_space, water, _ = column
     modulus = jnp.min(layers.density * layers.vs**2, axis=0, initial=jnp.inf)
-    modulus = jnp.minimum(modulus, below.density * below.vs**2)
-    density = jnp.maximum(jnp.max(layers.density, axis=0, initial=0.0), below.density)
+    modulus = jnp.minimum(modulus, half_space.density * half_space.vs**2)
+    density = jnp.max(layers.density, axis=0, initial=0.0)
+    density = jnp.maximum(density, half_space.density)
     if water is not None:
-        modulus, density = (
-            jnp.minimum(modulus, water.density * water.vp**2),
-            jnp.maximum(density, water.density),
-        )
-    return 0.45 * jnp.sqrt(modulus / density), below.vs * (1 - 1e-13)
+        modulus = jnp.minimum(modulus, water.density * water.vp**2)
+        density = jnp.maximum(density, water.density)
+    floor = _MIN_SHARE_OF_BULK_VELOCITY * jnp.sqrt(modulus / density)
+    ceiling = half_space.vs * _MAX_SHARE_OF_HALF_SPACE_VS
+    return floor, ceiling
 
 
 def _search(
-    sweep: Sweeper,
-    patience: Tolerance,
+    sweep: SweepFunction,
+    tolerance: Tolerance,
     column: Column,
     omega: Array,
     mode: Array,
     start: Array,
     stride: Array,
 ) -> Array:
-    """Step away from `start`, first by the factor `stride`, until the mode is bracketed, and then close in.
+    """Step away from `start`, first by the factor `stride`, to bracket the mode; then close in.
 
-    NaN if there is no such mode.
+    The result is NaN where no bracket was found, as when there is no such mode.
     """
-    floor, ceiling = _limits(column)
+    floor, ceiling = _velocity_limits(column)
     start = jnp.broadcast_to(jnp.clip(start, floor, ceiling), omega.shape)
-    untried, zero = jnp.full_like(start, jnp.nan), jnp.zeros_like(start)
+    untried = jnp.full_like(start, jnp.nan)
+    zero = jnp.zeros_like(start)
 
-    def step(state: tuple) -> tuple:
-        low, high, last, stride, sweeps = state
-        result = sweep(column, omega, jnp.abs(last))
-        new = _Trial(last, result.slower, jnp.abs(result.secular))
-        above, active = new.slower > mode, last > 0
-        dropped = _choose(above, high, low)
-        low, high = _choose(active & ~above, new, low), _choose(active & above, new, high)
-        c = _interpolate(new, _choose(above, low, high), dropped, patience.width)
-        c = jnp.where(
-            jnp.isnan(high.secular),
-            jnp.where(last < ceiling, jnp.minimum(last * stride, ceiling), -last),
-            c,
-        )
-        c = jnp.where(jnp.isnan(low.secular), jnp.maximum(high.c / stride, (low.c + high.c) / 2), c)
-        # A finished search is marked by a negative velocity, and waits for the others.
-        return low, high, jnp.where(active, c, last), stride**3, sweeps + 1
+    def unfinished(state: _RootSearch) -> Array:
+        return jnp.any(state.c > 0) & (state.sweeps < tolerance.sweeps)
 
-    low, high, c, *_ = jax.lax.while_loop(
-        lambda state: jnp.any(state[2] > 0) & (state[4] < patience.sweeps),
-        step,
-        (
-            _Trial(zero + floor, zero, untried),
-            _Trial(zero + ceiling, zero, untried),
-            start,
-            stride,
-            0,
-        ),
-    )
-    total = low.secular + high.secular
-    rough = low.c + (high.c - low.c) * low.secular / total
-    return jnp.where((c < 0) & ~jnp.isnan(total), -c, rough)
+    def step(state: _RootSearch) -> _RootSearch:
+        result = sweep(column, omega, jnp.abs(state.c))
+        trial = _Trial(state.c, result.slower, jnp.abs(result.secular))
+        return _advance(state, trial, mode, ceiling, tolerance.width)
+
+    low = _Trial(c=zero + floor, slower=zero, residual=untried)
+    high = _Trial(c=zero + ceiling, slower=zero, residual=untried)
+    initial = _RootSearch(low, high, start, stride, sweeps=0)
+    low, high, c, _, _ = jax.lax.while_loop(unfinished, step, initial)
+
+    # A search that ran out of sweeps ends with a secant. An untried end makes that NaN.
+    rise = low.residual + high.residual
+    secant = low.c + (high.c - low.c) * low.residual / rise
+    converged = (c < 0) & ~jnp.isnan(rise)
+    return jnp.where(converged, -c, secant)
 
 
-def _interpolate(new: _Trial, far: _Trial, dropped: _Trial, width: float) -> Array:
-    """The next velocity to try between `new` and `far`, by Chandrupatla's rule; negated if it is close enough.
+def _advance(
+    state: _RootSearch, trial: _Trial, mode: Array, ceiling: Array, width: float
+) -> _RootSearch:
+    """Make `trial` one end of the bracket, and choose the next velocity to try."""
+    is_above = trial.slower > mode
+    active = trial.c > 0
+    dropped = _select(is_above, state.high, state.low)
+    low = _select(active & ~is_above, trial, state.low)
+    high = _select(active & is_above, trial, state.high)
+    c = _interpolate(trial, _select(is_above, low, high), dropped, width)
 
-    That is inverse quadratic interpolation where it is monotonic, and bisection elsewhere. `dropped` is
-    the end of the bracket that `new` has replaced.
+    # With no trial above the mode yet, step up. If the ceiling is still below it, give up.
+    open_above = jnp.isnan(high.residual)
+    has_room = trial.c < ceiling
+    upwards = jnp.where(has_room, jnp.minimum(trial.c * state.stride, ceiling), -trial.c)
+    c = jnp.where(open_above, upwards, c)
+
+    # With no trial below it yet, step down, but no more than halfway to the floor.
+    open_below = jnp.isnan(low.residual)
+    downwards = jnp.maximum(high.c / state.stride, (low.c + high.c) / 2)
+    c = jnp.where(open_below, downwards, c)
+
+    c = jnp.where(active, c, trial.c)
+    return _RootSearch(low, high, c, state.stride**_STRIDE_GROWTH, state.sweeps + 1)
+
+
+def _interpolate(newest: _Trial, opposite: _Trial, dropped: _Trial, width: float) -> Array:
+    """Return the next velocity to try, by Chandrupatla's rule; negated if it is close enough.
+
+    The rule takes inverse quadratic interpolation where that is monotonic across the bracket, and
+    bisection elsewhere. Steps are reckoned as fractions of the way from `newest` to `opposite`.
+
+    Parameters
+    ----------
+    newest, opposite
+        The ends of the bracket.
+    dropped
+        The end that `newest` has replaced.
+    width
+        The relative tolerance.
     """
-    a, b, c = new.secular, -far.secular, dropped.secular
-    span, alone = far.c - new.c, jnp.abs(new.slower - far.slower) == 1
-    xi, phi, linear = span / (far.c - dropped.c), (a - b) / (c - b), a / (a - b)
-    quadratic = (
-        a
-        * (c * (c - a) * span - b * (b - a) * (dropped.c - new.c))
-        / ((b - a) * (b - c) * (c - a) * span)
-    )
-    smooth = alone & (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
-    # Modes closer together than the bracket must still be told apart.
-    narrow = jnp.abs(span) <= jnp.where(alone, width, EXACT.width) * new.c
-    # If a neighbouring mode lay between `dropped` and `new`, a short step could be towards that one.
-    arrived = smooth & (dropped.slower == new.slower) & (quadratic * jnp.abs(span) <= width * new.c)
-    part = jnp.where(
-        smooth, quadratic, jnp.where(alone & jnp.isnan(c), jnp.clip(linear, 0.1, 0.9), 0.5)
-    )
+    # The secular function at the three points, with the signs that one root between them implies.
+    fa = newest.residual
+    fb = -opposite.residual
+    fc = dropped.residual
+    span = opposite.c - newest.c
+    isolated = jnp.abs(newest.slower - opposite.slower) == 1
+
+    # Where the newest point lies between the other two, in velocity and in function value.
+    xi = span / (opposite.c - dropped.c)
+    phi = (fa - fb) / (fc - fb)
+    secant = fa / (fa - fb)
+    numerator = fa * (fc * (fc - fa) * span - fb * (fb - fa) * (dropped.c - newest.c))
+    quadratic = numerator / ((fb - fa) * (fb - fc) * (fc - fa) * span)
+    monotonic = isolated & (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
+
+    # Modes that lie closer together than the tolerance must still be told apart.
+    bracket_closed = jnp.abs(span) <= jnp.where(isolated, width, EXACT.width) * newest.c
+    # If another mode lay between `dropped` and `newest`, a short step could be towards that one.
+    reliable = monotonic & (dropped.slower == newest.slower)
+    arrived = reliable & (quadratic * jnp.abs(span) <= width * newest.c)
+
+    only_two_points = isolated & jnp.isnan(fc)
+    fallback = jnp.where(only_two_points, jnp.clip(secant, *_SECANT_LIMITS), 0.5)
+    fraction = jnp.where(monotonic, quadratic, fallback)
+
     # Keeping clear of the ends makes the bracket close from both sides.
-    margin = jnp.minimum(0.5, 0.5 * width * new.c / jnp.abs(span))
-    part = jnp.where(arrived, part, jnp.where(narrow, linear, jnp.clip(part, margin, 1 - margin)))
-    return (new.c + span * jnp.where(jnp.isnan(part), 0.5, part)) * jnp.where(
-        arrived | narrow, -1.0, 1.0
-    )
+    margin = jnp.minimum(0.5, 0.5 * width * newest.c / jnp.abs(span))
+    inside = jnp.clip(fraction, margin, 1 - margin)
+    fraction = jnp.where(arrived, fraction, jnp.where(bracket_closed, secant, inside))
+    fraction = jnp.where(jnp.isnan(fraction), 0.5, fraction)
+
+    c = newest.c + span * fraction
+    return c * jnp.where(arrived | bracket_closed, -1.0, 1.0)
 
 
-def _choose(condition: Array, yes: _Trial, no: _Trial) -> _Trial:
-    return jax.tree.map(partial(jnp.where, condition), yes, no)
+def _select(condition: Array, if_true: _Trial, if_false: _Trial) -> _Trial:
+    return jax.tree.map(partial(jnp.where, condition), if_true, if_false)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _tied_to_ground(
-    sweep: Sweeper, column: Column, omega: Array, root: Array, exists: Array
+def _with_implicit_derivative(
+    sweep: SweepFunction, column: Column, omega: Array, root: Array, exists: Array
 ) -> Array:
-    """`root` itself, with the derivatives that the implicit function theorem gives it."""
+    """Return `root` itself, with the derivatives that the implicit function theorem gives it.
+
+    For any parameter p of the ground, or for ω, F(c, p) = 0 implies::
+
+        ∂c/∂p = −(∂F/∂p) / (∂F/∂c)
+    """
     return root
 
 
-@_tied_to_ground.defjvp
-def _root_derivative(sweep: Sweeper, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+@_with_implicit_derivative.defjvp
+def _root_jvp(
+    sweep: SweepFunction,
+    primals: tuple[Column, Array, Array, Array],
+    tangents: tuple[Column, Array, Array, Array],
+) -> tuple[Array, Array]:
     column, omega, _, exists = primals
-    c = _tied_to_ground(sweep, *primals)
-    _, by_velocity = jax.jvp(lambda c: sweep(column, omega, c).secular, (c,), (jnp.ones_like(c),))
-    _, by_ground = jax.jvp(
-        lambda column, omega: sweep(column, omega, c).secular, (column, omega), tangents[:2]
-    )
-    return c, by_ground * jnp.where(exists, -1 / jnp.where(exists, by_velocity, 1.0), 0.0)
+    column_change, omega_change, _, _ = tangents
+    # The call, rather than the plain root, gives higher derivatives their own implicit rule.
+    c = _with_implicit_derivative(sweep, *primals)
+
+    def secular_of_velocity(c: Array) -> Array:
+        return sweep(column, omega, c).secular
+
+    def secular_of_parameters(column: Column, omega: Array) -> Array:
+        return sweep(column, omega, c).secular
+
+    _, by_velocity = jax.jvp(secular_of_velocity, (c,), (jnp.ones_like(c),))
+    _, change = jax.jvp(secular_of_parameters, (column, omega), (column_change, omega_change))
+    # The inner `where` keeps a filler's derivative, which may be 0, out of the division.
+    factor = jnp.where(exists, -1 / jnp.where(exists, by_velocity, 1.0), 0.0)
+    return c, change * factor

@@ -1,7 +1,12 @@
-"""The downward force of a hammer, a Ricker wavelet or a vibrator's chirp. Time counts from the trigger."""
+"""The downward force of a hammer, a Ricker wavelet or a vibrator's chirp.
 
+Time counts from the trigger. The three classes have the same methods, and `make_wavelet` builds
+any of them from a command's options.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,12 +16,33 @@ from bayesinv.core.units import number
 # The share of a chirp at each end over which it fades in or out.
 TAPER = 0.05
 
+# A pulse is taken to last this many contact times, or periods, on each side of its centre. It has
+# then fallen below 1e-7 of its peak.
+_PULSE_HALF_LENGTH = 1.5
+# The frequencies at which the spectra have fallen to about a thousandth of their peaks: a hammer's
+# times its contact time, and a Ricker wavelet's over its peak frequency.
+_HAMMER_BANDWIDTH = 2.4
+_RICKER_BANDWIDTH = 3.2
+# A chirp's highest frequency over the top of its band, which leaves room for the spectrum's skirt.
+_CHIRP_BANDWIDTH = 1.25
+
 
 @dataclass(frozen=True)
 class Hammer:
-    """A Gaussian pulse of the peak `force` (N), centred on the trigger. `contact` (s) is four standard deviations.
+    """A Gaussian pulse, centred on the trigger.
+
+    ::
+
+        F(t) = F₀ exp(−8 t²/T²)
 
     The default has the momentum of a 6 kg head at 10 m/s.
+
+    Attributes
+    ----------
+    force
+        The peak F₀, N.
+    contact
+        The contact time T, s, which is four standard deviations.
     """
 
     name: ClassVar[str] = "hammer"
@@ -26,25 +52,22 @@ class Hammer:
     @property
     def span(self) -> tuple[float, float]:
         """When the force starts and stops, s."""
-        return -1.5 * self.contact, 1.5 * self.contact
+        half_length = _PULSE_HALF_LENGTH * self.contact
+        return -half_length, half_length
 
     @property
     def highest(self) -> float:
-        """The frequency, Hz, above which the force has under a thousandth of its peak amplitude."""
-        return 2.4 / self.contact
+        """The frequency, Hz, above which the spectrum is under a thousandth of its peak."""
+        return _HAMMER_BANDWIDTH / self.contact
 
     def signal(self, time: np.ndarray) -> np.ndarray:
-        """The force, N."""
+        """Return the force, N, at each time in s."""
         return self.force * np.exp(-8 * (time / self.contact) ** 2)
 
     def amplitude(self, frequency: np.ndarray) -> np.ndarray:
-        """The modulus of the force's Fourier transform, N·s."""
-        return (
-            self.force
-            * self.contact
-            * np.sqrt(np.pi / 8)
-            * np.exp(-((np.pi * frequency * self.contact) ** 2) / 8)
-        )
+        """Return the modulus of the force's Fourier transform, N·s, at each frequency in Hz."""
+        momentum = self.force * self.contact * np.sqrt(np.pi / 8)
+        return momentum * np.exp(-((np.pi * frequency * self.contact) ** 2) / 8)
 
     def __str__(self) -> str:
         return f"a hammer of {number(self.force)} N for {number(1e3 * self.contact)} ms"
@@ -52,7 +75,19 @@ class Hammer:
 
 @dataclass(frozen=True)
 class Ricker:
-    """A Ricker wavelet of the peak `force` (N), centred on the trigger, strongest at `peak_frequency` (Hz)."""
+    """A Ricker wavelet, centred on the trigger.
+
+    ::
+
+        F(t) = F₀ (1 − 2 (π f₀ t)²) exp(−(π f₀ t)²)
+
+    Attributes
+    ----------
+    force
+        The peak F₀, N.
+    peak_frequency
+        f₀, Hz, at which the spectrum is greatest.
+    """
 
     name: ClassVar[str] = "ricker"
     force: float = 1e4
@@ -60,17 +95,22 @@ class Ricker:
 
     @property
     def span(self) -> tuple[float, float]:
-        return -1.5 / self.peak_frequency, 1.5 / self.peak_frequency
+        """When the force starts and stops, s."""
+        half_length = _PULSE_HALF_LENGTH / self.peak_frequency
+        return -half_length, half_length
 
     @property
     def highest(self) -> float:
-        return 3.2 * self.peak_frequency
+        """The frequency, Hz, above which the spectrum is under a thousandth of its peak."""
+        return _RICKER_BANDWIDTH * self.peak_frequency
 
     def signal(self, time: np.ndarray) -> np.ndarray:
+        """Return the force, N, at each time in s."""
         square = (np.pi * self.peak_frequency * time) ** 2
         return self.force * (1 - 2 * square) * np.exp(-square)
 
     def amplitude(self, frequency: np.ndarray) -> np.ndarray:
+        """Return the modulus of the force's Fourier transform, N·s, at each frequency in Hz."""
         square = (frequency / self.peak_frequency) ** 2
         return self.force * 2 / np.sqrt(np.pi) * square / self.peak_frequency * np.exp(-square)
 
@@ -80,7 +120,21 @@ class Ricker:
 
 @dataclass(frozen=True)
 class VibratorSweep:
-    """A linear sweep of the amplitude `force` (N) over `band` (Hz) in `sweep_time` (s), with cosine tapers."""
+    """A sine whose frequency rises at a steady rate, starting at the trigger.
+
+    With w a cosine taper at each end::
+
+        F(t) = F₀ w(t/T) sin(2π t (f₁ + (f₂ − f₁) t / 2T))
+
+    Attributes
+    ----------
+    force
+        The amplitude F₀, N.
+    band
+        The first and last frequencies f₁ and f₂, Hz.
+    sweep_time
+        T, s.
+    """
 
     name: ClassVar[str] = "chirp"
     force: float = 100.0
@@ -89,70 +143,130 @@ class VibratorSweep:
 
     @property
     def span(self) -> tuple[float, float]:
+        """When the force starts and stops, s."""
         return 0.0, self.sweep_time
 
     @property
     def highest(self) -> float:
-        return 1.25 * self.band[1]
+        """The frequency, Hz, above which the spectrum is negligible."""
+        _, high = self.band
+        return _CHIRP_BANDWIDTH * high
 
     def signal(self, time: np.ndarray) -> np.ndarray:
-        (low, high), done = self.band, time / self.sweep_time
-        return (
-            self.force * _taper(done) * np.sin(2 * np.pi * time * (low + (high - low) * done / 2))
-        )
+        """Return the force, N, at each time in s."""
+        low, high = self.band
+        progress = time / self.sweep_time
+        mean_frequency = low + (high - low) * progress / 2
+        return self.force * _taper(progress) * np.sin(2 * np.pi * time * mean_frequency)
 
     def amplitude(self, frequency: np.ndarray) -> np.ndarray:
-        """By stationary phase, which holds where the band's width times the sweep's time is large."""
+        """Return the modulus of the force's Fourier transform, N·s, at each frequency in Hz.
+
+        It is found by stationary phase, which holds where (f₂ − f₁) T is large.
+        """
         low, high = self.band
-        return (
-            self.force
-            / 2
-            * np.sqrt(self.sweep_time / (high - low))
-            * _taper((frequency - low) / (high - low))
-        )
+        plateau = self.force / 2 * np.sqrt(self.sweep_time / (high - low))
+        return plateau * _taper((frequency - low) / (high - low))
 
     def __str__(self) -> str:
-        low, high = map(number, self.band)
-        return (
-            f"a chirp of {number(self.force)} N over {low}–{high} Hz in {number(self.sweep_time)} s"
-        )
+        low, high = self.band
+        band = f"{number(low)}–{number(high)} Hz"
+        return f"a chirp of {number(self.force)} N over {band} in {number(self.sweep_time)} s"
 
 
 Wavelet = Hammer | Ricker | VibratorSweep
 WAVELETS: dict[str, type[Wavelet]] = {kind.name: kind for kind in (Hammer, Ricker, VibratorSweep)}
-# The least and greatest value of each setting, and its unit.
-_SENSIBLE = {
-    "force": (1e-6, 1e8, "N"),
-    "contact": (1e-4, 0.5, "s"),
-    "peak_frequency": (0.5, 1e4, "Hz"),
-    "band": (0.1, 1e4, "Hz"),
-    "sweep_time": (0.5, 600, "s"),
+
+
+class _SettingLimits(NamedTuple):
+    """The values that a wavelet's setting may have. They are wide, to catch mistakes of unit."""
+
+    least: float
+    most: float
+    unit: str
+
+
+_LIMITS = {
+    "force": _SettingLimits(1e-6, 1e8, "N"),
+    "contact": _SettingLimits(1e-4, 0.5, "s"),
+    "peak_frequency": _SettingLimits(0.5, 1e4, "Hz"),
+    "band": _SettingLimits(0.1, 1e4, "Hz"),
+    "sweep_time": _SettingLimits(0.5, 600, "s"),
 }
 
 
-def make_wavelet(name: str, **settings: Any) -> Wavelet:
-    """Settings that are None take the wavelet's default."""
+def make_wavelet(
+    name: str,
+    *,
+    force: float | None = None,
+    contact: float | None = None,
+    peak_frequency: float | None = None,
+    band: Sequence[float] | None = None,
+    sweep_time: float | None = None,
+) -> Wavelet:
+    """Build a wavelet from a command's options. Those that are None take the wavelet's default.
+
+    Parameters
+    ----------
+    name
+        "hammer", "ricker" or "chirp".
+    force
+        The peak force, N.
+    contact
+        A hammer's contact time, s.
+    peak_frequency
+        A Ricker wavelet's, Hz.
+    band
+        A chirp's lowest and highest frequency, Hz.
+    sweep_time
+        A chirp's length, s.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or a setting is out of range or belongs to another wavelet.
+    """
     if name not in WAVELETS:
         raise InputError(f"Unknown wavelet {name!r}. Use {', '.join(WAVELETS)}.")
-    given = {key: value for key, value in settings.items() if value is not None}
+    given = {
+        "force": force,
+        "contact": contact,
+        "peak_frequency": peak_frequency,
+        "band": band,
+        "sweep_time": sweep_time,
+    }
+    settings: dict[str, Any] = {}
     for key, value in given.items():
-        option, (least, most, unit) = "--" + key.replace("_", "-"), _SENSIBLE[key]
-        owners = [
-            other
-            for other, kind in WAVELETS.items()
-            if key in {field.name for field in fields(kind)}
-        ]
-        if name not in owners:
-            raise InputError(
-                f"{option} does not apply to a {name}. Leave it out, or give --wavelet {owners[0]}."
-            )
-        if key == "band" and (np.shape(value) != (2,) or not value[0] < value[1]):
-            raise InputError(f"--band is {value}. Give a lower, then a higher frequency, in Hz.")
-        if not all(least <= each <= most for each in np.ravel(value)):
-            raise InputError(f"{option} is {value}. Give {least:g} to {most:g}, in {unit}.")
-        given[key] = tuple(map(float, value)) if key == "band" else float(value)
-    return WAVELETS[name](**given)
+        if value is not None:
+            settings[key] = _checked_setting(name, key, value)
+    return WAVELETS[name](**settings)
 
 
-def _taper(done: np.ndarray) -> np.ndarray:
-    return np.sin(np.pi / 2 * np.clip(np.minimum(done, 1 - done) / TAPER, 0, 1)) ** 2
+def _checked_setting(
+    name: str, key: str, value: float | Sequence[float]
+) -> float | tuple[float, ...]:
+    """Return a setting of the wavelet `name` as plain floats, if it applies and is in range."""
+    option = "--" + key.replace("_", "-")
+    applies_to = [kind.name for kind in WAVELETS.values() if _has_setting(kind, key)]
+    if name not in applies_to:
+        raise InputError(
+            f"{option} does not apply to a {name}. Leave it out, or give --wavelet {applies_to[0]}."
+        )
+
+    values = np.asarray(value)
+    if key == "band" and (values.shape != (2,) or not values[0] < values[1]):
+        raise InputError(f"--band is {value}. Give a lower, then a higher frequency, in Hz.")
+    least, most, unit = _LIMITS[key]
+    if not np.all((values >= least) & (values <= most)):
+        raise InputError(f"{option} is {value}. Give {least:g} to {most:g}, in {unit}.")
+    return tuple(map(float, values)) if key == "band" else float(values)
+
+
+def _has_setting(kind: type[Wavelet], key: str) -> bool:
+    return any(field.name == key for field in fields(kind))
+
+
+def _taper(progress: np.ndarray) -> np.ndarray:
+    """Return a chirp's envelope, where `progress` runs from 0 at its start to 1 at its end."""
+    from_nearer_end = np.minimum(progress, 1 - progress)
+    return np.sin(np.pi / 2 * np.clip(from_nearer_end / TAPER, 0, 1)) ** 2
