@@ -1,124 +1,153 @@
 """The likelihood of a curve, against the dense Gaussian that it stands for."""
 
+from itertools import product
+
 import jax
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from bayesinv import Curve
-from bayesinv.core.curve import join
+from bayesinv.core.curve import UNKNOWN_MODE, join
 from bayesinv.layered import errors
 from bayesinv.layered.errors import CurveErrors
 from bayesinv.layered.points import arrange, branches
 from bayesinv.layered.thinning import thinned
 
-FREQUENCY = np.geomspace(5, 50, 13)
+COUNT = 13
+SIGMA = 2.0
+FREQUENCY = np.geomspace(5, 50, COUNT)
 TRUE = 400 * FREQUENCY**-0.3
 MEASURED = TRUE + 3 * np.sin(2 * np.log(FREQUENCY))
 
 
-def distribution(curve, predicted, estimate=True):
-    points, place = arrange(curve)
+def distribution_about(predicted, curve, estimate=True):
+    """The distribution about one predicted mode, and the curve's values in its layout."""
+    points, index = arrange(curve)
     padded = points.value[None].copy()
-    padded[0, place] = predicted
+    padded[0, index] = predicted
     return CurveErrors(points, padded, np.ones_like(padded), estimate), points.value
 
 
-def dense(keep):
-    apart = np.abs(np.subtract.outer(*[np.log(FREQUENCY[keep])] * 2))
-    parts, residual = [], (MEASURED * np.log(MEASURED / TRUE))[keep]
-    for scale in (1, 1.5, 2.2, 3.3, 5, 8):
-        for length, jitter in ((0.5, 0.1), (0.5, 0.5), (0.15, 0.1), (0.01, 0.1)):
-            covariance = (2 * scale) ** 2 * (
-                (1 - jitter) * np.exp(-apart / length) + jitter * np.eye(len(apart))
-            )
-            parts.append((stats.multivariate_normal(cov=covariance).logpdf(residual), 1 / scale))
-    densities, weights = np.transpose(parts)
-    return logsumexp(densities, b=weights / weights.sum())
+def log_likelihood(predicted, curve, estimate=True):
+    distribution, value = distribution_about(predicted, curve, estimate)
+    return float(distribution.log_prob(value))
 
 
-def test_without_strays_the_filter_is_the_dense_gaussian(monkeypatch):
-    monkeypatch.setattr(errors, "STRAY", 0.0)
-    curve, value = distribution(Curve(FREQUENCY[::-1], MEASURED[::-1], 2.0), TRUE[::-1])
-    everything = np.arange(13)
-    assert curve.log_prob(value) == pytest.approx(dense(everything))
-    expected = [dense(everything) - dense(everything != point) for point in everything]
-    np.testing.assert_allclose(curve.log_prob_given_others(value)[:13], expected)
+def dense_log_likelihood(keep):
+    """That of the points `keep` of MEASURED, from the covariances in docs/inversion.md."""
+    log_frequency = np.log(FREQUENCY[keep])
+    distance = np.abs(np.subtract.outer(log_frequency, log_frequency))
+    residual = (MEASURED * np.log(MEASURED / TRUE))[keep]
+    scales = (1, 1.5, 2.2, 3.3, 5, 8)
+    correlations = ((0.5, 0.1), (0.5, 0.5), (0.15, 0.1), (0.01, 0.1))
+
+    log_densities = []
+    odds = []
+    for scale, (length, jitter) in product(scales, correlations):
+        correlation = (1 - jitter) * np.exp(-distance / length) + jitter * np.eye(len(distance))
+        gaussian = stats.multivariate_normal(cov=(SIGMA * scale) ** 2 * correlation)
+        log_densities.append(gaussian.logpdf(residual))
+        odds.append(1 / scale)
+    return logsumexp(log_densities, b=np.array(odds) / sum(odds))
+
+
+def test_without_outliers_the_filter_is_the_dense_gaussian(monkeypatch):
+    monkeypatch.setattr(errors, "OUTLIER_PROBABILITY", 0.0)
+    falling = Curve(FREQUENCY[::-1], MEASURED[::-1], SIGMA)
+    distribution, value = distribution_about(TRUE[::-1], falling)
+
+    points = np.arange(COUNT)
+    whole = dense_log_likelihood(points)
+    assert distribution.log_prob(value) == pytest.approx(whole)
+    given_others = [whole - dense_log_likelihood(points != point) for point in points]
+    np.testing.assert_allclose(distribution.log_prob_given_others(value)[:COUNT], given_others)
 
 
 def test_as_given_errors_are_independent():
-    curve, value = distribution(Curve(FREQUENCY, MEASURED, 2.0), TRUE, estimate=False)
-    assert curve.log_prob(value) == pytest.approx(stats.norm(TRUE, 2).logpdf(MEASURED).sum())
+    expected = stats.norm(TRUE, SIGMA).logpdf(MEASURED).sum()
+    curve = Curve(FREQUENCY, MEASURED, SIGMA)
+    assert log_likelihood(TRUE, curve, estimate=False) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("point", [0, 6, 12])
-def test_a_stray_is_known_and_does_not_pull(point):
-    def pull(curve, keep):
+def test_an_outlier_is_recognised_and_does_not_pull(point):
+    def mean_shift(predicted, curve):
+        """The posterior mean of a constant that is added to the prediction, m/s."""
         shifts = np.linspace(-4, 4, 17)
-        density = [
-            one.log_prob(value)
-            for one, value in (distribution(curve, TRUE[keep] + s) for s in shifts)
-        ]
-        return float(shifts @ jax.nn.softmax(np.array(density)))
+        return shifts @ softmax([log_likelihood(predicted + shift, curve) for shift in shifts])
 
-    others = np.arange(13) != point
-    curve = Curve(FREQUENCY, np.where(others, MEASURED, 1.4 * MEASURED), 2.0)
-    assert pull(curve, slice(None)) == pytest.approx(pull(curve.select(others), others), abs=0.05)
-    one, value = distribution(curve, TRUE)
-    np.testing.assert_array_equal(one.explain(value).candidate[0, :13] > 0.5, others)
+    others = np.arange(COUNT) != point
+    curve = Curve(FREQUENCY, np.where(others, MEASURED, 1.4 * MEASURED), SIGMA)
+    without_outlier = mean_shift(TRUE[others], curve.select(others))
+    assert mean_shift(TRUE, curve) == pytest.approx(without_outlier, abs=0.05)
+
+    distribution, value = distribution_about(TRUE, curve)
+    on_curve = distribution.explain(value).candidate[0, :COUNT] > 0.5
+    np.testing.assert_array_equal(on_curve, others)
 
 
 def test_the_fit_of_a_jagged_curve_runs_through_it():
-    frequency = np.geomspace(5, 20, 40)
-    curve = Curve(frequency, 200 * np.exp(0.08 * (-1.0) ** np.arange(40)))
+    zigzag = 0.08 * (-1.0) ** np.arange(40)
+    curve = Curve(np.geomspace(5, 20, 40), 200 * np.exp(zigzag))
     levels = np.arange(130.0, 250, 5)
-    density = [
-        one.log_prob(value) for one, value in (distribution(curve, level) for level in levels)
-    ]
-    assert levels[np.argmax(density)] == 200
+    assert max(levels, key=lambda level: log_likelihood(level, curve)) == 200
 
 
-def test_understated_errors_are_found_out():
-    noisy = TRUE + np.random.default_rng(0).normal(0, 2, 13)
-    curve, value = distribution(Curve(FREQUENCY, noisy, 0.4), TRUE)
-    assert 3 < curve.explain(value).errors @ errors.SCALE < 7
+def test_understated_errors_are_found_out_and_honest_ones_are_not_inflated():
+    noisy = TRUE + np.random.default_rng(0).normal(0, SIGMA, COUNT)
+
+    def mean_scale(stated_sigma):
+        distribution, value = distribution_about(TRUE, Curve(FREQUENCY, noisy, stated_sigma))
+        return distribution.explain(value).errors @ errors.SCALE
+
+    # The prior's mean is 2.2, so both must be learnt from the points.
+    assert 3 < mean_scale(SIGMA / 5) < 7
+    assert mean_scale(SIGMA) < 1.5
 
 
 def test_draws_have_the_stated_size_and_correlation():
-    curve, _ = distribution(Curve(FREQUENCY, TRUE, 2.0), TRUE)
-    draws = np.log(np.asarray(curve.sample(jax.random.key(0), (20000,)))[:, :13] / TRUE) * TRUE / 2
-    inside = 0.98 * np.average(2 * stats.norm.cdf(1 / errors.SCALE) - 1, weights=1 / errors.SCALE)
-    assert np.mean(np.abs(draws) < 1) == pytest.approx(inside, abs=0.01)
-    assert (
-        stats.spearmanr(draws[:, 3], draws[:, 4])[0]
-        > 0.2
-        > stats.spearmanr(draws[:, 0], draws[:, 12])[0]
-    )
+    distribution, _ = distribution_about(TRUE, Curve(FREQUENCY, TRUE, SIGMA))
+    values = np.asarray(distribution.sample(jax.random.key(0), (20000,)))[:, :COUNT]
+    residuals = np.log(values / TRUE) * TRUE / SIGMA
+
+    within_sigma = 2 * stats.norm.cdf(1 / errors.SCALE) - 1
+    expected = 0.98 * np.average(within_sigma, weights=1 / errors.SCALE)
+    assert np.mean(np.abs(residuals) < 1) == pytest.approx(expected, abs=0.01)
+
+    assert stats.spearmanr(residuals[:, 3], residuals[:, 4]).statistic > 0.2
+    assert abs(stats.spearmanr(residuals[:, 0], residuals[:, -1]).statistic) < 0.05
 
 
 def test_ellipticity_is_continuous_through_a_pole():
     def density(predicted):
-        curve, value = distribution(
-            Curve([5.0], [20.0], 30.0, kind="signed"), predicted, estimate=False
-        )
-        return float(curve.log_prob(value))
+        curve = Curve([5.0], [20.0], 30.0, kind="signed")
+        return log_likelihood(predicted, curve, estimate=False)
 
     assert density(1e9) == pytest.approx(density(-1e9))
     assert density(20.0) > density(1e9) > density(-5.0) > density(0.0)
 
 
 def test_branches_part_kinds_modes_and_unknown_ridges():
-    unknown = Curve([10, 11, 10, 11], [150, 148, 300, 290], mode=-1)
-    found = branches(
-        join([unknown, Curve([10, 11], [150, 148]), Curve([10], [0.6], kind="absolute")])
-    )
-    assert found[0] == found[1] and found[2] == found[3] and found[4] == found[5]
-    assert len(set(found)) == 4
+    two_ridges = Curve([10, 11, 10, 11], [150, 148, 300, 290], mode=UNKNOWN_MODE)
+    fundamental = Curve([10, 11], [150, 148])
+    ellipticity = Curve([10], [0.6], kind="absolute")
+    branch = branches(join([two_ridges, fundamental, ellipticity]))
+    np.testing.assert_array_equal(branch[[0, 2, 4]], branch[[1, 3, 5]])
+    assert len(set(branch)) == 4
 
 
-def test_dense_curves_are_thinned_and_it_is_said():
+def test_dense_curves_are_thinned_with_a_notice():
     frequency = np.geomspace(5, 40, 900)
-    curve, notices = thinned(Curve(frequency, 400 * frequency**-0.3), estimate_errors=True)
-    assert 60 <= len(curve) <= 124 and "Of 900 points" in notices[0].message
+    dense = Curve(frequency, 400 * frequency**-0.3)
+    curve, notices = thinned(dense, estimate_errors=True)
+    assert 60 <= len(curve) <= 124
+    assert "Of 900 points" in notices[0].message
     np.testing.assert_allclose(curve.value, 400 * curve.frequency**-0.3)
+
+    # The points that are kept still cover the whole band.
+    octaves = np.log2([5, *curve.frequency, 40])
+    assert np.diff(octaves).max() < 1.1 / 20
+
+    assert thinned(dense, estimate_errors=False) == (dense, [])

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from bayesinv import Curve, InputError, Prior, seabed
+from bayesinv.core.prior import LayerKeys, PriorKeys
 from bayesinv.inference.smc.tempering import draw_prior
 from bayesinv.inference.target import Target
 from bayesinv.inference.weights import resample
@@ -20,16 +21,18 @@ CURVE = Curve([5, 20, 50], [300, 200, 150])
 
 
 def draws(prior, count, padded_to=None):
-    target = Target(
-        jax.tree_util.Partial(sample_ground, make_space(prior, count, CURVE, padded_to or count))
-    )
+    """3000 grounds from the prior, resampled by the weights that restrict it."""
+    space = make_space(prior, count, CURVE, padded_to or count)
+    target = Target(jax.tree_util.Partial(sample_ground, space))
     rng = np.random.default_rng(0)
-    found = draw_prior(target, rng, 12000)
-    return target.values(found.walkers.x[resample(rng, found.log_weight, 3000)])
+    weighted = draw_prior(target, rng, 12000)
+    chosen = resample(rng, weighted.log_weight, 3000)
+    return target.values(weighted.walkers.x[chosen])
 
 
-def alike(first, second):
-    return stats.ks_2samp(first, second).pvalue > 1e-3
+def assert_same_distribution(first, second):
+    """Compare two sets of draws layer by layer, by the Kolmogorov–Smirnov test."""
+    assert stats.ks_2samp(first, second, axis=0).pvalue.min() > 1e-3
 
 
 @pytest.mark.parametrize(
@@ -37,35 +40,45 @@ def alike(first, second):
     [[(50, 500)] * 3, [(50, 300), (100, 900), (80, 400)], [(50, 500), (200, 200), (50, 500)]],
 )
 def test_increasing_is_the_same_prior_restricted(bounds):
-    found = draws(Prior(layer=[{"vs": pair} for pair in bounds], increasing=True), 3)["vs"]
-    free = np.exp(np.random.default_rng(1).uniform(*np.log(bounds).T, (50000, 3)))
-    expected = free[(np.diff(free) > 0).all(axis=1)]
-    assert (np.diff(found) >= 0).all()
-    assert all(alike(found[:, layer].round(6), expected[:, layer].round(6)) for layer in range(3))
+    prior = Prior(layer=[{"vs": pair} for pair in bounds], increasing=True)
+    vs = draws(prior, 3)["vs"]
+    assert (np.diff(vs) >= 0).all()
+
+    log_low, log_high = np.log(bounds).T
+    unrestricted = np.exp(np.random.default_rng(1).uniform(log_low, log_high, (50000, 3)))
+    rising = unrestricted[(np.diff(unrestricted) > 0).all(axis=1)]
+    assert_same_distribution(vs.round(6), rising.round(6))
 
 
 def test_padding_does_not_change_the_prior():
-    exact, padded = draws(Prior(increasing=True), 3), draws(Prior(increasing=True), 3, padded_to=5)
-    for name in ("vs", "thickness", "poisson"):
-        assert all(alike(exact[name][:, layer], padded[name][:, layer]) for layer in range(2))
+    exact = draws(Prior(increasing=True), 3)
+    padded = draws(Prior(increasing=True), 3, padded_to=5)
+    assert_same_distribution(exact["vs"], padded["vs"][:, :3])
+    assert_same_distribution(exact["poisson"], padded["poisson"][:, :3])
+    assert_same_distribution(exact["thickness"], padded["thickness"][:, :2])
+
+    assert padded["vs"].shape[1] == 5
     assert not padded["thickness"][:, 2:].any()
     assert (padded["vs"][:, 2:] == padded["vs"][:, 2:3]).all()
 
 
 def test_the_default_admits_saturation_reversals_and_deep_interfaces():
-    found = draws(Prior(), 3)
-    assert 0.05 < np.mean(found["poisson"][:, 0] > 0.49) < 0.5
-    assert 0.1 < np.mean(found["vs"][:, 1] < found["vs"][:, 0]) < 0.4
-    assert found["thickness"].sum(axis=1).max() > 30
+    grounds = draws(Prior(), 3)
+    assert 0.05 < np.mean(grounds["poisson"][:, 0] > 0.49) < 0.5
+    assert 0.1 < np.mean(grounds["vs"][:, 1] < grounds["vs"][:, 0]) < 0.4
+
+    # The two interfaces are log-uniform from a quarter of the shortest wavelength, 3 m, to three
+    # quarters of the longest, 60 m.
+    unordered = stats.loguniform(0.75, 45).rvs((20000, 2), random_state=1)
+    assert_same_distribution(np.cumsum(grounds["thickness"], axis=1), np.sort(unordered, axis=1))
 
 
 def test_ground_grows_less_likely_to_be_dry_all_the_way_down():
-    def dry(depth):
-        return np.mean(
-            draws(Prior(vs=300, layer=[{"thickness": depth}, {}]), 2)["poisson"][:, 1] < 0.35
-        )
+    def share_dry(depth):
+        grounds = draws(Prior(vs=300, layer=[{"thickness": depth}, {}]), 2)
+        return np.mean(grounds["poisson"][:, 1] < 0.35)
 
-    assert dry(200) < 0.6 * dry(30) < 0.6 * dry(5)
+    assert share_dry(200) < 0.6 * share_dry(30) < 0.6 * share_dry(5)
 
 
 def test_known_depths_and_ties_hold():
@@ -75,44 +88,70 @@ def test_known_depths_and_ties_hold():
         {"thickness": (1, 3), "vs": 300, "poisson": 0.3},
         {"vp": (400, 900)},
     ]
-    found = draws(Prior(layer=layers, density="gardner"), 4)
-    np.testing.assert_allclose(found["thickness"][:, :2].sum(axis=1), 8)
-    np.testing.assert_allclose(found["vp"][:, 1], 2 * found["vs"][:, 1])
-    np.testing.assert_allclose(found["poisson"][:, 2], 0.3)
-    np.testing.assert_allclose(found["density"], 310 * found["vp"] ** 0.25)
-    assert stats.kstest(found["thickness"][::3, 2], stats.loguniform(1, 3).cdf).pvalue > 1e-3
-    assert (found["vs"][:, 2] == 300).all() and (found["poisson"][:, 3] > -1).all()
+    grounds = draws(Prior(layer=layers, density="gardner"), 4)
+    thickness = grounds["thickness"]
+    vs = grounds["vs"]
+    vp = grounds["vp"]
+    np.testing.assert_allclose(grounds["density"], 310 * vp**0.25)
+
+    np.testing.assert_allclose(thickness[:, :2].sum(axis=1), 8)
+    np.testing.assert_allclose(vp[:, 1], 2 * vs[:, 1])
+
+    assert stats.kstest(thickness[::3, 2], stats.loguniform(1, 3).cdf).pvalue > 1e-3
+    assert (vs[:, 2] == 300).all()
+    np.testing.assert_allclose(grounds["poisson"][:, 2], 0.3)
+
+    assert 400 <= vp[:, 3].min() < vp[:, 3].max() <= 900
+    assert (vp[:, 3] > 2 / np.sqrt(3) * vs[:, 3]).all()
 
 
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_ready_model_reads(path):
+    tables = path.read_text().count("[[layer]]")
     if path.stem.startswith("seabed"):
-        assert len(read_model(path, seabed.Prior).column().speed) == 1 + path.read_text().count(
-            "[[layer]]"
-        )
+        column = read_model(path, seabed.Prior).column()
+        assert len(column.speed) == 1 + tables
     elif path.stem.startswith("prior"):
         prior = read_prior(path)
-        assert make_space(prior, prior.layers[0], CURVE, prior.layers[0]).vs.free.any()
+        fewest, _ = prior.layers
+        assert make_space(prior, fewest, CURVE, fewest).vs.free.any()
     else:
-        assert len(read_ground(path)[0].vs) == path.read_text().count("[[layer]]")
+        ground, _ = read_ground(path)
+        assert len(ground.vs) == tables
 
 
 def test_a_ground_from_depths_ratios_and_water(tmp_path):
-    text = "density = “gardner”\r\n[[layer]]\r\nvs=0\r\nthickness=5\r\n"
-    text += "[[layer]]\r\nvs=100\r\ndepth=2\r\nvp_ratio=16\r\n"
-    (tmp_path / "g.toml").write_text(
-        text + "[[layer]]\r\nvs=300\r\npoisson=0.25", encoding="utf-16"
-    )
-    ground = read_ground(tmp_path / "g.toml")[0]
+    # As a word processor on Windows would save it.
+    lines = [
+        "density = “gardner”",
+        *("[[layer]]", "vs=0", "thickness=5"),
+        *("[[layer]]", "vs=100", "depth=2", "vp_ratio=16"),
+        *("[[layer]]", "vs=300", "poisson=0.25"),
+    ]
+    path = tmp_path / "ground.toml"
+    path.write_text("\r\n".join(lines), encoding="utf-16")
+    ground, _ = read_ground(path)
     np.testing.assert_allclose(ground.thickness, [5, 2])
     np.testing.assert_allclose(ground.vp, [1500, 1600, 300 * np.sqrt(3)])
     np.testing.assert_allclose(ground.density[:2], [1000, 310 * 1600**0.25])
+
+
+def test_the_keys_that_an_editor_offers_are_those_accepted():
+    def accepted(**keys):
+        with pytest.raises(InputError, match="The keys are") as refusal:
+            Prior(**keys)
+        _, listed = str(refusal.value).split("The keys are ")
+        return set(listed.rstrip(".").split(", "))
+
+    assert accepted(qqq=1) == set(PriorKeys.__annotations__)
+    assert accepted(layer=[{"qqq": 1}]) == set(LayerKeys.__annotations__)
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         ("thicknes = 3", "'thicknes'. Did you mean thickness"),
+        ("self = 3", "unknown key 'self'"),
         ("Vs = 300", "Did you mean vs"),
         ("vs = [500, 50]", r"vs has its bounds reversed. Write \[50, 500\]"),
         ("vs = [0.1, 0.8]", "vs is .* not km/s"),
@@ -142,22 +181,29 @@ def test_faults_name_the_key_and_the_remedy(tmp_path, text, words):
 
 
 def test_contradictions_between_layers_are_named():
+    falling = Prior(layer=[{"vs": (300, 400)}, {"vs": (100, 200)}], increasing=True)
     with pytest.raises(InputError, match="no room"):
-        make_space(
-            Prior(layer=[{"vs": (300, 400)}, {"vs": (100, 200)}], increasing=True), 2, CURVE, 2
-        )
+        make_space(falling, 2, CURVE, 2)
+
+    out_of_order = Prior(layer=[{"depth": 9}, {"depth": 4}, {}])
     with pytest.raises(InputError, match="not below"):
-        make_space(Prior(layer=[{"depth": 9}, {"depth": 4}, {}]), 3, CURVE, 3)
+        make_space(out_of_order, 3, CURVE, 3)
 
 
 def test_damaged_model_files_never_crash(tmp_path):
-    rng, whole, refused = np.random.default_rng(0), (MODELS / "shallow-sea.toml").read_bytes(), 0
+    rng = np.random.default_rng(0)
+    whole = (MODELS / "shallow-sea.toml").read_bytes()
+    harmful_bytes = [*b"[]=.-0e\n", 200]
+    path = tmp_path / "model.toml"
+    refused = 0
     for _ in range(400):
-        data = np.frombuffer(whole[: rng.integers(20, 2 * len(whole))], np.uint8).copy()
-        data[rng.integers(len(data), size=2)] = rng.choice([*b"[]=.-0e\n", 200], 2)
-        (tmp_path / "m.toml").write_bytes(data)
+        # About half are cut short, and each has two bytes changed.
+        length = rng.integers(20, 2 * len(whole))
+        data = np.frombuffer(whole[:length], np.uint8).copy()
+        data[rng.integers(len(data), size=2)] = rng.choice(harmful_bytes, 2)
+        path.write_bytes(data)
         try:
-            read_ground(tmp_path / "m.toml")
+            read_ground(path)
         except InputError:
             refused += 1
     assert 100 < refused < 400

@@ -1,20 +1,22 @@
+"""Averages, site classes and depths, against their definitions."""
+
 import numpy as np
 import pytest
 
 from bayesinv.layered.profile import Profiles, depth_resolved
 
 
-def one(thickness, vs):
+def profile(thickness, vs):
+    """A batch of one ground."""
     return Profiles(np.array([thickness], float), np.array([vs], float))
 
 
 def test_averages_are_by_travel_time():
-    ground = one([2, 4, 8, 0], [80, 120, 180, 360, 360])
+    ground = profile([2, 4, 8, 0], [80, 120, 180, 360, 360])
     assert ground.average(30) == pytest.approx(30 / (2 / 80 + 4 / 120 + 8 / 180 + 16 / 360))
     assert ground.average(1) == pytest.approx(80)
-    np.testing.assert_array_equal(
-        ground.at(ground.vs, np.array([0, 2, 13.9, 50])), [[80, 120, 180, 360]]
-    )
+    depths = np.array([0, 2, 13.9, 50])
+    np.testing.assert_array_equal(ground.at(ground.vs, depths), [[80, 120, 180, 360]])
 
 
 @pytest.mark.parametrize(
@@ -31,24 +33,25 @@ def test_averages_are_by_travel_time():
     ],
 )
 def test_site_classes(thickness, vs, classes):
-    shares = one(thickness, vs).site_classes()
-    assert [
-        shares[code][name] for code, name in zip(("ec8", "nehrp", "asce7-22"), classes, strict=True)
-    ] == [
-        1,
-        1,
-        1,
-    ]
+    shares = profile(thickness, vs).site_classes()
+    for code, name in zip(("ec8", "nehrp", "asce7-22"), classes, strict=True):
+        assert shares[code][name] == 1
+        assert sum(shares[code].values()) == 1
 
 
 def test_a_stiff_crust_is_not_bedrock():
-    assert one([1, 9], [900, 200, 850]).depth_to(800) == 10
-    assert one([1], [900, 200]).depth_to(800) == np.inf
+    assert profile([1, 9], [900, 200, 850]).depth_to(800) == 10
+    assert profile([1], [900, 200]).depth_to(800) == np.inf
 
 
 def test_depth_resolved_stops_where_the_prior_takes_over():
-    rng = np.random.default_rng(0)
-    thickness, prior = np.full((2000, 1), 8.0), 200 * rng.lognormal(0, 0.5, (2000, 2))
-    posterior = Profiles(thickness, np.column_stack([np.full(2000, 200.0), prior[:, 1]]))
-    assert 7 < depth_resolved(posterior, Profiles(thickness, prior), 100) < 9
-    assert depth_resolved(posterior, Profiles(thickness, prior), 10) == pytest.approx(5)
+    thickness = np.full((2000, 1), 8.0)
+    prior_vs = 200 * np.random.default_rng(0).lognormal(0, 0.5, (2000, 2))
+    posterior_vs = prior_vs.copy()
+    posterior_vs[:, 0] = 200  # the data fix the top layer, and say nothing of the half-space
+    prior = Profiles(thickness, prior_vs)
+    posterior = Profiles(thickness, posterior_vs)
+
+    assert 7 < depth_resolved(posterior, prior, longest_wavelength=100) < 9
+    assert depth_resolved(posterior, prior, longest_wavelength=10) == pytest.approx(5)
+    assert depth_resolved(prior, prior, longest_wavelength=100) == 0

@@ -1,4 +1,4 @@
-"""Against values computed independently, in 70 digits."""
+"""The mode solver against values computed independently, in 70 digits."""
 
 import json
 from pathlib import Path
@@ -11,17 +11,29 @@ import bayesinv
 from bayesinv.waves import motion, rayleigh
 from bayesinv.waves.column import as_column
 
-MODELS = json.loads((Path(__file__).parents[1] / "data" / "layered.json").read_text())["models"]
-excitation = jax.jit(
-    lambda ground, f, c: motion.excitation(rayleigh.sweep, as_column(ground), 2 * np.pi * f, c)
-)
+REFERENCE = Path(__file__).parents[1] / "data" / "layered.json"
+MODELS = json.loads(REFERENCE.read_text())["models"]
+MODES = range(3)
+
+
+@jax.jit
+def excitation(ground, frequency, c):
+    return motion.excitation(rayleigh.sweep, as_column(ground), 2 * np.pi * frequency, c)
 
 
 def ground_of(model):
-    """Padded with layers of no thickness to a few shapes, which saves compiling; they must change nothing."""
-    extra = 11 - len(model["vs"]) if len(model["vs"]) != 6 else 0
-    columns = (np.pad(model[key], (0, extra), mode="edge") for key in ("vs", "vp", "density"))
-    return bayesinv.Ground(np.pad(np.array(model["thickness_m"], float), (0, extra)), *columns)
+    """The model's ground, padded to 11 layers unless it has 6, so that few shapes are compiled.
+
+    The padding has no thickness, and must change nothing.
+    """
+    layers = len(model["vs"])
+    padding = (0, 0 if layers == 6 else 11 - layers)
+    return bayesinv.Ground(
+        thickness=np.pad(np.array(model["thickness_m"], float), padding),
+        vs=np.pad(model["vs"], padding, mode="edge"),
+        vp=np.pad(model["vp"], padding, mode="edge"),
+        density=np.pad(model["density"], padding, mode="edge"),
+    )
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model["id"])
@@ -31,19 +43,20 @@ def ground_of(model):
     [("phase", bayesinv.phase_velocity, 1e-6), ("group", bayesinv.group_velocity, 1e-5)],
 )
 def test_velocities_and_nulls(model, wave, kind, solve, tolerance):
-    found = [solve(ground_of(model), model["frequency_hz"], wave, mode) for mode in range(3)]
-    np.testing.assert_allclose(
-        found, np.array(model[wave][kind], float), rtol=tolerance, equal_nan=True
-    )
+    velocity = [solve(ground_of(model), model["frequency_hz"], wave, mode) for mode in MODES]
+    expected = np.array(model[wave][kind], float)
+    np.testing.assert_allclose(velocity, expected, rtol=tolerance, equal_nan=True)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model["id"])
 def test_ellipticity_wherever_the_surface_moves(model):
-    ground, frequency = ground_of(model), np.array(model["frequency_hz"])
+    ground = ground_of(model)
+    frequency = np.array(model["frequency_hz"])
     expected = np.array(model["rayleigh"]["ellipticity"], float)
-    found = np.array([bayesinv.ellipticity(ground, frequency, mode) for mode in range(3)])
-    np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
+    ellipticity = np.array([bayesinv.ellipticity(ground, frequency, mode) for mode in MODES])
+    np.testing.assert_array_equal(np.isnan(ellipticity), np.isnan(expected))
+
     residues = excitation(ground, frequency, np.array(model["rayleigh"]["phase"], float))
-    seen = np.abs(residues.vertical + residues.horizontal) > 1e-7
-    assert seen.sum() >= 0.6 * np.isfinite(expected).sum()
-    np.testing.assert_allclose(found[seen], expected[seen], rtol=1e-4)
+    moves = np.abs(residues.vertical + residues.horizontal) > 1e-7
+    assert moves.sum() >= 0.6 * np.isfinite(expected).sum()
+    np.testing.assert_allclose(ellipticity[moves], expected[moves], rtol=1e-4)
