@@ -178,7 +178,7 @@ def _to_quantile(latent: ArrayLike) -> Array:
 
 def _log_uniform(low: ArrayLike, high: ArrayLike, quantile: Array) -> Array:
     """Return a quantile of the log-uniform distribution between `low` and `high`."""
-    return low * jnp.exp(quantile * jnp.log(high / low))
+    return jnp.asarray(low * jnp.exp(quantile * jnp.log(high / low)))
 
 
 def _least_of_uniforms(count: Array, low: Array, high: Array, quantile: Array) -> _WeightedDraw:
@@ -287,9 +287,10 @@ def _sample_vs(space: GroundPrior, present: Array) -> _WeightedDraw:
     )
     # A start one mean step below `top_vs` centres the top layer on it.
     start = jnp.log(space.top_vs) - STEP_MEAN
-    _, (log_vs, log_weight) = jax.lax.scan(step, start, layers)
+    _, log_vs = jax.lax.scan(step, start, layers)
     # A fixed Vs is returned as given, without the rounding of exp(ln Vs).
-    return _WeightedDraw(jnp.where(prior.free, jnp.exp(log_vs), prior.high), log_weight)
+    vs = jnp.where(prior.free, jnp.exp(log_vs.value), prior.high)
+    return _WeightedDraw(vs, log_vs.log_weight)
 
 
 def _logistic_step(log_above: Array, log_low: Array, layer: _VsInput) -> _WeightedDraw:

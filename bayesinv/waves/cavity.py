@@ -27,7 +27,7 @@ to compile.
 """
 
 from math import factorial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -57,6 +57,10 @@ _TAYLOR_TERMS = 40
 _BESSEL_SERIES_TERMS = 12
 # and from a Chebyshev polynomial of this degree in 2/x above.
 _BESSEL_FAR_DEGREE = 18
+
+
+# Within a layer: the steps done, the two solutions, and the modes counted.
+_StepProgress: TypeAlias = tuple[Array | float, Array, Array]
 
 
 class _CavityState(NamedTuple):
@@ -116,11 +120,11 @@ def sweep(column: Column, omega: Array, c: Array) -> SweepResult:
         width = layer.thickness / step_count
         modulus = layer.density * layer.vs**2 / outer_modulus
 
-        def unfinished(progress: tuple[Array, Array, Array]) -> Array:
+        def unfinished(progress: _StepProgress) -> Array:
             steps_done, _, _ = progress
             return steps_done < step_count
 
-        def step(progress: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        def step(progress: _StepProgress) -> _StepProgress:
             steps_done, solutions, modes = progress
             radius = state.radius - steps_done * width
             shell = _Shell((c / layer.vp) ** 2, (c / layer.vs) ** 2, modulus)
@@ -129,7 +133,7 @@ def sweep(column: Column, omega: Array, c: Array) -> SweepResult:
             solutions, pivots = _step_inwards(solutions, series, k * radius, k * width, shell)
             return steps_done + 1, solutions, modes + pivots
 
-        start = (0.0, state.solutions, state.modes)
+        start: _StepProgress = (0.0, state.solutions, state.modes)
         _, solutions, modes = jax.lax.while_loop(unfinished, step, start)
         return _CavityState(state.radius - layer.thickness, solutions, modes)
 

@@ -162,7 +162,8 @@ class VibratorSweep:
     def amplitude(self, frequency: np.ndarray) -> np.ndarray:
         """Return the modulus of the force's Fourier transform, N·s, at each frequency in Hz.
 
-        It is found by stationary phase, which holds where (f₂ − f₁) T is large.
+        It is found by stationary phase, which holds where (f₂ − f₁) T is large, and is rough
+        within the tapers.
         """
         low, high = self.band
         plateau = self.force / 2 * np.sqrt(self.sweep_time / (high - low))

@@ -85,7 +85,7 @@ def test_records_are_differentiable():
 
 
 @pytest.mark.parametrize(
-    ("name", "tolerance"), [("hammer", 1e-6), ("ricker", 1e-6), ("chirp", 0.05)]
+    ("name", "tolerance"), [("hammer", 1e-6), ("ricker", 1e-6), ("chirp", 0.01)]
 )
 def test_a_wavelets_amplitude_is_the_spectrum_of_its_signal(name, tolerance):
     wavelet = make_wavelet(name)
@@ -95,5 +95,9 @@ def test_a_wavelets_amplitude_is_the_spectrum_of_its_signal(name, tolerance):
     frequency = np.fft.rfftfreq(len(time), step)
     spectrum = np.abs(np.fft.rfft(wavelet.signal(time))) * step
     peak = spectrum.max()
-    np.testing.assert_allclose(wavelet.amplitude(frequency), spectrum, atol=tolerance * peak)
+    # A chirp's amplitude is by stationary phase, which is rough within its tapers.
+    low, high = (20, 90) if name == "chirp" else (0, np.inf)
+    band = (frequency >= low) & (frequency <= high)
+    amplitude = wavelet.amplitude(frequency[band])
+    np.testing.assert_allclose(amplitude, spectrum[band], atol=tolerance * peak)
     assert spectrum[frequency > wavelet.highest].max() < 1e-3 * peak
