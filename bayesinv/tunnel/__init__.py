@@ -1,7 +1,24 @@
-"""The rock around a tunnel, from guided waves along its wall."""
+"""The rock around a tunnel, from guided waves along its wall. See docs/tunnel.md.
+
+The folders follow the way from records to the answer:
+
+- `forward`: the guided modes of a layered rock, and simulated records.
+- `measure`: phase and group velocities, with their covariance, in windows along the wall.
+- `model`: the prior, the errors, and the NumPyro model of one window.
+- `inversion`: the posterior of every window, and `invert`, the command's twin.
+- `report`: the answer in words, and the plots.
+"""
 
 from bayesinv.tunnel.forward.modes import cut_off, group_velocity, phase_velocity
 from bayesinv.tunnel.forward.simulation import simulate
-from bayesinv.tunnel.inversion.invert import invert, window_model
+from bayesinv.tunnel.inversion.invert import TunnelInversion, invert, window_model
 
-__all__ = ["cut_off", "group_velocity", "invert", "phase_velocity", "simulate", "window_model"]
+__all__ = [
+    "TunnelInversion",
+    "cut_off",
+    "group_velocity",
+    "invert",
+    "phase_velocity",
+    "simulate",
+    "window_model",
+]

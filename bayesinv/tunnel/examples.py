@@ -1,4 +1,4 @@
-"""Simulated input for the demo."""
+"""Simulated input for the demo: a damaged zone that deepens along 100 m of tunnel."""
 
 from pathlib import Path
 
@@ -10,40 +10,52 @@ from bayesinv.core.units import Units, interval
 from bayesinv.tunnel.forward.simulation import simulate
 from bayesinv.tunnel.inversion.invert import TunnelInversion
 
+# The tunnel's radius and the receivers' spacing are those of the paper in docs/tunnel.md, m.
 RADIUS = 2.5
-_LENGTH, _SPACING = 100.0, 0.2
+_SPACING = 0.2
+# The receivers lie between these distances from the source, m.
+_FIRST_RECEIVER = 2
+_LINE_END = 100.0
+# The distance between windows, m. The default would give five times as many to invert.
+_STEP = 5
+# One window in this many is printed beside the truth.
+_PRINT_STRIDE = 5
 
 
 def damaged(depth: float) -> Ground:
+    """Rock of 1700 m/s that is weakened to 1400 m/s for `depth` m from the wall."""
     vs = np.array([1400.0, 1700.0])
-    return Ground([depth], vs, np.sqrt(3) * vs, 2500)
-
-
-def _depth(position: float) -> float:
-    return 1.25 - 0.6 * np.cos(np.pi * position / _LENGTH)
+    return Ground([depth], vs, vp=np.sqrt(3) * vs, density=2500)
 
 
 def tunnel(folder: Path, seed: int) -> Example:
-    receivers = np.arange(2, _LENGTH, _SPACING)
+    """Write one shot, with a little noise and a trigger that is 1 ms off."""
     simulate(
-        lambda x: damaged(_depth(x)),
+        lambda position: damaged(_true_depth(position)),
         RADIUS,
-        receivers,
+        receivers=np.arange(_FIRST_RECEIVER, _LINE_END, _SPACING),
         noise=0.05,
         delay=0.001,
         seed=seed,
         path=folder / "wall.su",
     )
-    return Example(["wall.su"], options={"radius": RADIUS, "step": 5}, beside_truth=_beside_truth)
+    options = {"radius": RADIUS, "step": _STEP}
+    return Example(["wall.su"], options=options, beside_truth=_beside_truth)
+
+
+def _true_depth(position: float) -> float:
+    """The damaged zone's depth, m: 0.65 at the source, and 1.85 at the end of the line."""
+    return 1.25 - 0.6 * np.cos(np.pi * position / _LINE_END)
 
 
 def _beside_truth(result: TunnelInversion, units: Units) -> list[str]:
     lines = [
-        "The time zero is 1 ms. The damaged zone has 1400 m/s and the intact rock 1700 m/s. Its depth:"
+        "The time zero is 1 ms. The damaged zone has 1400 m/s and the intact rock 1700 m/s. "
+        "Its depth:"
     ]
-    for row in result.summary["windows"][::5]:
-        found = interval(row["depth"], units(1), units.length)
-        lines.append(
-            f"  at {units.depth(row['position'])}, true {units.depth(_depth(row['position']))}, found {found}"
-        )
+    for row in result.summary["windows"][::_PRINT_STRIDE]:
+        place = units.depth(row["position"])
+        true = units.depth(_true_depth(row["position"]))
+        estimate = interval(row["depth"], units(1), units.length)
+        lines.append(f"  at {place}, true {true}, found {estimate}")
     return lines

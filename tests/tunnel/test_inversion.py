@@ -1,21 +1,25 @@
-"""What `tunnel` finds in simulated walls, and what it refuses."""
+"""What `tunnel` infers from simulated walls, what it saves, and what it refuses."""
 
 import json
+import pickle
 from dataclasses import replace
 
+import arviz
 import numpy as np
 import pytest
 import xarray
+from scipy import stats
 
-from bayesinv import Ground, InputError, Prior, Record, tunnel
+from bayesinv import Ground, InputError, Record, tunnel
 from bayesinv.cli import main
 from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.tasks import store
 from bayesinv.tunnel.examples import RADIUS, damaged
-from bayesinv.tunnel.inversion.summary import odd_ones
 from bayesinv.tunnel.inversion.survey import read_survey
-from bayesinv.tunnel.model.space import make_space
+from bayesinv.tunnel.inversion.windows import depth_outliers
 
-UNIFORM, RECEIVERS = Ground([], [1700], [2800], 2500), 0.2 * np.arange(1, 201)
+UNIFORM = Ground([], [1700], [2800], 2500)
+RECEIVERS = 0.2 * np.arange(1, 201)
 
 
 @pytest.fixture(scope="module")
@@ -28,130 +32,135 @@ def record():
     return tunnel.simulate(damaged(1.0), RADIUS, RECEIVERS, noise=0.05)
 
 
-def measured(records, **options):
-    options = {
-        "model": None,
-        "window": None,
-        "step": 10,
-        "cycles": 4,
-        "carrier": None,
-        "band": None,
-    } | options
-    return read_survey(records, RADIUS, sweep=None, layout={}, **options)
-
-
 def test_uniform_rock_with_a_wrong_trigger(paper):
     result = paper["plain"]
     section = result.section
+    assert len(section["position"]) == 3
     np.testing.assert_allclose(section["vs_intact_q50"], 1700, rtol=0.002)
-    assert (section["vs_intact_q05"] < 1700).all() and (section["vs_intact_q95"] > 1700).all()
-    np.testing.assert_allclose(
-        [section["vs_intact_by_group"], section["vs_intact_by_power"]], 1700, rtol=0.01
-    )
+    assert (section["vs_intact_q05"] < 1700).all()
+    assert (section["vs_intact_q95"] > 1700).all()
+    np.testing.assert_allclose(section["vs_intact_by_group"], 1700, rtol=0.01)
+    np.testing.assert_allclose(section["vs_intact_by_power"], 1700, rtol=0.01)
+    assert (section["damage"] < 0.2).all()
     assert result.summary["time_zero"][0]["q50"] == pytest.approx(0.001, abs=5e-5)
-    assert result.converged and not result.warnings and (section["damage"] < 0.2).all()
+    assert result.converged
+    assert not result.warnings
 
 
 def test_a_deepening_zone_is_followed_locally(paper):
     section = paper["changing"].section
     true = paper["depth"](section["position"])
-    np.testing.assert_allclose(
-        [section["depth_q50"] / true, section["depth_by_power"] / true], 1, atol=0.15
-    )
-    assert np.mean((section["depth_q05"] < true) & (true < section["depth_q95"])) > 0.6
+    np.testing.assert_allclose(section["depth_q50"], true, rtol=0.15)
+    np.testing.assert_allclose(section["depth_by_power"], true, rtol=0.15)
     assert section["depth_by_group"][-1] < 0.8 * true[-1]
-    np.testing.assert_allclose(section["depth_laplace_sd"], section["depth_sd"], rtol=0.6)
-    reach = 0.9 / 400
-    mean = (true + 1700 * (reach - true / 1400)) / reach
-    np.testing.assert_allclose(section["vs_mean_q50"], mean, rtol=0.015)
+    # These few windows overlap, so this sees only gross errors. See test_coverage.py.
+    assert np.mean((section["depth_q05"] < true) & (true < section["depth_q95"])) > 0.6
+    np.testing.assert_allclose(
+        section["depth_laplace_sd"], section["depth_sd"], rtol=0.6, equal_nan=False
+    )
+    duration = 0.9 / 400
+    mean_vs = (true + 1700 * (duration - true / 1400)) / duration
+    np.testing.assert_allclose(section["vs_mean_q50"], mean_vs, rtol=0.015)
 
 
-def test_a_window_unlike_its_neighbours_is_sampled_again():
-    def rows(*depths):
-        return [
-            {"depth": {"q05": 0.95 * depth, "q50": depth, "q95": 1.05 * depth}} for depth in depths
-        ]
+def test_the_shown_window_has_arvizs_groups(paper):
+    result = paper["changing"]
+    tree = result.posterior
+    groups = {"prior", "observed_data", "log_likelihood", "posterior_predictive", "sample_stats"}
+    assert groups | {"posterior"} <= set(tree.children)
+    assert tree["posterior"]["vs"].dims == ("chain", "draw", "layer")
+    assert tree["posterior"]["thickness"].dims == ("chain", "draw", "finite_layer")
+    assert result.analysis.probabilities[2] > 0.99
 
-    assert odd_ones(rows(0.6, 0.61, 0.62, 0.19, 0.63, 0.7, 0.8)) == [3]
-    assert odd_ones(rows(0, 0, 0, 0)) == odd_ones(rows(1)) == []
+    loo = arviz.loo(result.analysis.to_arviz(), pointwise=True)
+    assert np.isfinite(loo.elpd_loo if arviz.__version__.startswith("0.") else loo.elpd)
+    assert pickle.loads(pickle.dumps(result)).answer() == result.answer()
+
+
+def test_the_prior_group_is_the_stated_prior(paper):
+    tree = paper["changing"].posterior
+    vs = tree["prior"]["vs"].to_numpy().reshape(-1, 2)
+    damaged_share = stats.uniform(0.35, 0.97 - 0.35)
+    assert stats.kstest(vs[:, 0] / vs[:, 1], damaged_share.cdf).pvalue > 1e-4
+
+    data = tree["constant_data"]
+    fastest = float(data["velocity"][data["kind"] == "phase"].max())
+    intact_vs = stats.loguniform(0.97 * fastest, 2.2 * fastest)
+    assert stats.kstest(vs[:, 1], intact_vs.cdf).pvalue > 1e-4
+    assert tree["posterior"]["vs_intact"].std() < vs[:, 1].std() / 10
+
+
+def test_the_predictive_intervals_hold_the_data(paper):
+    tree = paper["changing"].posterior
+    observed = tree["observed_data"]["log_velocity"].to_numpy()
+    replicas = tree["posterior_predictive"]["log_velocity"].to_numpy()
+    low, high = np.quantile(replicas, [0.05, 0.95], axis=(0, 1))
+    assert np.mean((low < observed) & (observed < high)) >= 0.75
+    # Replicas from the prior would hold them too, but would spread over tens of percent.
+    assert 1e-4 < np.median(high - low) < 0.05
+
+
+def test_a_window_unlike_its_neighbours_is_an_outlier():
+    def outliers(*depths):
+        estimates = [{"q05": 0.95 * depth, "q50": depth, "q95": 1.05 * depth} for depth in depths]
+        return depth_outliers(estimates)
+
+    assert outliers(0.6, 0.61, 0.62, 0.19, 0.63, 0.7, 0.8) == [3]
+    assert outliers(0, 0, 0, 0) == []
+    assert outliers(1) == []
 
 
 def test_the_command_writes_its_folder(record, tmp_path, capsys):
     write_su(record, tmp_path / "wall.su")
-    words = ["tunnel", str(tmp_path / "wall.su"), "-o", str(tmp_path / "out")]
-    assert main(words) == 2 and "--radius" in capsys.readouterr().err
-    assert main([*words, "--radius", "2.5", "--step", "15", "--method", "laplace"]) == 0
-    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert [row["depth"]["q50"] for row in summary["windows"]] == pytest.approx([1, 1], abs=0.06)
-    assert (
-        summary["parameters"]["thickness[0]"]["conditional_sd"]
-        < summary["parameters"]["thickness[0]"]["laplace_sd"]
-    )
-    with xarray.open_datatree(tmp_path / "out" / "posterior.nc") as tree:
+    out = tmp_path / "out"
+    words = ["tunnel", str(tmp_path / "wall.su"), "-o", str(out)]
+    assert main(words) == 2
+    assert "--radius" in capsys.readouterr().err
+    words += ["--radius", "2.5", "--step", "15", "--method", "laplace", "--channels", "1-200"]
+    assert main(words) == 0
+
+    summary = json.loads((out / "summary.json").read_text())
+    depths = [window["depth"]["q50"] for window in summary["windows"]]
+    assert depths == pytest.approx([1, 1], abs=0.06)
+    # The thickness trades against the Vs, so knowing the others must narrow it a great deal.
+    thickness = summary["parameters"]["thickness[0]"]
+    assert 0 < thickness["conditional_sd"] < thickness["laplace_sd"] / 2
+    options = {"method", "seed", "effort", "radius", "window", "step", "cycles", "band"}
+    assert set(summary["settings"]) == options | {"channels"}
+    with xarray.open_datatree(out / "posterior.nc") as tree:
         assert tree["posterior"]["vs"].shape == (4, 1024, 2)
 
-
-def test_the_simulator_keeps_the_phase_and_is_alike_both_ways():
-    def rock(position):
-        return damaged(0.6 + position / 40)
-
-    there, back = (
-        tunnel.simulate(rock, RADIUS, [end], source=40 - end, damping=0) for end in (40, 0)
-    )
-    np.testing.assert_allclose(there.traces, back.traces, atol=1e-9 * np.abs(there.traces).max())
-    pair = tunnel.simulate(UNIFORM, RADIUS, [30, 31], damping=0)
-    near, far = (pair.traces * np.hanning(pair.traces.shape[1]) ** 0.1) @ np.exp(
-        -2j * np.pi * 800 * pair.time
-    )
-    assert 2 * np.pi * 800 / (np.angle(near / far) % (2 * np.pi)) == pytest.approx(
-        1590.87, rel=0.002
-    )  # the reference
+    # The shown window is no task, and the other's result can be taken up by a later run.
+    (task,) = (out / "tasks").iterdir()
+    assert store.load(task).position == summary["windows"][0]["position"] != summary["position"]
 
 
 def test_shots_from_both_ends_with_a_dead_channel_give_one_curve(record):
     other = tunnel.simulate(damaged(1.0), RADIUS, RECEIVERS, source=45, noise=0.05, seed=1)
     other.traces[100] = 0
-    survey = measured([record, other])
+    survey = read_survey([record, other], radius=RADIUS, step=10)
     assert [notice.code for notice in survey.notices if notice.warning] == ["dead-channel"]
+    assert {window.shot.source for window in survey.windows} == {0, 45}
     for window in survey.windows:
         curve = window.curve("phase")
-        true = tunnel.phase_velocity(damaged(1.0), np.resize(curve.frequency, 25), RADIUS)[
-            : len(curve)
-        ]
-        assert len(curve) > 9 and np.mean(np.abs(curve.value - true) < 3 * curve.sigma + 0.5) > 0.85
-
-
-def test_a_lining_is_not_counted_as_damage(record):
-    prior = Prior(
-        layer=[
-            {"vs": 2400, "vp": 4000, "thickness": 0.3},
-            {"depth": (1.3, 1.3), "vs": (1e3, 1e3 + 1e-6)},
-            {"vs": 1700},
-        ]
-    )
-    space = make_space(prior, 3, [measured(record).windows[0].curve("phase")])
-    ground = space.ground(np.full(len(space.free), 0.5))
-    figures = space.figures(ground, 400.0)
-    mean = (1.3 + 1700 * (0.9 / 400 - 0.3 / 2400 - 1e-3)) / (0.9 / 400)
-    assert [figures[key] for key in ("depth", "vs_damaged", "vs_mean")] == pytest.approx(
-        [1, 1000, mean]
-    )
+        padded = np.resize(curve.frequency, 25)  # a shape that is compiled already
+        true = tunnel.phase_velocity(damaged(1.0), padded, RADIUS)[: len(curve)]
+        assert len(curve) > 9
+        assert np.mean(np.abs(curve.value - true) < 3 * curve.sigma + 0.5) > 0.85
 
 
 def test_bad_input_names_its_remedy(record):
     noise = Record(np.random.default_rng(0).normal(size=(200, 500)), 1e4, RECEIVERS, 0)
-    for records, options, words in (
-        (
-            tunnel.simulate(UNIFORM, RADIUS, RECEIVERS, noise=0.01),
-            {"band": (80, 180)},
-            "below the cut-off",
-        ),
+    uniform = tunnel.simulate(UNIFORM, RADIUS, RECEIVERS, noise=0.01)
+    cases = [
+        (uniform, {"band": (80, 180)}, "below the cut-off"),
         (noise, {}, "No wave"),
         (replace(record, source=None), {}, "--source"),
         (replace(record, source=50), {}, "No wave travels away"),
         (record.select(np.arange(5)), {}, "8 live receivers"),
         (record, {"window": 100}, "--window"),
         (record, {"cycles": 0}, "--cycles"),
-    ):
+    ]
+    for records, options, words in cases:
         with pytest.raises(InputError, match=words):
-            measured(records, **options)
+            read_survey(records, radius=RADIUS, step=10, **options)

@@ -1,9 +1,21 @@
-"""Records along a tunnel's wall, in rock that may change along it."""
+"""Records along a tunnel's wall, in rock that may change along it.
+
+The record is a sum of guided modes that follow the rock adiabatically. For a source at s, the
+spectrum of the wall's outward velocity at z is
+
+    V(ω, z) = ω W(ω) Σₘ √(Aₘ(s) Aₘ(z)) exp(−i ∫ (ω/cₘ − iξω/Uₘ) dz′),
+
+where W is the force's spectrum, ξ the damping ratio, and Aₘ, cₘ and Uₘ a mode's excitation, phase
+velocity and group velocity in the local rock. The integral runs over the path between s and z, and
+time enters as exp(iωt). A mode that is cut off anywhere on the path does not arrive.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
@@ -13,16 +25,28 @@ from scipy.interpolate import make_interp_spline
 from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError
 from bayesinv.core.record import Record
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.settings import check_seed
 from bayesinv.io import limits
 from bayesinv.io.records.formats.su_writer import write_su
-from bayesinv.tunnel.forward.modes import checked_radius, mode_of
+from bayesinv.tunnel.forward.modes import checked_radius, solve_mode
 from bayesinv.waves.roots import EXACT
 from bayesinv.waves.wavelets import make_wavelet
 
-_MOST_MODES, _SLOWEST = 8, 0.6  # the latter is the least group velocity, over the least Vs
-_BEFORE = 16  # periods recorded before the wavelet: a sum of modes that are cut off sharply rings both ways in time
-_KNOT_SPACING, _CHUNK = 1.0, 256  # m between the rocks solved; frequencies solved at a time
+# At most this many modes are summed. Each costs as much as the first.
+_MAX_MODES = 8
+# The record is long enough for a group velocity of this share of the least Vs.
+_SLOWEST_GROUP = 0.6
+# Periods recorded before the wavelet and after the slowest arrival. A sum of modes that are cut
+# off sharply rings both ways in time.
+_MARGIN_PERIODS = 16
+# The Fourier transform is this much longer than the record, so that little wraps round into it.
+_PADDING = 1.25
+# Changing rock is solved at knots at most this far apart, m, and interpolated between them.
+_KNOT_SPACING = 1.0
+# Frequencies are solved this many at a time, so that there is one shape to compile.
+_CHUNK = 256
+# A length that is only rounding, m.
+_NO_LENGTH = 1e-9
 
 
 def simulate(
@@ -39,91 +63,150 @@ def simulate(
     seed: int = 0,
     path: str | Path | None = None,
 ) -> Record:
-    """The wall's outward velocity, m/s, for a ring of force round it: a Ricker wavelet of 1 N a metre at time 0.
+    """Simulate the wall's outward velocity, m/s, for a ring of force round the tunnel.
 
-    Each guided mode keeps its energy as the rock changes, and none is reflected. Body waves are left out.
+    The force is a Ricker wavelet of 1 N a metre, centred on time 0. Each guided mode keeps its
+    energy as the rock changes, and none is reflected. Body waves are left out.
 
-    rock: its layers from the wall outwards, or those at each position along the tunnel, in m.
-    receivers, source: positions along the tunnel, m.
-    damping: the ratio 1/(2Q). noise: its deviation, over the weakest trace's peak.
-    delay: s by which the wavelet is late, as if the trigger were wrong.
-    path: an SU file to write.
+    Parameters
+    ----------
+    rock
+        Its layers from the wall outwards, or a function that gives them at each position.
+    radius
+        The tunnel's, m.
+    receivers, source
+        Positions along the tunnel, m.
+    peak_frequency, sample_rate
+        Of the wavelet and of the record, Hz.
+    damping
+        The damping ratio, 1/(2Q).
+    noise
+        The standard deviation of white noise, over the weakest trace's peak.
+    delay
+        By how much the wavelet is late, s, as if the trigger were wrong.
+    seed
+        Of the noise.
+    path
+        An SU file to write the record to.
+
+    Raises
+    ------
+    InputError
+        If a value is not usable, or the rock guides no wave in the wavelet's band.
     """
-    check_settings(seed=seed)
-    radius, receivers = checked_radius(radius), np.atleast_1d(np.asarray(receivers, float))
+    check_seed(seed)
+    radius = checked_radius(radius)
+    positions = np.atleast_1d(np.asarray(receivers, float))
     wavelet = make_wavelet("ricker", force=1.0, peak_frequency=peak_frequency)
-    if not (
-        np.isfinite([*receivers, source, delay]).all()
-        and min(damping, noise) >= 0
-        and sample_rate >= 2 * wavelet.highest
-    ):
+    is_finite = np.isfinite([*positions, source, delay]).all()
+    if not (is_finite and min(damping, noise) >= 0 and sample_rate >= 2 * wavelet.highest):
         raise InputError(
-            f"Give finite positions, no negative damping or noise, and a rate of {2 * wavelet.highest:g} Hz or more."
+            "Give finite positions, no negative damping or noise, and a rate of "
+            f"{2 * wavelet.highest:g} Hz or more."
         )
-    first, last = min(receivers.min(), source), max(receivers.max(), source) + 1e-9
-    knots = np.linspace(first, last, 2 + int((last - first) / _KNOT_SPACING) * callable(rock))
-    rocks = [rock(float(knot)) if callable(rock) else rock for knot in knots]
-    start = -np.ceil(1e3 * (_BEFORE / peak_frequency + abs(delay))) / 1e3
-    slowest = _SLOWEST * min(float(one.vs.min()) for one in rocks)
-    length = int((np.abs(receivers - source).max() / slowest - 2 * start) * sample_rate)
-    limits.SAMPLES.check(length * len(receivers), "The simulated record")
-    size = next_fast_len(int(1.25 * length), real=True)
-    every = np.fft.rfftfreq(size, 1 / sample_rate)
-    band = np.flatnonzero((every > 0) & (every < wavelet.highest))
-    omega, spectra = 2 * np.pi * every[band], np.zeros((len(receivers), len(every)), complex)
+    line = _WallLine.of(rock, radius, source, positions)
 
-    between = np.sort([np.full(len(receivers), source), receivers], axis=0)
-    for mode in range(_MOST_MODES):
-        phase, group, excitation = np.stack(
-            [_mode(one, every[band], radius, mode) for one in rocks], axis=1
-        )
-        if not excitation.any():
-            break
-        # Wavenumber, and whether the mode is cut off, summed from the source to each receiver.
-        totals = cumulative_trapezoid(
-            [omega / phase - 1j * damping * omega / group, excitation == 0],
-            knots,
-            axis=1,
-            initial=0,
-        )
-        turned, unguided = np.diff(make_interp_spline(knots, totals, 1, axis=1)(between), axis=1)[
-            :, 0
-        ]
-        local = make_interp_spline(knots, excitation, 1)
-        spectra[:, band] += (
-            np.sqrt(local(source) * local(receivers))
-            * np.exp(-1j * turned)
-            * (unguided.real < 1e-9)
-        )
-    spectra[:, band] *= (
-        omega * wavelet.amplitude(every[band]) * np.exp(-1j * omega * (delay - start))
-    )
-    traces = np.fft.irfft(spectra, size)[:, :length] * sample_rate
+    margin = _MARGIN_PERIODS / peak_frequency + abs(delay)
+    start = -np.ceil(1e3 * margin) / 1e3  # SU keeps the start in whole milliseconds
+    samples = int((line.longest_travel_time() - 2 * start) * sample_rate)
+    limits.SAMPLES.check(samples * len(positions), "The simulated record")
+
+    fft_size = next_fast_len(int(_PADDING * samples), real=True)
+    frequency = np.fft.rfftfreq(fft_size, 1 / sample_rate)
+    band = (frequency > 0) & (frequency < wavelet.highest)
+    omega = 2 * np.pi * frequency[band]
+    forcing = omega * wavelet.amplitude(frequency[band]) * np.exp(-1j * omega * (delay - start))
+    spectra = np.zeros((len(positions), len(frequency)), complex)
+    spectra[:, band] = line.response(frequency[band], damping) * forcing
+    traces = np.fft.irfft(spectra, fft_size)[:, :samples] * sample_rate
     if not traces.any():
         raise InputError(
             "The rock guides no wave in the wavelet's band. Raise peak_frequency above the cut-off."
         )
-    traces += np.random.default_rng(seed).normal(
-        0, noise * np.abs(traces).max(axis=1).min(), traces.shape
-    )
-    record = Record(traces, sample_rate, receivers, source, delay=start, name="wall")
+
+    weakest_peak = np.abs(traces).max(axis=1).min()
+    traces += np.random.default_rng(seed).normal(0, noise * weakest_peak, traces.shape)
+    record = Record(traces, sample_rate, positions, source, delay=start, name="wall")
     if path is not None:
-        try:
-            write_su(record, path)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be written ({error.strerror}). Choose another place."
-            ) from None
+        _write(record, path)
     return record
 
 
-def _mode(rock: Ground, frequency: np.ndarray, radius: float, mode: int) -> np.ndarray:
-    chunks = np.resize(frequency, (-(-len(frequency) // _CHUNK), _CHUNK))
-    return np.hstack([_solved(rock, chunk, radius, mode) for chunk in chunks])[:, : len(frequency)]
+@dataclass(frozen=True, eq=False)
+class _WallLine:
+    """A source and its receivers, with the rock at knots that span them. Lengths are in m."""
+
+    radius: float
+    source: float
+    receivers: np.ndarray
+    knots: np.ndarray
+    rocks: list[Ground]
+
+    @classmethod
+    def of(
+        cls,
+        rock: Ground | Callable[[float], Ground],
+        radius: float,
+        source: float,
+        receivers: np.ndarray,
+    ) -> "_WallLine":
+        """Rock that does not change needs a knot only at each end."""
+        first = min(receivers.min(), source)
+        last = max(receivers.max(), source) + _NO_LENGTH
+        if not callable(rock):
+            return cls(radius, source, receivers, np.array([first, last]), [rock, rock])
+        knots = np.linspace(first, last, 2 + int((last - first) / _KNOT_SPACING))
+        return cls(radius, source, receivers, knots, [rock(float(knot)) for knot in knots])
+
+    def longest_travel_time(self) -> float:
+        """A bound on the time that a wave takes to the farthest receiver, s."""
+        slowest = _SLOWEST_GROUP * min(float(rock.vs.min()) for rock in self.rocks)
+        return np.abs(self.receivers - self.source).max() / slowest
+
+    def response(self, frequency: np.ndarray, damping: float) -> np.ndarray:
+        """The sum over modes in the module's equation, m per N/m; shape (receiver, frequency)."""
+        omega = 2 * np.pi * frequency
+        response = np.zeros((len(self.receivers), len(frequency)), complex)
+        for mode in range(_MAX_MODES):
+            at_knots = [_solve_in_chunks(rock, frequency, self.radius, mode) for rock in self.rocks]
+            phase, group, excitation = np.stack(at_knots, axis=1)
+            if not excitation.any():
+                break
+            wavenumber = omega / phase - 1j * damping * omega / group
+            travel_phase = self._path_integral(wavenumber)
+            guided_throughout = self._path_integral(1.0 * (excitation == 0)) < _NO_LENGTH
+            excitation_at = make_interp_spline(self.knots, excitation, k=1)
+            amplitude = np.sqrt(excitation_at(self.source) * excitation_at(self.receivers))
+            response += amplitude * np.exp(-1j * travel_phase) * guided_throughout
+        return response
+
+    def _path_integral(self, at_knots: np.ndarray) -> np.ndarray:
+        """Integrate values of shape (knot, frequency) between the source and each receiver."""
+        cumulative = cumulative_trapezoid(at_knots, self.knots, axis=0, initial=0)
+        integral_to = make_interp_spline(self.knots, cumulative, k=1)
+        lower = np.minimum(self.source, self.receivers)
+        upper = np.maximum(self.source, self.receivers)
+        return integral_to(upper) - integral_to(lower)
+
+
+def _solve_in_chunks(rock: Ground, frequency: np.ndarray, radius: float, mode: int) -> np.ndarray:
+    """The three fields of a `TunnelMode`, with the shape (field, frequency)."""
+    count = int(np.ceil(len(frequency) / _CHUNK))
+    chunks = np.resize(frequency, (count, _CHUNK))
+    solved = np.hstack([_solve_chunk(rock, chunk, radius, mode) for chunk in chunks])
+    return solved[:, : len(frequency)]
 
 
 @jax.jit
-def _solved(rock: Ground, frequency: jax.Array, radius: float, mode: int) -> jax.Array:
-    return jax.numpy.stack(
-        mode_of(rock, frequency, radius, rock.vs.min() + 0 * frequency, EXACT, mode)
-    )
+def _solve_chunk(rock: Ground, frequency: jax.Array, radius: float, mode: int) -> jax.Array:
+    near = jnp.full_like(frequency, rock.vs.min())
+    return jnp.stack(solve_mode(rock, frequency, radius, near, EXACT, mode))
+
+
+def _write(record: Record, path: str | Path) -> None:
+    try:
+        write_su(record, path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose another place."
+        ) from None

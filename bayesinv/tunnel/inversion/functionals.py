@@ -1,7 +1,13 @@
-"""Best fits by two functionals of the S-transform's spectra. They have no errors.
+"""Best fits by the two functionals of the paper in docs/tunnel.md. They have no errors.
 
-The first fits the model's group velocity to U along the model's own wavenumbers. The second maximises P along those.
-Both have local minima, so each search climbs from the best rock in every slice of a bank that covers the prior.
+A rock has the phase velocity c(f) and the group velocity u(f). The S-transform's slant stack gives
+the spectrum P(f, c) and the group velocity U(f, c). The functionals to minimise are
+
+    "group":  Σ (u(f) − U(f, c(f)))²     (the paper's eq. 8),
+    "power":  −Σ P(f, c(f))              (eq. 9),
+
+summed over frequency. Both have local minima, so each search starts from many rocks of a bank that
+covers the prior.
 """
 
 from collections.abc import Callable
@@ -10,102 +16,162 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 from jax import Array
-from scipy.stats import qmc
 
+from bayesinv.inference.least_squares import LevenbergMarquardt
 from bayesinv.inference.target import BATCH
 from bayesinv.processing.dispersion.stransform.spectra import SlantSpectra
-from bayesinv.tunnel.forward.modes import mode_of
-from bayesinv.tunnel.model.space import Space
+from bayesinv.tunnel.forward.modes import TunnelMode, solve_mode
+from bayesinv.tunnel.model.prior import RockPrior
 from bayesinv.waves.roots import Tolerance
 
 FUNCTIONALS = ("group", "power")
-_BANK_A_VALUE, _ROUNDS, _STEP = 16, 12, 1e-3
-_PATIENCE = Tolerance(1e-4, 14)
+# For each of `FUNCTIONALS`, the `FIGURES` of the rock that fits best.
+BestFits = dict[str, dict[str, float]]
+# Maps rocks' curves, shape (rock, phase or group, frequency), to shape (rock, frequency).
+_Residuals = Callable[[np.ndarray], np.ndarray]
+
+# The paper takes Vp as √3 Vs, which is this Poisson's ratio.
+_POISSON_RATIO = 0.25
+# The bank has this many rocks along each free value,
+_ROCKS_PER_AXIS = 16
+# counting at most this many values, which bounds its cost.
+_MAX_AXES = 3
+# The roots start from one velocity for all frequencies, so they get more sweeps than a window's.
+_TOLERANCE = Tolerance(1e-4, 14)
+# The ridge of P is sought on a grid this many times as fine as the spectra's.
+_RIDGE_REFINEMENT = 16
+# The roots are not exact, so the residuals are not smooth to rounding. The differences therefore
+# take a wide step, and a descent ends before it would chase that roughness.
+_MINIMISER = LevenbergMarquardt(max_steps=8, relative_tolerance=1e-4, difference_step=1e-3)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _CurveSolver:
+    """Gives the curves of rocks from their quantiles in a prior. The fields are `RockBank.of`'s."""
+
+    prior: RockPrior
+    radius: float
+    frequency: np.ndarray
+    near: np.ndarray
+
+    def curves(self, quantiles: np.ndarray) -> np.ndarray:
+        """Velocities, m/s, with the shape (rock, phase or group, frequency), for a row a rock."""
+        count, size = quantiles.shape
+        # Repeats fill the last batch, so that there is one shape to compile.
+        batches = np.resize(quantiles, (int(np.ceil(count / BATCH)), BATCH, size))
+        return np.vstack([_solve_batch(self, batch) for batch in batches])[:count]
 
 
 @dataclass(frozen=True, eq=False)
-class Bank:
-    """Rocks spread evenly over the prior's `quantiles`, and their `curves`: shape (rock, phase or group, frequency)."""
+class RockBank:
+    """Rocks spread evenly over a prior, with their curves. One bank serves every window.
 
-    space: Space
-    fixed: tuple
+    Attributes
+    ----------
+    quantiles
+        Of each rock's free values, shape (rock, value).
+    curves
+        Their velocities, m/s, shape (rock, phase or group, frequency).
+    """
+
+    solver: _CurveSolver
     quantiles: np.ndarray
     curves: np.ndarray
 
     @classmethod
-    def of(cls, space: Space, radius: float, frequency: np.ndarray, near: np.ndarray) -> "Bank":
-        """Where the prior leaves Vp free, it is √3 Vs."""
-        space, fixed = space.with_poisson(0.25), (frequency, np.float64(radius), near)
-        size = len(space.free)
-        count = max(2 * BATCH, _BANK_A_VALUE ** min(size, 3))
-        quantiles = qmc.Sobol(size, rng=0).random(count) if size else np.zeros((count, 0))
-        return cls(space, fixed, quantiles, _curves(space, fixed, quantiles))
+    def of(
+        cls, prior: RockPrior, radius: float, frequency: np.ndarray, near: np.ndarray
+    ) -> "RockBank":
+        """Fill a bank from a Sobol sequence.
 
-    def best(self, spectra: SlantSpectra, functional: str, carrier: float) -> dict[str, float]:
-        """The figures of the best rock, by Levenberg and Marquardt's method from many starts at once."""
-        size, misfits = self.quantiles.shape[1], _misfits(spectra, functional)
+        Parameters
+        ----------
+        prior
+            Where it leaves Vp free, that is taken as √3 Vs.
+        radius
+            The tunnel's, m.
+        frequency
+            Of the spectra that are to be fitted, Hz.
+        near
+            The phase velocity from which the solver starts at each frequency, m/s.
+        """
+        from scipy.stats import qmc
+
+        prior = prior.with_poisson(_POISSON_RATIO)
+        size = len(prior.free)
+        count = max(2 * BATCH, _ROCKS_PER_AXIS ** min(size, _MAX_AXES))
+        quantiles = qmc.Sobol(size, rng=0).random(count) if size else np.zeros((1, 0))
+        solver = _CurveSolver(prior, np.float64(radius), frequency, near)
+        return cls(solver, quantiles, solver.curves(quantiles))
+
+    def best_fits(self, spectra: SlantSpectra, carrier: float) -> BestFits:
+        """Fit one window's spectra by each functional. `carrier` (Hz) is for the mean Vs."""
+        residuals = {"group": _group_residuals(spectra), "power": _power_residuals(spectra)}
+        fits = {}
+        for functional in FUNCTIONALS:
+            best = self._minimise(residuals[functional])
+            figures = _figures(self.solver.prior, best, carrier)
+            fits[functional] = {name: float(value) for name, value in figures.items()}
+        return fits
+
+    def _minimise(self, residuals: _Residuals) -> np.ndarray:
+        """The quantiles of the rock with the least sum of squares."""
+        size = self.quantiles.shape[1]
         if not size:
-            return _floats(_figures(self.space, self.quantiles[0], carrier))
-        starts, values = BATCH // (size + 1), np.sum(misfits(self.curves) ** 2, axis=1)
-        slices = np.array_split(np.argsort(self.quantiles[:, 0]), starts)
-        points = trials = self.quantiles[[rows[values[rows].argmin()] for rows in slices]]
-        values, damping, table = np.full(starts, np.inf), np.full(starts, 1e-3), np.zeros(())
-        for _ in range(_ROUNDS):
-            rows = (trials[:, None] + _STEP * np.eye(size + 1, size, -1)).reshape(-1, size)
-            found = misfits(_curves(self.space, self.fixed, np.resize(rows, (BATCH, size))))[
-                : len(rows)
-            ]
-            found = found.reshape(starts, size + 1, -1)
-            better = np.sum(found[:, 0] ** 2, axis=1) < values
-            points, table = (
-                np.where(better[:, None], trials, points),
-                np.where(better[:, None, None], found, table),
-            )
-            values, damping = np.sum(table[:, 0] ** 2, axis=1), damping * np.where(better, 0.2, 10)
-            slopes = (table[:, 1:] - table[:, :1]) / _STEP
-            curvature = slopes @ slopes.swapaxes(1, 2)
-            curvature += np.eye(size) * (damping[:, None, None] * curvature + 1e-30)
-            step = np.linalg.pinv(curvature) @ slopes @ table[:, 0, :, None]
-            trials = np.clip(points - step[..., 0], 0, 1)
-        return _floats(_figures(self.space, points[values.argmin()], carrier))
+            return self.quantiles[0]
+        # Each start needs its own curves and one step along each value. All fit in one batch.
+        start_count = BATCH // (size + 1)
+        # The bank is sliced along its first value, and each slice's best rock is a start.
+        costs = np.sum(residuals(self.curves) ** 2, axis=1)
+        slices = np.array_split(np.argsort(self.quantiles[:, 0]), start_count)
+        starts = [self.quantiles[rows[costs[rows].argmin()]] for rows in slices]
+
+        def residuals_at(quantiles: np.ndarray) -> np.ndarray:
+            return residuals(self.solver.curves(quantiles))
+
+        return _MINIMISER.fit(residuals_at, starts, lower=0, upper=1).x
 
 
-def _floats(figures: dict[str, Array]) -> dict[str, float]:
-    return {name: float(value) for name, value in figures.items()}
+def _group_residuals(spectra: SlantSpectra) -> _Residuals:
+    """u(f) − U(f, c(f)), m/s. A rock that is no solid counts as having velocities of 0."""
 
-
-def _misfits(spectra: SlantSpectra, functional: str) -> Callable[[np.ndarray], np.ndarray]:
-    """For rocks' curves, terms whose squares sum to the functional, but for a constant."""
-    fine = np.geomspace(spectra.velocity[0], spectra.velocity[-1], 16 * len(spectra.velocity))
-    power = spectra.along(spectra.power, np.repeat(fine[:, None], len(spectra.frequency), axis=1))
-    top, ridge = power.max(axis=0), fine[power.argmax(axis=0)]
-
-    def misfits(curves: np.ndarray) -> np.ndarray:
+    def residuals(curves: np.ndarray) -> np.ndarray:
         phase, group = np.nan_to_num(curves).swapaxes(0, 1)
-        if functional == "group":
-            return group - spectra.along(spectra.group, phase)
-        return np.sign(phase - ridge) * np.sqrt(
-            np.maximum(top - spectra.along(spectra.power, phase), 0)
-        )
+        return group - spectra.along(spectra.group, phase)
 
-    return misfits
+    return residuals
 
 
-def _curves(space: Space, fixed: tuple, quantiles: np.ndarray) -> np.ndarray:
-    return np.vstack(
-        [_solve(space, fixed, rows) for rows in np.split(quantiles, len(quantiles) // BATCH)]
-    )
+def _power_residuals(spectra: SlantSpectra) -> _Residuals:
+    """±√(max P − P(f, c(f))), whose squares sum to the functional but for a constant.
+
+    The sign changes across the ridge of P, so that the residual is smooth there.
+    """
+    velocity = spectra.velocity
+    fine = np.geomspace(velocity[0], velocity[-1], _RIDGE_REFINEMENT * len(velocity))
+    at_every_frequency = np.repeat(fine[:, None], len(spectra.frequency), axis=1)
+    fine_power = spectra.along(spectra.power, at_every_frequency)
+    ridge_power = fine_power.max(axis=0)
+    ridge_velocity = fine[fine_power.argmax(axis=0)]
+
+    def residuals(curves: np.ndarray) -> np.ndarray:
+        phase = np.nan_to_num(curves[:, 0])
+        shortfall = np.maximum(ridge_power - spectra.along(spectra.power, phase), 0)
+        return np.sign(phase - ridge_velocity) * np.sqrt(shortfall)
+
+    return residuals
 
 
 @jax.jit
-def _solve(space: Space, fixed: tuple, quantiles: Array) -> Array:
-    frequency, radius, near = fixed
-    found = jax.vmap(lambda row: mode_of(space.ground(row), frequency, radius, near, _PATIENCE))(
-        quantiles
-    )
-    return jax.numpy.stack(found[:2], axis=1)
+def _solve_batch(solver: _CurveSolver, quantiles: Array) -> Array:
+    def solve(row: Array) -> TunnelMode:
+        ground = solver.prior.ground(row)
+        return solve_mode(ground, solver.frequency, solver.radius, solver.near, _TOLERANCE)
+
+    return jax.vmap(solve)(quantiles).velocities(axis=1)
 
 
 @jax.jit
-def _figures(space: Space, quantiles: Array, carrier: float) -> dict[str, Array]:
-    return space.figures(space.ground(quantiles), jax.numpy.asarray(carrier))
+def _figures(prior: RockPrior, quantiles: Array, carrier: float) -> dict[str, Array]:
+    return prior.figures(prior.ground(quantiles), carrier)

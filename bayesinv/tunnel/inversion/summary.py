@@ -1,234 +1,242 @@
-"""All that is found along the tunnel, and its keys of summary.json."""
+"""From a survey to all that is reported of it: posteriors, time zeros and the paper's best fits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.parallel import run_all
+from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.parameters import quantity
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
-from bayesinv.io.output.netcdf import as_group, as_tree
 from bayesinv.processing.dispersion.stransform.spectra import Slants, SlantSpectra
 from bayesinv.tasks.run import Workers
-from bayesinv.tunnel.inversion.functionals import FUNCTIONALS, Bank
-from bayesinv.tunnel.inversion.solution import (
-    FIGURES,
-    LAYER_SITES,
-    Solution,
-    solve_briefly,
-    solve_in_full,
-)
-from bayesinv.tunnel.inversion.survey import Survey
+from bayesinv.tunnel.forward.modes import KINDS
+from bayesinv.tunnel.inversion.functionals import FUNCTIONALS, BestFits, RockBank
+from bayesinv.tunnel.inversion.survey import TunnelSurvey
+from bayesinv.tunnel.inversion.windows import WallWindowSummary, invert_windows
 from bayesinv.tunnel.measure.wall import WallShot
-from bayesinv.tunnel.measure.windows import Window
-from bayesinv.tunnel.model.window import WindowModel
+from bayesinv.tunnel.measure.windows import WallWindow
+from bayesinv.tunnel.model.prior import FIGURES
 
-if TYPE_CHECKING:
-    from xarray import DataTree
+# The share of the progress bar that the posteriors take. The best fits take the rest.
+_POSTERIORS_SHARE = 0.85
 
-_SPECTRA = 32, 64  # frequencies and phase velocities
-_UNSEEN, _SEEN = 0.1, 0.004  # the error of a travel time before the first receiver, and after it
-_ODD = 1.5
-_EFFORT = 0.1  # of the sampler's usual budget: a window has few unknowns
+# The spectra have this many frequencies and phase velocities. A finer grid costs in proportion.
+_SPECTRA_FREQUENCIES = 32
+_SPECTRA_VELOCITIES = 64
+# Their phase and group velocities reach beyond the measured ones by these factors.
+_PHASE_MARGIN = 1.25
+_GROUP_MARGIN = 1.2
+
+# The relative error of a travel time through the rock between the source and a window's first
+# receiver, which the window does not see,
+_UNSEEN_PATH_ERROR = 0.1
+# and that of the whole travel time.
+_WHOLE_PATH_ERROR = 0.004
+
+# The columns of section.csv for each figure.
+_STATISTICS = ("q05", "q50", "q95", "sd", "laplace_sd")
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """rows: each window's summary. shown: the window in full. spectra: its own.
-    time_zero: draws for each shot that is some window's nearest, s.
+class TunnelSummary:
+    """All that is inferred along a tunnel.
+
+    Attributes
+    ----------
+    survey
+        The measurements.
+    windows, best_fits
+        The posterior's summary and the best fits, for each of the survey's windows.
+    time_zeros
+        Draws of the time of the wavelet's centre on the record's clock, s, for each shot that is
+        some window's nearest.
+    shown, analysis, spectra
+        The window that is sampled in full, its posterior, and its slant stack.
     """
 
-    survey: Survey
-    rows: list[dict[str, Any]]
-    shown: Solution
+    survey: TunnelSurvey
+    windows: list[WallWindowSummary]
+    best_fits: list[BestFits]
+    time_zeros: dict[WallShot, np.ndarray]
+    shown: WallWindow
+    analysis: Analysis
     spectra: SlantSpectra
-    time_zero: dict[WallShot, np.ndarray]
-
-    @classmethod
-    def of(
-        cls, survey: Survey, at: float | None, workers: Workers, progress: Progress, **settings: Any
-    ) -> "Findings":
-        settings["effort"] *= 1 if settings["method"] == "nuts" else _EFFORT
-        middle = survey.windows[survey.nearest(at)]
-        progress("Compiling", 0.0)
-        try:
-            shown = solve_in_full(middle, survey.models(middle), **settings)
-            kept = _every_window(
-                survey,
-                shown,
-                settings,
-                workers,
-                lambda share: progress("Inverting the windows", 0.85 * share),
-            )
-        except ImpossibleError:
-            raise InputError(
-                "Next to no rock that the model allows is a solid. Check its vs against its vp."
-            ) from None
-
-        phase, group = (
-            np.quantile(survey.velocities(kind), [0, 0.5, 1]) for kind in ("phase", "group")
-        )
-        frequency = np.linspace(*survey.band, _SPECTRA[0])
-        velocity = np.geomspace(phase[0] / 1.25, 1.25 * phase[2], _SPECTRA[1])
-        spaces, near = survey.spaces(survey.windows), np.full(len(frequency), phase[1])
-        banks = {
-            rival: Bank.of(spaces[rival], survey.radius, frequency, near)
-            for rival in {one.rival for one in kept}
-        }
-        time_zero, rng = {}, np.random.default_rng(settings["seed"])
-        for shot in dict.fromkeys(window.shot for window in survey.windows):
-            own = [one for one in kept if one.window.shot is shot]
-            time_zero[shot] = _time_zero(min(own, key=lambda one: one.window.distance), rng)
-            zero = float(np.median(time_zero[shot]))
-            slants = Slants.of(
-                shot.transform, shot.offsets, frequency, zero, (group[0] / 1.2, 1.2 * group[2])
-            )
-            tasks = [
-                partial(_fitted, slants, one.window, velocity, banks[one.rival], survey.carrier)
-                for one in own
-            ]
-            with threadpool_limits(1, "blas"):
-                fits = run_all(
-                    tasks, lambda share: progress("Fitting the spectra", 0.85 + 0.15 * share)
-                )
-            for one, fit in zip(own, fits, strict=True):
-                one.row["functionals"] = fit
-            if shot is middle.shot:
-                spectra = slants.spectra(middle.rows, velocity)
-        return cls(survey, [one.row for one in kept], shown, spectra, time_zero)
-
-    def laplace_verdict(self) -> tuple[bool, str]:
-        parameters = self.shown.parameters
-        figures = replace(parameters, sampled={name: parameters.sampled[name] for name in FIGURES})
-        return self.shown.diagnostics.laplace_verdict(figures)
 
     @property
     def converged(self) -> bool:
-        return all(row["converged"] for row in self.rows)
+        """Whether the draws of every window can be trusted."""
+        return all(window.converged for window in self.windows)
 
-    def summary(self) -> dict[str, Any]:
-        survey, parameters = self.survey, self.shown.parameters
-        return {
-            "windows": self.rows,
-            "window_length": survey.length,
-            "band": survey.band,
-            "carrier": survey.carrier,
-            "time_zero": [
-                {"source": shot.source} | quantity(draws) for shot, draws in self.time_zero.items()
-            ],
-            "position": self.shown.window.position,
-            "diagnostics": self.shown.diagnostics.summary() | {"converged": self.converged},
-            "laplace": dict(zip(("holds", "verdict"), self.laplace_verdict(), strict=True)),
-            "parameters": {name: parameters.summary(name) for name in parameters.varying},
-        }
-
-    def groups(self) -> "DataTree":
-        values = {name: self.shown.values[name] for name in (*FIGURES, *LAYER_SITES)}
-        values = {
-            name: value
-            for name, value in values.items()
-            if value.size and not np.allclose(value, value[0, 0], 1e-9, 0)
-        }
-        thickness = as_group(
-            {"thickness": values.pop("thickness")} if "thickness" in values else {}, "finite_layer"
-        )
-        return as_tree({"posterior": as_group(values, "layer").merge(thickness)})
-
-
-def odd_ones(rows: list[dict[str, Any]]) -> list[int]:
-    """Windows whose depth is far from their neighbours'. A brief search may have ended in the wrong optimum."""
-    low, middle, high = (
-        np.array([row["depth"][key] for row in rows]) for key in ("q05", "q50", "q95")
-    )
-    odd = []
-    for index, depth in enumerate(middle):
-        others = [
-            other
-            for other in range(index - 2, index + 3)
-            if other != index and 0 <= other < len(rows)
+    def as_json(self) -> dict[str, Any]:
+        """This command's keys of summary.json."""
+        time_zeros = [
+            {"source": shot.source, **quantity(draws)} for shot, draws in self.time_zeros.items()
         ]
-        if others and not np.median(low[others]) / _ODD <= depth <= _ODD * np.median(high[others]):
-            odd.append(index)
-    return odd
+        shared = self.analysis.shared_summary()
+        shared["diagnostics"]["converged"] = self.converged
+        return {
+            "windows": list(map(_window_json, self.windows, self.best_fits)),
+            "window_length": self.survey.window_length,
+            "band": self.survey.band,
+            "carrier": self.survey.carrier,
+            "time_zero": time_zeros,
+            "position": self.shown.position,
+            **shared,
+        }
+
+    def section_table(self) -> dict[str, np.ndarray]:
+        """The columns of section.csv, with a row for each window. What is missing is NaN."""
+        columns = {
+            "position": [window.position for window in self.windows],
+            "damage": [window.damage for window in self.windows],
+        }
+        for name in FIGURES:
+            for key in _STATISTICS:
+                columns[f"{name}_{key}"] = [window.statistic(name, key) for window in self.windows]
+            for functional in FUNCTIONALS:
+                best = [fits[functional][name] for fits in self.best_fits]
+                columns[f"{name}_by_{functional}"] = best
+        return {heading: np.array(values, float) for heading, values in columns.items()}
+
+    def velocity_table(self) -> dict[str, np.ndarray]:
+        """The columns of velocities.csv, with a row for each measured point of each window."""
+        positions = []
+        curves = []
+        for window in self.survey.windows:
+            for kind in KINDS:
+                curve = window.curve(kind)
+                curves.append(curve)
+                positions.append(np.full(len(curve), window.position))
+        return {
+            "position": np.concatenate(positions),
+            "frequency": np.concatenate([curve.frequency for curve in curves]),
+            "velocity": np.concatenate([curve.value for curve in curves]),
+            "sigma": np.concatenate([curve.sigma for curve in curves]),
+            "kind": np.concatenate([curve.kind for curve in curves]),
+        }
 
 
-class _Kept(NamedTuple):
-    """What outlives a window's draws: its summary, its most probable rival, and some of its group velocities."""
-
-    window: Window
-    row: dict[str, Any]
-    rival: int
-    group: np.ndarray
-
-
-def _digest(solution: Solution) -> tuple[dict[str, Any], int, np.ndarray]:
-    return (
-        solution.summary(),
-        int(solution.odds.argmax()),
-        solution.pooled["predicted"][::4, 1].copy(),
-    )
+def _window_json(window: WallWindowSummary, best_fits: BestFits) -> dict[str, Any]:
+    return {
+        "position": window.position,
+        "damage": window.damage,
+        **{name: window.estimates.get(name) for name in FIGURES},
+        "floor": window.floor,
+        "unguided": window.unguided,
+        "converged": window.converged,
+        "functionals": best_fits,
+    }
 
 
-def _briefly(window: Window, models: list[WindowModel], seed: tuple[int, int]) -> tuple:
-    rng = np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=seed[1:]))
-    return _digest(solve_briefly(window, models, rng))
-
-
-def _every_window(
-    survey: Survey,
-    shown: Solution,
-    settings: dict[str, Any],
+def invert_survey(
+    survey: TunnelSurvey,
+    shown: WallWindow,
+    settings: SamplerSettings,
     workers: Workers,
+    progress: Progress,
+) -> TunnelSummary:
+    """Sample every window's posterior, and from those find the time zeros and the best fits.
+
+    Raises
+    ------
+    InputError
+        If the prior allows no rock that could give the data.
+    """
+
+    def inverting(share: float) -> None:
+        progress("Inverting the windows", _POSTERIORS_SHARE * share)
+
+    def fitting(share: float) -> None:
+        progress("Fitting the spectra", _POSTERIORS_SHARE + (1 - _POSTERIORS_SHARE) * share)
+
+    progress("Compiling", 0.0)
+    try:
+        analysis, summaries = invert_windows(survey, shown, settings, workers, inverting)
+    except ImpossibleError:
+        raise InputError(
+            "Next to no rock that the model allows is a solid. Check its vs against its vp."
+        ) from None
+
+    summary_of = dict(zip(survey.windows, summaries, strict=True))
+    time_zeros = _time_zeros(summary_of, np.random.default_rng(settings.seed))
+    best_fits, spectra = _fit_spectra(survey, summary_of, time_zeros, shown, fitting)
+    return TunnelSummary(survey, summaries, best_fits, time_zeros, shown, analysis, spectra)
+
+
+def _time_zeros(
+    summary_of: dict[WallWindow, WallWindowSummary], rng: np.random.Generator
+) -> dict[WallShot, np.ndarray]:
+    """Draws of each shot's time zero, s, from the window that is nearest to its source."""
+    time_zeros = {}
+    for shot in dict.fromkeys(window.shot for window in summary_of):
+        windows = [window for window in summary_of if window.shot is shot]
+        nearest = min(windows, key=lambda window: window.distance)
+        time_zeros[shot] = _time_zero(nearest, summary_of[nearest].group_velocity, rng)
+    return time_zeros
+
+
+def _time_zero(
+    window: WallWindow, group_velocity: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Take a window's arrivals back to the source, through each draw of its rock.
+
+    Each frequency gives t₀ = arrival − distance / group velocity. A draw is their median, plus a
+    normal error for the rock along the path and for the scatter between the frequencies.
+    """
+    # At low frequencies the S-transform's long windows reach back past the record's start.
+    has_arrival = np.isfinite(window.arrival)
+    used = has_arrival & (window.frequency >= np.median(window.frequency[has_arrival]))
+    travel_time = window.distance / group_velocity[:, used]
+    by_frequency = window.arrival[used] - travel_time
+
+    unseen_length = window.shot.offsets[window.rows].min()
+    unseen_error = _UNSEEN_PATH_ERROR * unseen_length / window.distance
+    path_sd = travel_time.mean() * np.hypot(unseen_error, _WHOLE_PATH_ERROR)
+    scatter_sd = by_frequency.mean(axis=0).std() / np.sqrt(used.sum())
+    errors = rng.normal(0, np.hypot(path_sd, scatter_sd), len(by_frequency))
+    return np.median(by_frequency, axis=1) + errors
+
+
+def _fit_spectra(
+    survey: TunnelSurvey,
+    summary_of: dict[WallWindow, WallWindowSummary],
+    time_zeros: dict[WallShot, np.ndarray],
+    shown: WallWindow,
     done: Callable[[float], None],
-) -> list[_Kept]:
-    no_shot: Any = None  # a task has no use for the traces, which are large
-    tasks = (
-        partial(
-            _briefly,
-            replace(window, shot=no_shot),
-            survey.models(window),
-            (settings["seed"], index),
-        )
-        for index, window in enumerate(survey.windows)
-    )
-    digests = zip(survey.windows, workers.run(tasks, len(survey.windows), done), strict=True)
-    kept = [
-        _Kept(window, *(_digest(shown) if window is shown.window else digest))
-        for window, digest in digests
-    ]
-    for index in odd_ones([one.row for one in kept]):
-        if (window := survey.windows[index]) is not shown.window:
-            kept[index] = _Kept(
-                window,
-                *_digest(
-                    solve_in_full(window, survey.models(window), **settings | {"method": "auto"})
-                ),
-            )
-    return kept
+) -> tuple[list[BestFits], SlantSpectra]:
+    """Each window's best fits, with its most probable layer count; and the spectra of `shown`."""
+    phase = survey.velocities("phase")
+    group = survey.velocities("group")
+    frequency = np.linspace(*survey.band, _SPECTRA_FREQUENCIES)
+    phase_range = phase.min() / _PHASE_MARGIN, _PHASE_MARGIN * phase.max()
+    group_range = group.min() / _GROUP_MARGIN, _GROUP_MARGIN * group.max()
+    velocity = np.geomspace(*phase_range, _SPECTRA_VELOCITIES)
 
+    priors = survey.rock_priors(survey.windows)
+    near = np.full(len(frequency), np.median(phase))
+    counts = {summary.layer_count for summary in summary_of.values()}
+    banks = {count: RockBank.of(priors[count], survey.radius, frequency, near) for count in counts}
 
-def _time_zero(nearest: _Kept, rng: np.random.Generator) -> np.ndarray:
-    """The arrivals, taken back to the source through the nearest window's rock."""
-    window, heard = nearest.window, np.isfinite(nearest.window.arrival)
-    heard &= window.frequency >= np.median(
-        window.frequency[heard]
-    )  # long windows reach back past the record's start
-    travel = window.distance / nearest.group[:, heard]
-    each = window.arrival[heard] - travel
-    of_the_path = travel.mean() * np.hypot(
-        _UNSEEN * window.shot.offsets[window.rows].min() / window.distance, _SEEN
-    )
-    error = np.hypot(of_the_path, each.mean(axis=0).std() / np.sqrt(heard.sum()))
-    return np.median(each, axis=1) + rng.normal(0, error, len(each))
+    def fit(slants: Slants, window: WallWindow) -> BestFits:
+        bank = banks[summary_of[window].layer_count]
+        return bank.best_fits(slants.spectra(window.rows, velocity), survey.carrier)
 
-
-def _fitted(
-    slants: Slants, window: Window, velocity: np.ndarray, bank: Bank, carrier: float
-) -> dict[str, Any]:
-    spectra = slants.spectra(window.rows, velocity)
-    return {name: bank.best(spectra, name, carrier) for name in FUNCTIONALS}
+    fits_of: dict[WallWindow, BestFits] = {}
+    # A shot's slants are large, so the shots are taken one at a time.
+    for shot, draws in time_zeros.items():
+        time_zero = float(np.median(draws))
+        slants = Slants.of(shot.transform, shot.offsets, frequency, time_zero, group_range)
+        windows = [window for window in survey.windows if window.shot is shot]
+        with threadpool_limits(1, "blas"):
+            fits = run_all([partial(fit, slants, window) for window in windows], done)
+        fits_of.update(zip(windows, fits, strict=True))
+        if shot is shown.shot:
+            shown_spectra = slants.spectra(shown.rows, velocity)
+    return [fits_of[window] for window in survey.windows], shown_spectra

@@ -1,34 +1,73 @@
-"""The records measured window by window, with all that the windows' posteriors share."""
+"""The records measured window by window, with all that the windows' models share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bayesinv.core.messages import InputError, Notice, some
 from bayesinv.core.prior import Prior
+from bayesinv.core.record import Record
 from bayesinv.io.model_file import as_prior
+from bayesinv.io.paths import Paths
 from bayesinv.io.records.given import as_records
 from bayesinv.io.records.layout import Layout
 from bayesinv.processing.dispersion.stransform.transform import checked_cycles
-from bayesinv.tunnel.forward.modes import CUT_OFF, checked_radius
-from bayesinv.tunnel.measure.wall import WallShot, as_shots, beyond_near_field, loud_band, windows
-from bayesinv.tunnel.measure.windows import Window, measure
-from bayesinv.tunnel.model.space import Space, make_space, rival_counts
+from bayesinv.tunnel.forward.modes import CUT_OFF, VelocityKind, checked_radius
+from bayesinv.tunnel.measure import wall
+from bayesinv.tunnel.measure.wall import WallShot
+from bayesinv.tunnel.measure.windows import WallWindow, measure
+from bayesinv.tunnel.model.prior import RockPrior, layer_counts, make_rock_prior
 from bayesinv.tunnel.model.window import WindowModel
 
-_LOWEST_CUT_OFF = 0.1  # times the radius and over Vs; less than that of any damaged rock
-_EDGE = 1.1  # keeps the transform's windows clear of the edges of the records' energy
+# The standard deviation of the S-transform's window, in periods. About 4 suits layered rock.
+DEFAULT_CYCLES = 4.0
+
+# The default band lies this factor inside the records' energy, so that the S-transform's windows
+# stay clear of its edges.
+_BAND_MARGIN = 1.1
+# The band ends at this share of the sample rate at most, which is below the Nyquist frequency.
+_MAX_SHARE_OF_RATE = 0.4
+# The band's top must be over this many times its bottom, to show any dispersion.
+_MIN_BAND_RATIO = 1.2
+
+# No damaged rock has a cut-off below this, in units of the wave's speed over the radius.
+_LOWEST_CUT_OFF = 0.1
+# A faster arrival is no wave in rock, m/s.
+_MAX_SPEED = 1e4
+# Stands in for the slowness of an arrival that does not travel outwards, s/m.
+_MIN_SLOWNESS = 1e-9
+# If no wave is found in a band that ends below this many times the cut-off, that is given as why.
+_NEAR_CUT_OFF = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """length: of a window, m. band, carrier: Hz."""
+class TunnelSurvey:
+    """The measurements along a tunnel, and the user's knowledge of it.
 
-    shots: list[WallShot]
-    windows: list[Window]
-    length: float
+    Attributes
+    ----------
+    windows
+        Those in which a wave was followed, in order of position.
+    window_length
+        m.
+    band
+        The lowest and the highest frequency measured, Hz.
+    carrier
+        The frequency that sets the reach of the mean Vs, Hz.
+    radius
+        The tunnel's, m.
+    prior
+        The user's bounds on the rock.
+    notices
+        How the records were understood, and what was left out.
+    files
+        Every file that was read.
+    """
+
+    windows: list[WallWindow]
+    window_length: float
     band: tuple[float, float]
     carrier: float
     radius: float
@@ -36,91 +75,143 @@ class Survey:
     notices: list[Notice]
     files: list[Path]
 
-    def spaces(self, windows: list[Window]) -> list[Space]:
-        """One for each rival rock, wide enough for all these windows."""
+    def rock_priors(self, windows: list[WallWindow]) -> dict[int, RockPrior]:
+        """Each rival's prior by its number of layers, wide enough for all these windows."""
         curves = [window.curve("phase") for window in windows]
-        return [make_space(self.prior, count, curves) for count in rival_counts(self.prior)]
+        counts = layer_counts(self.prior)
+        return {count: make_rock_prior(self.prior, count, curves) for count in counts}
 
-    def models(self, window: Window) -> list[WindowModel]:
-        return [
-            WindowModel.of(window, space, self.radius, self.carrier)
-            for space in self.spaces([window])
-        ]
+    def models(self, window: WallWindow) -> dict[int, WindowModel]:
+        """The rival models of one window, by their number of layers."""
+        return {
+            count: WindowModel.of(window, rock_prior, self.radius, self.carrier)
+            for count, rock_prior in self.rock_priors([window]).items()
+        }
 
-    def nearest(self, position: float | None) -> int:
-        """The number of the window at this position, m; by default the middle one."""
-        every = np.array([window.position for window in self.windows])
-        if (
-            position is not None
-            and not every[0] - self.length <= position <= every[-1] + self.length
-        ):
+    def window_at(self, position: float | None) -> WallWindow:
+        """The window nearest to a position (m); by default the middle one.
+
+        Raises
+        ------
+        InputError
+            If the position is over a window's length beyond either end.
+        """
+        if position is None:
+            return self.windows[len(self.windows) // 2]
+        first = self.windows[0].position
+        last = self.windows[-1].position
+        if not first - self.window_length <= position <= last + self.window_length:
             raise InputError(
-                f"--at is {position:g} m, but the windows lie from {every[0]:.4g} to {every[-1]:.4g} m."
+                f"--at is {position:g} m, but the windows lie from {first:.4g} to {last:.4g} m."
             )
-        return len(every) // 2 if position is None else int(np.abs(every - position).argmin())
+        return min(self.windows, key=lambda window: abs(window.position - position))
 
-    def velocities(self, kind: str) -> np.ndarray:
+    def velocities(self, kind: VelocityKind) -> np.ndarray:
+        """Every measured velocity of one kind, from all the windows, m/s."""
         return np.concatenate([window.curve(kind).value for window in self.windows])
 
 
 def read_survey(
-    records: Any,
-    radius: Any,
-    model: Any,
-    window: Any,
-    step: Any,
-    cycles: float,
-    carrier: Any,
-    band: Any,
-    sweep: Any,
-    layout: dict,
-) -> Survey:
-    radius, prior = checked_radius(radius), as_prior(model)
-    rival_counts(prior)
+    records: Record | Sequence[Record] | Paths,
+    *,
+    radius: float | None,
+    model: Prior | str | Path | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    cycles: float = DEFAULT_CYCLES,
+    carrier: float | None = None,
+    band: tuple[float, float] | None = None,
+    sweep: np.ndarray | str | Path | None = None,
+    layout: Layout | None = None,
+) -> TunnelSurvey:
+    """Check the arguments of `tunnel.invert`, read the records, and measure every window.
+
+    Raises
+    ------
+    InputError
+        If an argument is not usable, or no window holds a guided wave.
+    """
+    tunnel_radius = checked_radius(radius)
+    prior = as_prior(model)
+    layer_counts(prior)  # refuses an unsuitable prior before the records are read
     if carrier is not None and not 0 < carrier < np.inf:
         raise InputError(f"--carrier is {carrier}. Give a positive frequency, in Hz.")
-    records, sweep, notices, files = as_records(records, Layout(**layout), sweep)
-    shots, said = as_shots(records, sweep, checked_cycles(cycles, "--cycles"))
-    low, strongest, high = loud_band(shots)
-    highest = 0.4 * min(shot.transform.sample_rate for shot in shots)
-    band = (low * _EDGE, min(high / _EDGE, highest)) if band is None else band
-    if np.shape(band) != (2,) or not 0 < 1.2 * band[0] < band[1] <= highest:
-        raise InputError(
-            f"The band {band} is not usable. Give --band two frequencies up to {highest:g} Hz, well apart."
-        )
-    shots, near_field = beyond_near_field(shots, strongest)
-    middles, length = windows(shots, window, step)
-    measured = measure(shots, band, middles, length)
-    heard = [one for one in measured if one]
-    speed = 1 / max(np.median([shot.slowness for shot in shots]), 1e-9)
-    if not heard or band[1] < _LOWEST_CUT_OFF * min(speed, 1e4) / radius:
-        raise InputError(_refusal(band, speed, radius))
-    if lost := [f"{middle:.4g}" for middle, one in zip(middles, measured, strict=True) if not one]:
-        said.append(
-            Notice(
-                "windows-left-out", f"No wave could be followed in the windows at {some(lost)} m."
-            )
-        )
-    files += [Path(model)] if isinstance(model, str | Path) else []
-    return Survey(
-        shots,
-        heard,
-        length,
-        (band[0], band[1]),
-        carrier or float(strongest),
-        radius,
-        prior,
-        notices + said + near_field,
-        files,
+    given = as_records(records, layout or Layout(), sweep)
+    model_files = [Path(model)] if isinstance(model, str | Path) else []
+
+    cycles = checked_cycles(cycles, "--cycles")
+    shots, channel_notices = wall.as_shots(given.records, given.sweep, cycles)
+    lowest, strongest, highest = wall.loud_band(shots)
+    band = _checked_band(band, (lowest, highest), shots)
+    shots, near_field_notices = wall.beyond_near_field(shots, strongest)
+    middles, window_length = wall.windows(shots, window, step)
+    windows, window_notices = _measure_windows(shots, band, middles, window_length, tunnel_radius)
+    return TunnelSurvey(
+        windows=windows,
+        window_length=window_length,
+        band=band,
+        carrier=carrier or float(strongest),
+        radius=tunnel_radius,
+        prior=prior,
+        notices=given.notices + channel_notices + window_notices + near_field_notices,
+        files=given.files + model_files,
     )
 
 
-def _refusal(band: tuple[float, float], speed: float, radius: float) -> str:
-    cut_off, span = CUT_OFF * speed / radius, f"{band[0]:.3g}–{band[1]:.3g} Hz"
-    if speed < 1e4 and band[1] < 1.5 * cut_off:
-        return (
-            f"The band, {span}, lies below the cut-off or too near it. In rock of about {speed:.0f} m/s, a tunnel of "
-            f"radius {radius:g} m guides no wave under about {cut_off:.0f} Hz. Check --radius, raise --band, or use a "
-            "sharper blow."
+def _checked_band(
+    band: tuple[float, float] | None, loud_band: tuple[float, float], shots: list[WallShot]
+) -> tuple[float, float]:
+    """The user's band, or else one just inside that of the records' energy, Hz."""
+    limit = _MAX_SHARE_OF_RATE * min(shot.transform.sample_rate for shot in shots)
+    if band is None:
+        lowest, highest = loud_band
+        band = lowest * _BAND_MARGIN, min(highest / _BAND_MARGIN, limit)
+    if np.shape(band) != (2,) or not 0 < _MIN_BAND_RATIO * band[0] < band[1] <= limit:
+        raise InputError(
+            f"The band {band} is not usable. "
+            f"Give --band two frequencies up to {limit:g} Hz, well apart."
         )
-    return f"No wave travels away from the source at {span}. Check the band, the source's position and the spacing."
+    return band[0], band[1]
+
+
+def _measure_windows(
+    shots: list[WallShot],
+    band: tuple[float, float],
+    middles: np.ndarray,
+    length: float,
+    radius: float,
+) -> tuple[list[WallWindow], list[Notice]]:
+    """The windows that hold a guided wave, and a warning if any others do not."""
+    windows = []
+    left_out = []
+    for middle, window in zip(middles, measure(shots, band, middles, length), strict=True):
+        if window is None:
+            left_out.append(f"{middle:.4g}")
+        else:
+            windows.append(window)
+
+    slowness = float(np.median([shot.slowness for shot in shots]))
+    speed = 1 / max(slowness, _MIN_SLOWNESS)
+    lowest_cut_off = _LOWEST_CUT_OFF * min(speed, _MAX_SPEED) / radius
+    if not windows or band[1] < lowest_cut_off:
+        raise InputError(_why_no_wave(band, speed, radius))
+    if not left_out:
+        return windows, []
+    message = f"No wave could be followed in the windows at {some(left_out)} m."
+    return windows, [Notice("windows-left-out", message)]
+
+
+def _why_no_wave(band: tuple[float, float], speed: float, radius: float) -> str:
+    """The likely reason and its remedy. `speed` is that of the strongest arrival, m/s."""
+    cut_off = CUT_OFF * speed / radius
+    span = f"{band[0]:.3g}–{band[1]:.3g} Hz"
+    if speed < _MAX_SPEED and band[1] < _NEAR_CUT_OFF * cut_off:
+        return (
+            f"The band, {span}, lies below the cut-off or too near it. In rock of about "
+            f"{speed:.0f} m/s, a tunnel of radius {radius:g} m guides no wave under about "
+            f"{cut_off:.0f} Hz. Check --radius, raise --band, or use a sharper blow."
+        )
+    return (
+        f"No wave travels away from the source at {span}. "
+        "Check the band, the source's position and the spacing."
+    )

@@ -1,51 +1,75 @@
 """The warnings that a tunnel's posteriors can call for."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from itertools import groupby
 
 from bayesinv.core.messages import Notice, some
-from bayesinv.tunnel.inversion.summary import Findings
+from bayesinv.tunnel.inversion.summary import TunnelSummary
+from bayesinv.tunnel.inversion.windows import WallWindowSummary
 
-_POOR_FIT = 0.008
-_UNRESOLVED = 3.0  # the 95 % quantile over the 5 % one
+# The messages below put the first two of these limits in words.
+# The share of a window's frequencies that may lie below the cut-off.
+_MAX_UNGUIDED = 0.25
+# The greatest mean floor of error. Only the largest of the floors is above it.
+_MAX_FLOOR = 0.008
+# A depth is unresolved if its 95 % quantile is over this many times its 5 % quantile.
+_MAX_DEPTH_RATIO = 3.0
 
 
-def cautions(found: Findings) -> Iterator[Notice]:
-    def where(test: Callable[[dict[str, Any]], bool]) -> str:
-        """Such as "10–14, 31 m"."""
-        holds = np.r_[False, [test(row) for row in found.rows], False]
-        edges = np.flatnonzero(np.diff(holds)).reshape(-1, 2) - [0, 1]
-        spans = [
-            "–".join(dict.fromkeys(f"{found.rows[index]['position']:.4g}" for index in ends))
-            for ends in edges
-        ]
-        return f"{some(spans)} m" if spans else ""
+def posterior_warnings(summary: TunnelSummary) -> list[Notice]:
+    """The sampler's warning on the shown window, and one for each trouble along the tunnel."""
 
-    yield from found.shown.diagnostics.notices()
-    if places := where(
-        lambda row: not row["converged"] and row["position"] != found.shown.window.position
-    ):
-        message = f"The sampler did not converge at {places}. Do not report those intervals. --at samples one in full."
-        yield Notice("not-converged", message)
-    if places := where(lambda row: row["unguided"] > 0.25):
-        yield Notice(
-            "below-cut-off",
-            f"At {places}, over a quarter of the band lies below the rock's cut-off, where no wave is guided. The wave "
-            "there was taken to travel at the intact Vs. Raise --band, and check --radius.",
+    def is_unconverged(window: WallWindowSummary) -> bool:
+        return not window.converged and window.position != summary.shown.position
+
+    warnings = summary.analysis.diagnostics.notices()
+    places = _places(summary, is_unconverged)
+    if places:
+        message = (
+            f"The sampler did not converge at {places}. Do not report those intervals. "
+            "--at samples one in full."
         )
-    if places := where(lambda row: row["floor"] > _POOR_FIT):
-        yield Notice(
-            "poor-fit",
-            f"At {places}, a round tunnel in even layers misses the velocities by about 1 % or more, and the intervals "
-            "were widened for it. Check the radius, and whether there is a lining (--model).",
+        warnings.append(Notice("not-converged", message))
+
+    places = _places(summary, lambda window: window.unguided > _MAX_UNGUIDED)
+    if places:
+        message = (
+            f"At {places}, over a quarter of the band lies below the rock's cut-off, where no wave "
+            "is guided. The wave there was taken to travel at the intact Vs. Raise --band, and "
+            "check --radius."
         )
-    if places := where(
-        lambda row: row["damage"] > 0.5 and row["depth"]["q95"] > _UNRESOLVED * row["depth"]["q05"]
-    ):
-        yield Notice(
-            "depth-unresolved",
-            f"At {places}, the damaged zone's depth trades against its Vs, and rests partly on the prior. A thin zone "
-            "needs higher frequencies, and a deep one lower.",
+        warnings.append(Notice("below-cut-off", message))
+
+    places = _places(summary, lambda window: window.floor > _MAX_FLOOR)
+    if places:
+        message = (
+            f"At {places}, a round tunnel in even layers misses the velocities by about 1 % or "
+            "more, and the intervals were widened for it. Check the radius, and whether there is a "
+            "lining (--model)."
         )
+        warnings.append(Notice("poor-fit", message))
+
+    places = _places(summary, _has_unresolved_depth)
+    if places:
+        message = (
+            f"At {places}, the damaged zone's depth trades against its Vs, and rests partly on the "
+            "prior. A thin zone needs higher frequencies, and a deep one lower."
+        )
+        warnings.append(Notice("depth-unresolved", message))
+    return warnings
+
+
+def _has_unresolved_depth(window: WallWindowSummary) -> bool:
+    depth = window.estimates["depth"]
+    return window.is_damaged and depth["q95"] > _MAX_DEPTH_RATIO * depth["q05"]
+
+
+def _places(summary: TunnelSummary, has_trouble: Callable[[WallWindowSummary], bool]) -> str:
+    """The stretches of windows that have a trouble, such as "10–14, 31 m"; empty if none has."""
+    stretches = []
+    for is_troubled, run in groupby(summary.windows, has_trouble):
+        if is_troubled:
+            positions = [f"{window.position:.4g}" for window in run]
+            first, last = positions[0], positions[-1]
+            stretches.append(first if first == last else f"{first}–{last}")
+    return f"{some(stretches)} m" if stretches else ""

@@ -8,114 +8,125 @@ from bayesinv.inference.parameters import quantity
 from bayesinv.inference.report import laplace_section
 from bayesinv.report.page import Plot, Section, Table
 from bayesinv.report.spectra import spectra_plot
-from bayesinv.tunnel.inversion.solution import FIGURES
-from bayesinv.tunnel.inversion.summary import Findings
+from bayesinv.tunnel.forward.modes import KINDS
+from bayesinv.tunnel.inversion.summary import TunnelSummary
+from bayesinv.tunnel.inversion.windows import WallWindowSummary, predicted_velocities
+from bayesinv.tunnel.model.prior import FIGURES
 from bayesinv.tunnel.report import plots
 
+# The answer gives the time zeros of this many shots at most. summary.json has them all.
+_MAX_TIME_ZEROS = 3
+_MS_PER_SECOND = 1e3
 
-def answer(found: Findings, units: Units) -> list[tuple[str, str]]:
-    survey, rows = found.survey, found.rows
-    damaged = [row for row in rows if row["damage"] > 0.5]
 
-    def along(rows: list[dict], name: str, unit: str) -> str:
-        if len(rows) == 1:
-            return interval(rows[0][name], units(1), unit)
-        low, high = units(np.quantile([row[name]["q50"] for row in rows], [0, 1]))
-        half = units(np.median([row[name]["q95"] - row[name]["q05"] for row in rows])) / 2
-        return f"{number(low)} to {number(high)} {unit}, each typically ± {number(half, 2)} (90 %)"
+def answer(summary: TunnelSummary, units: Units) -> list[tuple[str, str]]:
+    """The lines that the command prints, each a label and a text."""
+    windows = summary.windows
+    lines = [("Windows", _windows_line(summary, units))]
 
-    ends = " to ".join(dict.fromkeys(units.depth(row["position"]) for row in (rows[0], rows[-1])))
-    band = f"{number(survey.band[0])}–{number(survey.band[1])} Hz"
-    lines = [("Windows", f"{len(rows)} of {units.depth(survey.length)}, at {ends}; {band}")]
-    lines.append(
-        (
-            "Damaged zone",
-            f"more likely than not in {counted(len(damaged), 'window')}"
-            if damaged
-            else "none found",
-        )
-    )
+    damaged = [window for window in windows if window.is_damaged]
     if damaged:
         lines += [
-            ("Its depth", along(damaged, "depth", units.length)),
-            ("Its Vs", along(damaged, "vs_damaged", units.speed)),
+            ("Damaged zone", f"more likely than not in {counted(len(damaged), 'window')}"),
+            ("Its depth", _range_along(damaged, "depth", units, units.length)),
+            ("Its Vs", _range_along(damaged, "vs_damaged", units, units.speed)),
         ]
-    lines.append(("Intact Vs", along(rows, "vs_intact", units.speed)))
-    lines.append(
-        (
-            "Mean Vs",
-            f"{along(rows, 'vs_mean', units.speed)}; to 0.9 wavelengths at {number(survey.carrier)} Hz",
-        )
-    )
-    lines += [
-        ("Time zero", interval(quantity(draws), 1e3, "ms"))
-        for draws in list(found.time_zero.values())[:3]
-    ]
+    else:
+        lines.append(("Damaged zone", "none found"))
+
+    lines.append(("Intact Vs", _range_along(windows, "vs_intact", units, units.speed)))
+    mean_vs = _range_along(windows, "vs_mean", units, units.speed)
+    carrier = number(summary.survey.carrier)
+    lines.append(("Mean Vs", f"{mean_vs}; to 0.9 wavelengths at {carrier} Hz"))
+    for draws in list(summary.time_zeros.values())[:_MAX_TIME_ZEROS]:
+        lines.append(("Time zero", interval(quantity(draws), _MS_PER_SECOND, "ms")))
+    place = units.depth(summary.shown.position)
+    lines.append(("Sampler", f"at {place}, {summary.analysis.diagnostics.line()}"))
+    return lines
+
+
+def _windows_line(summary: TunnelSummary, units: Units) -> str:
+    """How many windows there are, how long, where, and over what band."""
+    first = units.depth(summary.windows[0].position)
+    last = units.depth(summary.windows[-1].position)
+    places = first if first == last else f"{first} to {last}"
+    length = units.depth(summary.survey.window_length)
+    lowest, highest = map(number, summary.survey.band)
+    return f"{len(summary.windows)} of {length}, at {places}; {lowest}–{highest} Hz"
+
+
+def _range_along(windows: list[WallWindowSummary], figure: str, units: Units, unit: str) -> str:
+    """The range of a figure's medians over some windows, with its typical 90 % interval."""
+    estimates = [window.estimates[figure] for window in windows]
+    if len(estimates) == 1:
+        return interval(estimates[0], units(1), unit)
+    medians = units(np.array([estimate["q50"] for estimate in estimates]))
+    widths = [estimate["q95"] - estimate["q05"] for estimate in estimates]
+    half_width = units(np.median(widths)) / 2
+    span = f"{number(medians.min())} to {number(medians.max())} {unit}"
+    return f"{span}, each typically ± {number(half_width, 2)} (90 %)"
+
+
+def sections(summary: TunnelSummary, units: Units) -> list[Section]:
+    """The report, below its answer and warnings."""
     return [
-        *lines,
-        (
-            "Sampler",
-            f"at {units.depth(found.shown.window.position)}, {found.shown.diagnostics.line()}",
-        ),
+        _along_the_tunnel(summary, units),
+        _shown_window(summary, units),
+        _laplace_comparison(summary, units),
     ]
 
 
-def sections(found: Findings, units: Units) -> list[Section]:
-    shown, names = found.shown, plots.labels(units)
-    window, place = shown.window, units.depth(shown.window.position)
-    section = Plot(
-        plots.section(found, units),
-        "Each window by itself, over uniform and damaged rock. The best fits by U and by P take Vp as √3 Vs unless "
-        "it is given, and that by U lags a change in the rock.",
-    )
-    rows = [
-        [units.depth(row["position"]), percent(row["damage"])]
-        + [table_cell(row[name], units(1)) for name in FIGURES]
-        for row in found.rows
-    ]
-    table = Table(
-        ["Position", "Damaged", *names.values()],
-        rows,
-        folded="Every window, with its 90 % intervals",
+def _along_the_tunnel(summary: TunnelSummary, units: Units) -> Section:
+    caption = (
+        "Each window by itself, over uniform and damaged rock. The best fits by U and by P take Vp "
+        "as √3 Vs unless it is given, and that by U lags a change in the rock."
     )
     limits = (
-        "The tunnel is taken to be round and empty, and the rock to be alike all round it. Each window's answer is an "
-        f"average over its {units.depth(found.survey.length)}, so neighbours share their errors."
+        "The tunnel is taken to be round and empty, and the rock to be alike all round it. Each "
+        f"window's answer is an average over its {units.depth(summary.survey.window_length)}, so "
+        "neighbours share their errors."
     )
-    quantiles = np.quantile(shown.pooled["predicted"], [0.05, 0.5, 0.95], axis=0)
-    fitted = {
-        kind: np.array(
-            [
-                np.interp(found.spectra.frequency, window.frequency, row)
-                for row in quantiles[:, index]
-            ]
-        )
-        for index, kind in enumerate(("phase", "group"))
-    }
+    rows = []
+    for window in summary.windows:
+        cells = [table_cell(window.estimates.get(name), units(1)) for name in FIGURES]
+        rows.append([units.depth(window.position), percent(window.damage), *cells])
+    headings = ["Position", "Damaged", *plots.figure_labels(units).values()]
+    table = Table(headings, rows, folded="Every window, with its 90 % intervals")
+    plot = Plot(plots.section(summary, units), caption)
+    return Section("Along the tunnel", [plot, limits, table])
+
+
+def _shown_window(summary: TunnelSummary, units: Units) -> Section:
+    window = summary.shown
+    fitted = {}
+    for kind, draws in zip(KINDS, predicted_velocities(summary.analysis), strict=True):
+        quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
+        curves = [np.interp(summary.spectra.frequency, window.frequency, row) for row in quantiles]
+        fitted[kind] = np.array(curves)
     spectra = spectra_plot(
-        found.spectra, window.curve("group"), window.curve("phase"), units, fitted
+        summary.spectra, window.curve("group"), window.curve("phase"), units, fitted
     )
-    record = Plot(
-        plots.record(found, units),
-        "The nearest shot, with each trace at the same power, and this window.",
-    )
-    fit = Plot(
-        plots.misfits(found),
+    misfits = Plot(
+        plots.misfits(summary),
         "What the posterior's median leaves of the local velocities, with one sigma.",
     )
-    kinds = {
-        "vs": (f" ({units.speed})", units(1)),
-        "thickness": (f" ({units.length})", units(1)),
-        "poisson": ("", 1.0),
-    }
-    labels = {
-        name: (name + kinds[site][0], kinds[site][1])
-        for name in shown.parameters.varying
-        if (site := name.partition("[")[0]) in kinds
-    }
+    record = Plot(
+        plots.record(summary, units),
+        "The nearest shot, with each trace at the same power, and this window.",
+    )
+    return Section(f"The window at {units.depth(window.position)}", [spectra, misfits, record])
+
+
+def _laplace_comparison(summary: TunnelSummary, units: Units) -> Section:
+    analysis = summary.analysis
+    labels = {}
+    for name in analysis.parameters.varying:
+        if name.startswith("vs["):
+            labels[name] = (f"{name} ({units.speed})", units(1))
+        elif name.startswith("thickness["):
+            labels[name] = (f"{name} ({units.length})", units(1))
+        elif name.startswith("poisson["):
+            labels[name] = (name, 1.0)
+    place = units.depth(summary.shown.position)
     remark = f"At {place}, for the most probable rock. Layers count from 0 at the wall."
-    return [
-        Section("Along the tunnel", [section, limits, table]),
-        Section(f"The window at {place}", [spectra, fit, record]),
-        laplace_section(found.laplace_verdict()[1], shown.parameters, labels, labels, remark),
-    ]
+    return laplace_section(analysis.laplace.verdict, analysis.parameters, labels, labels, remark)

@@ -5,94 +5,131 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesinv.core.units import Units
+from bayesinv.report.sketch import Axis, Series, Sketch
 from bayesinv.report.style import BLUE, GREEN, GREY, VERMILION, panels
-from bayesinv.tunnel.inversion.summary import Findings
+from bayesinv.tunnel.forward.modes import KINDS
+from bayesinv.tunnel.inversion.summary import TunnelSummary
+from bayesinv.tunnel.inversion.windows import predicted_velocities
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PIXELS = 1500
-_FITS = {"group": ("x", VERMILION, "best fit by U"), "power": ("+", GREEN, "best fit by P")}
+_QUANTILES = ("q05", "q50", "q95")
+_BEST_FIT_STYLES = {
+    "group": {"marker": "x", "color": VERMILION, "label": "best fit by U"},
+    "power": {"marker": "+", "color": GREEN, "label": "best fit by P"},
+}
+# The best fits are thinned to this many markers at most, so that they do not hide the band.
+_MAX_MARKERS = 60
+# An axis may grow each way by the posterior's range to show a best fit, or at least by this share.
+_MIN_AXIS_GROWTH = 0.02
+# The depth axis spans at least this many units of length, so that no damage looks like none,
+_MIN_DEPTH_SPAN = 0.5
+# and starts this share of its span before the wall, so that a depth of 0 is clear of the frame.
+_DEPTH_MARGIN = 0.03
+# A record is thinned to this many traces and samples at most, which is more than a page shows.
+_MAX_PIXELS = 1500
+# Its grey scale ends at this many standard deviations of a trace.
+_GREY_SCALE_END = 4
 
 
-def labels(units: Units) -> dict[str, str]:
-    speeds = {"vs_damaged": "Damaged Vs", "vs_intact": "Intact Vs", "vs_mean": "Mean Vs"}
-    return {"depth": f"Damaged depth ({units.length})"} | {
-        key: f"{name} ({units.speed})" for key, name in speeds.items()
+def figure_labels(units: Units) -> dict[str, str]:
+    """The label of each of `FIGURES`, with its unit."""
+    return {
+        "depth": f"Damaged depth ({units.length})",
+        "vs_damaged": f"Damaged Vs ({units.speed})",
+        "vs_intact": f"Intact Vs ({units.speed})",
+        "vs_mean": f"Mean Vs ({units.speed})",
     }
 
 
-def section(found: Findings, units: Units) -> "Figure":
-    figure, (*axes, chance) = panels(5, columns=1, height=1.8, sharex=True)
+def depth_sketch(summary: TunnelSummary) -> Sketch:
+    """The main plot: the damaged zone's depth along the tunnel."""
+    table = summary.section_table()
+    depth = [table[f"depth_{key}"] for key in _QUANTILES]
+    series = Series(table["position"], depth, "median and 90 %", joined=len(summary.windows) > 1)
+    across = Axis("Position along the tunnel", "m")
+    return Sketch(across, Axis("Damaged depth", "m", down=True), (series,))
+
+
+def section(summary: TunnelSummary, units: Units) -> "Figure":
+    """A panel for each figure along the tunnel, and one for the chance of damage."""
+    table = summary.section_table()
+    labels = figure_labels(units)
+    figure, (*figure_axes, damage_ax) = panels(len(labels) + 1, columns=1, height=1.8, sharex=True)
     figure.set_figwidth(9)
-    rows = found.rows
-    along, every = units(np.array([row["position"] for row in rows])), 1 + len(rows) // 60
-    for ax, (name, label) in zip(axes, labels(units).items(), strict=True):
-        low, middle, high = units(
-            np.array(
-                [
-                    [row[name][key] if row[name] else np.nan for row in rows]
-                    for key in ("q05", "q50", "q95")
-                ]
-            )
-        )
-        if len(rows) > 1:
-            ax.fill_between(along, low, high, color=BLUE, alpha=0.25, linewidth=0, label="90 %")
-        else:
-            ax.vlines(along, low, high, color=BLUE, alpha=0.25, linewidth=8, label="90 %")
-        ax.plot(along, middle, ".-", color=BLUE, markersize=2, label="median")
-        ends = np.array(ax.get_ylim())
-        for functional, (marker, colour, text) in _FITS.items():
-            values = [row["functionals"][functional][name] for row in rows[::every]]
-            ax.plot(along[::every], units(values), marker, color=colour, markersize=4, label=text)
-        # A stray best fit must not flatten the posterior.
-        shown = np.clip(
-            ax.get_ylim(),
-            ends[0] - max(np.ptp(ends), 0.02 * ends[0]),
-            ends[1] + max(np.ptp(ends), 0.02 * ends[1]),
-        )
-        ax.set(
-            ylabel=label, ylim=(max(shown[1], 0.5), -0.03 * shown[1]) if name == "depth" else shown
-        )
-    chance.plot(along, [row["damage"] for row in rows], ".-", color=BLUE, markersize=2)
-    chance.set(
-        ylabel="Chance of damage",
-        ylim=(-0.05, 1.05),
-        xlabel=f"Position along the tunnel ({units.length})",
-    )
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    for ax, (name, label) in zip(figure_axes, labels.items(), strict=True):
+        _draw_along(ax, table, name, units)
+        ax.set(ylabel=label)
+
+    damage_ax.plot(units(table["position"]), table["damage"], ".-", color=BLUE, markersize=2)
+    damage_ax.set(xlabel=_position_label(units), ylabel="Chance of damage", ylim=(-0.05, 1.05))
+    handles, texts = figure_axes[0].get_legend_handles_labels()
+    figure.legend(handles, texts, loc="outside upper center", ncols=4)
     return figure
 
 
-def misfits(found: Findings) -> "Figure":
-    window, (figure, axes) = found.shown.window, panels(2, height=2.2)
-    for ax, kind, fitted in zip(
-        axes, ("phase", "group"), np.median(found.shown.pooled["predicted"], axis=0), strict=True
-    ):
+def _draw_along(ax: "Axes", table: dict[str, np.ndarray], name: str, units: Units) -> None:
+    """One figure's median, 90 % band and best fits, from the columns of section.csv."""
+    position = units(table["position"])
+    low, median, high = (units(table[f"{name}_{key}"]) for key in _QUANTILES)
+    if len(position) > 1:
+        ax.fill_between(position, low, high, color=BLUE, alpha=0.25, linewidth=0, label="90 %")
+    else:
+        ax.vlines(position, low, high, color=BLUE, alpha=0.25, linewidth=8, label="90 %")
+    ax.plot(position, median, ".-", color=BLUE, markersize=2, label="median")
+    bottom, top = ax.get_ylim()
+
+    stride = 1 + len(position) // _MAX_MARKERS
+    for functional, style in _BEST_FIT_STYLES.items():
+        best = units(table[f"{name}_by_{functional}"])
+        ax.plot(position[::stride], best[::stride], linestyle="none", markersize=4, **style)
+
+    # An outlying best fit must not flatten the posterior.
+    growth = max(top - bottom, _MIN_AXIS_GROWTH * bottom)
+    bottom, top = np.clip(ax.get_ylim(), bottom - growth, top + growth)
+    if name == "depth":
+        ax.set_ylim(max(top, _MIN_DEPTH_SPAN), -_DEPTH_MARGIN * top)
+    else:
+        ax.set_ylim(bottom, top)
+
+
+def misfits(summary: TunnelSummary) -> "Figure":
+    """The shown window's velocities over the posterior's median, in percent."""
+    window = summary.shown
+    medians = np.median(predicted_velocities(summary.analysis), axis=1)
+    figure, axes = panels(len(KINDS), height=2.2)
+    for ax, kind, median in zip(axes, KINDS, medians, strict=True):
         curve = window.curve(kind)
+        misfit = 100 * (curve.value / median[window.measured] - 1)
+        sigma = 100 * curve.sigma / curve.value
         ax.axhline(0, color=GREY, linewidth=0.8)
-        misfit, error = (
-            100 * (curve.value / fitted[window.heard] - 1),
-            100 * curve.sigma / curve.value,
-        )
-        ax.errorbar(curve.frequency, misfit, error, fmt="o", color=VERMILION, markersize=3)
+        ax.errorbar(curve.frequency, misfit, sigma, fmt="o", color=VERMILION, markersize=3)
         ax.set(xlabel="Frequency (Hz)", ylabel=f"{kind.capitalize()} misfit (%)")
     return figure
 
 
-def record(found: Findings, units: Units) -> "Figure":
-    window, (figure, (ax,)) = found.shown.window, panels(1, height=3.5)
+def record(summary: TunnelSummary, units: Units) -> "Figure":
+    """The shown window's nearest shot as an image, with the window shaded."""
+    window = summary.shown
     transform = window.shot.transform
-    rows, columns = (slice(None, None, 1 + size // _MOST_PIXELS) for size in transform.traces.shape)
-    traces, position = transform.traces[rows, columns], units(window.shot.position[rows])
-    time = 1e3 * (
-        transform.delay + np.arange(transform.traces.shape[1])[columns] / transform.sample_rate
-    )
-    ax.pcolormesh(position, time, traces.T, cmap="gray_r", vmin=-4, vmax=4, rasterized=True)
-    ax.axvspan(
-        *units(window.position + np.array([-0.5, 0.5]) * found.survey.length), color=BLUE, alpha=0.2
-    )
-    ax.set(
-        xlabel=f"Position along the tunnel ({units.length})", ylabel="Time (ms)", ylim=time[[-1, 0]]
-    )
+    trace_count, sample_count = transform.traces.shape
+    rows = np.arange(0, trace_count, 1 + trace_count // _MAX_PIXELS)
+    samples = np.arange(0, sample_count, 1 + sample_count // _MAX_PIXELS)
+    image = transform.traces[np.ix_(rows, samples)].T
+    position = units(window.shot.position[rows])
+    time_ms = 1e3 * (transform.delay + samples / transform.sample_rate)
+
+    figure, (ax,) = panels(1, height=3.5)
+    end = _GREY_SCALE_END
+    ax.pcolormesh(position, time_ms, image, cmap="gray_r", vmin=-end, vmax=end, rasterized=True)
+    half_length = summary.survey.window_length / 2
+    edges = units(window.position + np.array([-half_length, half_length]))
+    ax.axvspan(*edges, color=BLUE, alpha=0.2)
+    ax.set(xlabel=_position_label(units), ylabel="Time (ms)", ylim=(time_ms[-1], time_ms[0]))
     return figure
+
+
+def _position_label(units: Units) -> str:
+    return f"Position along the tunnel ({units.length})"
