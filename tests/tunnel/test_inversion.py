@@ -96,8 +96,10 @@ def test_the_predictive_intervals_hold_the_data(paper):
     replicas = tree["posterior_predictive"]["log_velocity"].to_numpy()
     low, high = np.quantile(replicas, [0.05, 0.95], axis=(0, 1))
     assert np.mean((low < observed) & (observed < high)) >= 0.75
-    # Replicas from the prior would hold them too, but would spread over tens of percent.
-    assert 1e-4 < np.median(high - low) < 0.05
+    # A replica draws its own floor, and a fifth of them get 2 %. That alone gives the phase
+    # velocities a 90 % interval of 2.7 %. Replicas from the prior would spread ten times as far.
+    is_phase = tree["constant_data"]["kind"].to_numpy() == "phase"
+    assert np.median((high - low)[is_phase]) == pytest.approx(0.027, rel=0.15)
 
 
 def test_a_window_unlike_its_neighbours_is_an_outlier():

@@ -101,8 +101,10 @@ def test_only_the_measured_points_are_reported(model):
     description = model.describe()
     points = description.observed_points["log_velocity"]
     assert 8 <= len(points) < len(model.log_velocity)
-    assert description.constant_data["frequency"].min() > 150
-    np.testing.assert_allclose(np.exp(model.log_velocity[points]), 1600, rtol=0.1)
+    data = description.constant_data
+    assert data["frequency"].min() > 220  # the rock's cut-off
+    np.testing.assert_allclose(np.exp(model.log_velocity[points]), data["velocity"])
+    np.testing.assert_allclose(data["velocity"][data["kind"] == "phase"], 1630, rtol=0.04)
 
 
 def test_the_model_runs_under_numpyros_predictive(model):
@@ -110,7 +112,8 @@ def test_the_model_runs_under_numpyros_predictive(model):
     predicted = draws["predicted"].reshape(50, -1)
     errors = (draws["log_velocity"] - np.log(predicted))[:, model.measured]
     assert draws["vs_intact"].std() > 30
-    assert 0.002 < errors.std() < 0.1
+    assert np.isfinite(errors).all()
+    assert 0.002 < np.median(np.abs(errors)) < 0.05
 
 
 def test_the_model_runs_under_numpyros_nuts(model):
