@@ -9,18 +9,24 @@ from scipy.fft import next_fast_len
 
 from bayesinv.core.messages import InputError
 from bayesinv.core.pings import Chirp, Pings
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.settings import check_seed
 from bayesinv.io import limits
 from bayesinv.io.records.pings import write_pings
-from bayesinv.seabed.forward.reflection import Column, echoes
-from bayesinv.seabed.model.prior import Prior, as_prior
+from bayesinv.seabed.forward.reflection import SeabedColumn, point_source_echoes
+from bayesinv.seabed.model.prior import SeabedPrior, as_prior
 
-_TERMS = 12
-_AFTER = 0.008  # s recorded after the last echo
+# Quadrature nodes for the spreading. Twelve meet a sum over rays to 1e-8.
+_SPREADING_TERMS = 12
+# s recorded before the earliest echo from the sea floor.
+_TIME_BEFORE = 0.016
+# s recorded after the end of the last primary echo.
+_TIME_AFTER = 0.008
+# The FFT's period in trace lengths. Late multiples must fade before they wrap around.
+_PADDING = 4
 
 
 def simulate(
-    seabed: Prior | str | Path | Sequence[Prior],
+    seabed: SeabedPrior | str | Path | Sequence[SeabedPrior],
     chirp: Chirp,
     *,
     snr: float | None = None,
@@ -31,62 +37,123 @@ def simulate(
     seed: int = 0,
     path: str | Path | None = None,
 ) -> Pings:
-    """One ping for each seabed: a prior that fixes every value, or its file. The sea's surface gives no echo.
+    """Simulate one ping for each seabed. The sea's surface gives no echo.
 
-    snr: dB; the first ping's mean echo power in the chirp's band, over that of the white noise in a record as long
-        as its echoes. None for no noise.
-    gain: the chirp's amplitude at 1 m, in the unit of the traces.
-    spacing: m between pings.
-    compressed: correlate with the chirp, scaled so that an echo's peak is its amplitude.
-    path: a SEG-Y file to write.
+    Parameters
+    ----------
+    seabed
+        A prior that fixes every value, its model file, or one such prior for each ping.
+    chirp
+        The pulse that is sent.
+    snr
+        dB; the first ping's mean echo power in the chirp's band, over that of the white noise in
+        a record as long as its echoes. None gives no noise.
+    gain
+        The chirp's amplitude at 1 m, in the unit of the traces.
+    sample_rate
+        Hz.
+    spacing
+        m between pings.
+    compressed
+        Whether to correlate the traces with the chirp, scaled so that an echo's peak is its
+        amplitude.
+    seed
+        Of the noise.
+    path
+        A SEG-Y file to write.
+
+    Raises
+    ------
+    InputError
+        If a seabed leaves a value open, or the file cannot be written.
     """
-    check_settings(seed=seed)
-    columns = [
-        as_prior(one).column()
-        for one in ([seabed] if isinstance(seabed, Prior | str | Path) else seabed)
-    ]
+    check_seed(seed)
+    seabeds = [seabed] if isinstance(seabed, SeabedPrior | str | Path) else seabed
+    columns = [as_prior(each).column() for each in seabeds]
     if not columns or not np.isfinite([gain, spacing, sample_rate, snr or 0]).all():
         raise InputError(
             "Give at least one seabed, and finite values of snr, gain, sample_rate and spacing."
         )
     pulse = chirp.samples(sample_rate)
-    arrivals = [np.cumsum(2 * column.thickness / column.speed)[[0, -1]] for column in columns]
-    delay = max(0.0, np.floor(1e3 * (np.min(arrivals) - 2 * _AFTER)) / 1e3)
-    length = round((np.max(arrivals) + chirp.duration + _AFTER - delay) * sample_rate)
+    delay, length = _recording_window(columns, chirp, sample_rate)
     limits.SAMPLES.check(length * len(columns), "The simulated line")
-    size = next_fast_len(4 * length, real=True)  # late multiples must fade before they wrap around
-    frequency, sent = np.fft.rfftfreq(size, 1 / sample_rate), np.fft.rfft(pulse, size)
-    in_band = (frequency - chirp.start) * (frequency - chirp.end) <= 0
 
-    rng, traces, noise = np.random.default_rng(seed), np.empty((len(columns), length)), None
-    for trace, column, (floor, last) in zip(traces, columns, arrivals, strict=True):
-        delayed = np.asarray(_echoes(frequency, column)) * np.exp(
-            2j * np.pi * frequency * (floor - delay)
-        )
-        spectrum = gain / (2 * column.thickness[0]) * np.conj(delayed) * sent
-        if noise is None:
-            power = np.mean(np.abs(spectrum[in_band]) ** 2) / (
-                (last - floor + chirp.duration) * sample_rate
-            )
-            noise = 0.0 if snr is None else np.sqrt(power) * 10 ** (-snr / 20)
-        whole = np.fft.irfft(spectrum, size) + noise * rng.standard_normal(size)
+    size = next_fast_len(_PADDING * length, real=True)
+    frequency = np.fft.rfftfreq(size, 1 / sample_rate)
+    sent = np.fft.rfft(pulse, size)
+    noise_sd = 0.0
+    if snr is not None:
+        first = _response(frequency, columns[0], gain, delay) * sent
+        power = _echo_power(frequency, first, columns[0], chirp, sample_rate)
+        noise_sd = np.sqrt(power) * 10 ** (-snr / 20)
+
+    rng = np.random.default_rng(seed)
+    traces = np.empty((len(columns), length))
+    for index, column in enumerate(columns):
+        spectrum = _response(frequency, column, gain, delay) * sent
+        trace = np.fft.irfft(spectrum, size) + noise_sd * rng.standard_normal(size)
         if compressed:
-            whole = np.fft.irfft(np.fft.rfft(whole) * np.conj(sent), size) / (pulse @ pulse)
-        trace[:] = whole[:length]
+            trace = np.fft.irfft(np.fft.rfft(trace) * np.conj(sent), size) / (pulse @ pulse)
+        traces[index] = trace[:length]
+
     distance = spacing * np.arange(len(traces))
     pings = Pings(
         traces, sample_rate, delay=delay, distance=distance, chirp=chirp, compressed=compressed
     )
     if path is not None:
-        try:
-            write_pings(pings, path)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be written ({error.strerror}). Choose another place."
-            ) from None
+        _write(pings, path)
     return pings
 
 
+def _arrival_times(column: SeabedColumn) -> tuple[float, float]:
+    """The two-way times of the sea floor and of the lowest interface, s."""
+    times = np.cumsum(2 * column.thickness / column.speed)
+    return times[0], times[-1]
+
+
+def _recording_window(
+    columns: list[SeabedColumn], chirp: Chirp, sample_rate: float
+) -> tuple[float, int]:
+    """The time of the first sample, s, and the number of samples that hold every ping's echoes."""
+    arrivals = [_arrival_times(column) for column in columns]
+    # SEG-Y holds the delay in whole milliseconds.
+    milliseconds = np.floor(1e3 * (np.min(arrivals) - _TIME_BEFORE))
+    delay = max(0.0, milliseconds / 1e3)
+    duration = np.max(arrivals) + chirp.duration + _TIME_AFTER - delay
+    return delay, round(duration * sample_rate)
+
+
+def _response(frequency: np.ndarray, column: SeabedColumn, gain: float, delay: float) -> np.ndarray:
+    """The trace's spectrum over the chirp's, in NumPy's convention, for a record from `delay`."""
+    floor_time, _ = _arrival_times(column)
+    shift = np.exp(2j * np.pi * frequency * (floor_time - delay))
+    delayed = np.asarray(_all_echoes(frequency, column)) * shift
+    return gain / (2 * column.thickness[0]) * np.conj(delayed)
+
+
+def _echo_power(
+    frequency: np.ndarray,
+    spectrum: np.ndarray,
+    column: SeabedColumn,
+    chirp: Chirp,
+    sample_rate: float,
+) -> float:
+    """The variance of the white noise that is as strong as the echoes, in the chirp's band."""
+    floor_time, last_time = _arrival_times(column)
+    in_band = (frequency - chirp.start) * (frequency - chirp.end) <= 0
+    samples = (last_time - floor_time + chirp.duration) * sample_rate
+    return np.mean(np.abs(spectrum[in_band]) ** 2) / samples
+
+
 @jax.jit
-def _echoes(frequency: jax.Array, column: Column) -> jax.Array:
-    return echoes(frequency, column, len(column.speed) - 1, _TERMS)
+def _all_echoes(frequency: jax.Array, column: SeabedColumn) -> jax.Array:
+    return point_source_echoes(frequency, column, len(column.speed) - 1, _SPREADING_TERMS)
+
+
+def _write(pings: Pings, path: str | Path) -> None:
+    try:
+        write_pings(pings, path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose another place."
+        ) from None

@@ -1,35 +1,35 @@
-"""From pings to the seabed's layers."""
+"""From pings to the seabed's layers: the public functions, and what they return."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from bayesinv.core.messages import InputError, Notice, Progress
+from bayesinv.core.messages import Notice, Progress
 from bayesinv.core.pings import Chirp, Pings
 from bayesinv.core.units import Units
-from bayesinv.inference.run import check_settings
+from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.output.folder import Source
 from bayesinv.io.output.netcdf import write_posterior
-from bayesinv.io.tables.echoes import FEATURES, read_echoes
+from bayesinv.io.tables.echoes import read_echoes
 from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
-from bayesinv.seabed.inversion import envelopes
-from bayesinv.seabed.inversion.inputs import Survey, read_traces, set_up
-from bayesinv.seabed.inversion.line import QUANTILES, Line
-from bayesinv.seabed.inversion.peaks import Peak
-from bayesinv.seabed.inversion.search import THOROUGH
-from bayesinv.seabed.inversion.summary import Findings
-from bayesinv.seabed.inversion.warnings import cautions, line_cautions
-from bayesinv.seabed.model.ping import LAYER_SITES, PingModel
-from bayesinv.seabed.model.prior import Prior, as_prior
-from bayesinv.seabed.report import pages, plots
+from bayesinv.seabed.inversion import warnings
+from bayesinv.seabed.inversion.envelopes import SeabedEnvelopes
+from bayesinv.seabed.inversion.inputs import PingSurvey, read_traces
+from bayesinv.seabed.inversion.line import SeabedLine
+from bayesinv.seabed.inversion.posterior import sample_ping
+from bayesinv.seabed.inversion.summary import PingSummary
+from bayesinv.seabed.measure.floor import is_envelope, pick_floor
+from bayesinv.seabed.model.ping import PingModel
+from bayesinv.seabed.model.prior import SeabedPrior, as_prior
+from bayesinv.seabed.report import line_plots, pages, ping_plots
 from bayesinv.tasks.run import Workers
 
 if TYPE_CHECKING:
@@ -38,16 +38,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeabedInversion(Result):
-    """posterior: the content of posterior.nc, for one ping."""
+    """What `seabed.invert` returns: the layers under one ping in full, and under a whole line."""
 
     _title = "Seabed layers"
-    posterior: "DataTree"
-    _found: Findings
-    _line: Line | None
+    _ping: PingSummary
+    _line: SeabedLine | None
+
+    @property
+    def analysis(self) -> Analysis:
+        """That of the ping in full, at its most probable layer count."""
+        return self._ping.posterior.analysis
+
+    @cached_property
+    def posterior(self) -> "DataTree":
+        """The content of posterior.nc, for the ping in full."""
+        return self._ping.posterior.tree()
 
     @property
     def converged(self) -> bool:
-        return not self._found.diagnostics.doubt
+        """False if the sampler's draws cannot be trusted."""
+        return self.analysis.converged
 
     @property
     def horizons(self) -> dict[str, np.ndarray] | None:
@@ -55,37 +65,25 @@ class SeabedInversion(Result):
         return self._line.horizons() if self._line else None
 
     def _figures(self) -> dict[str, Any]:
-        return self._found.summary() | {"line": self._line and self._line.summary()}
+        line = self._line.summary() if self._line else None
+        return self._ping.summary() | {"line": line}
 
     def _answer(self, units: Units) -> list[tuple[str, str]]:
-        return pages.answer(self._found, self._line, units)
+        return pages.answer(self._ping, self._line, units)
 
     def _sections(self, units: Units) -> list[Section]:
-        return pages.sections(self._found, self._line, units)
+        return pages.sections(self._ping, self._line, units)
 
     def _sketch(self) -> Sketch:
-        return plots.sketch(self._found, self._line)
+        return line_plots.sketch(self._line) if self._line else ping_plots.sketch(self._ping)
 
     def _write(self, folder: Path, units: Units) -> None:
         write_posterior(self.posterior, folder / "posterior.nc")
-        rows, features = self._found.sediments(), self._found.features()
-        columns: dict[str, Any] = {"layer": range(len(rows))}
-        figures = {
-            f"{site}_{key}": [row[site] and row[site][key] for row in rows]
-            for site in LAYER_SITES
-            for key in QUANTILES
-        }
-        classes = {name: [row["class"][name] for row in rows] for name in rows[0]["class"]}
-        write_table(
-            folder / "layers.csv",
-            columns | figures | {"speed_from": [row["speed_from"] for row in rows]} | classes,
-        )
-        for name, (values, errors) in zip(FEATURES, features.transpose(1, 2, 0), strict=True):
-            columns |= {name: values, f"{name}_sd": errors}
-        write_table(folder / "echoes.csv", columns | {"sediment": [""] * len(rows)})
+        write_table(folder / "layers.csv", self._ping.layer_columns())
+        write_table(folder / "echoes.csv", self._ping.echo_columns())
         if self._line:
             write_table(folder / "horizons.csv", self._line.horizons())
-            write_posterior(self._line.groups(), folder / "section.nc")
+            write_posterior(self._line.tree(), folder / "section.nc")
 
 
 def invert(
@@ -95,7 +93,7 @@ def invert(
     sweep: np.ndarray | str | Path | None = None,
     compressed: bool | None = None,
     gain: float | Sequence[float] | None = None,
-    model: Prior | str | Path | None = None,
+    model: SeabedPrior | str | Path | None = None,
     echoes: str | Path | None = None,
     ping: int | None = None,
     sample_rate: float | None = None,
@@ -107,71 +105,85 @@ def invert(
     scheduler: str | None = None,
     resume: str | Path | None = None,
     progress: Progress | None = None,
-) -> SeabedInversion | envelopes.Envelopes:
-    """The posterior over the sediment layers under each ping. Traces that hold only an envelope give the floor alone.
+) -> SeabedInversion | SeabedEnvelopes:
+    """The posterior over the sediment layers under each ping of a sub-bottom profiler.
 
-    chirp, sweep: the pulse, or its samples at the traces' rate, or their file. By default it is the header's chirp.
-    compressed: whether the traces were correlated with the pulse. By default that is told from them.
-    gain: the pulse's amplitude at 1 m in the traces' unit, or its bounds. By default it is inferred.
-    model: the water, and what a core shows. echoes: a table of cored echoes to match.
-    ping: from 1; this one alone. By default all are inverted, and the middle one is sampled in full.
-    sample_rate: Hz, in place of the headers'. band, window: the frequencies (Hz) and two-way times (s) to use.
-    method, seed, effort, progress: as for `bayesinv.invert`.
-    scheduler, resume: as for `bayesinv.section`.
+    Parameters
+    ----------
+    traces
+        The pings, or their SEG-Y or SU file.
+    chirp, sweep
+        The pulse: a chirp, or (start, end, duration) in Hz and s; or else its samples at the
+        traces' rate, or their file. By default it is the header's chirp.
+    compressed
+        Whether the traces were correlated with the pulse. By default that is told from them.
+    gain
+        The pulse's amplitude at 1 m in the traces' unit, or its bounds. By default it is inferred.
+    model
+        The water, and what a core shows; or their model file.
+    echoes
+        A table of cored echoes to match.
+    ping
+        This one alone, from 1. By default all are inverted, and the middle one is sampled in full.
+    sample_rate
+        Hz, in place of the headers'.
+    band, window
+        The frequencies (Hz) and the two-way times (s) to use.
+    method, seed, effort, progress
+        As for `bayesinv.analyse`.
+    scheduler, resume
+        As for `bayesinv.section`.
+
+    Returns
+    -------
+    SeabedInversion or SeabedEnvelopes
+        The second, with the sea floor alone, if the traces hold only an envelope.
+
+    Raises
+    ------
+    InputError
+        If an argument is not usable, or no ping is.
     """
-    check_settings(method, seed, effort)
-    prior, (pings, tracked, notices) = as_prior(model), read_traces(traces, sample_rate)
-    cored, said = read_echoes(echoes) if echoes is not None else (None, [])
-    sources = tuple(
-        Source.of(path) for path in (traces, sweep, model, echoes) if isinstance(path, str | Path)
-    )
-    settings: dict[str, Any] = {"method": method, "seed": seed, "effort": effort}
-    speed = prior.water["speed"]
-    given = {"sample_rate": sample_rate, "water_speed": speed}
-    if envelopes.is_envelope(pings.traces):
-        floor = envelopes.pick_floor(pings)
-        notices += envelopes.cautions(pings, floor) + envelopes.against_the_track(
-            pings, speed * floor / 2, tracked
-        )
-        return envelopes.Envelopes(
-            notices=tuple(notices),
-            floor_time=floor,
-            _pings=pings,
-            _water_speed=speed,
-            _sources=sources,
-            _settings=given,
-        )
+    settings = SamplerSettings(method, seed, effort)
+    prior = as_prior(model)
+    pings, tracked, notices = read_traces(traces, sample_rate)
+    cored, table_notices = (None, []) if echoes is None else read_echoes(echoes)
+    files = [path for path in (traces, sweep, model, echoes) if isinstance(path, str | Path)]
+    sources = tuple(map(Source.of, files))
+    given = {"sample_rate": sample_rate, "water_speed": prior.water["speed"]}
+    if is_envelope(pings.traces):
+        return _floor_alone(pings, tracked, notices, sources, given)
 
-    survey = set_up(pings, prior, chirp, sweep, compressed, gain, band, window)
+    survey = PingSurvey.of(
+        pings,
+        prior,
+        chirp=chirp,
+        sweep=sweep,
+        compressed=compressed,
+        gain=gain,
+        band=band,
+        window=window,
+    )
     if progress:
         progress("Searching for echoes", 0.0)
-    index, peaks = _in_full(survey, ping)
-    with threadpool_limits(1, "blas"):
-        found = Findings.of(survey, index, peaks, cored, progress, **settings)
-    line = (
-        Line.of(survey, found.peak.distorted, seed, Workers(scheduler, resume), progress)
-        if ping is None and len(pings) > 1
-        else None
-    )
-    state = "already compressed" if survey.pulse.compressed else "raw"
-    water = f"{speed:g} m/s and {prior.water['density']:g} kg/m³"
-    notices.append(
-        Notice(
-            "pulse",
-            f"Taken as {state} echoes of {survey.sent}, in water of {water}.",
-            warning=False,
-        )
-    )
-    notices += envelopes.against_the_track(
-        pings, np.median(found.every["water_depth"])[None], tracked[[index]]
-    )
+    index, peaks = survey.main_ping(ping)
+    in_full = PingSummary(survey, index, sample_ping(peaks, settings, progress), cored)
+    water_depth = np.median(in_full.posterior.ensemble["water_depth"])
+    notices.append(_pulse_note(survey))
+    notices += warnings.depth_warnings(pings, np.array([water_depth]), tracked[[index]])
+    notices += [*table_notices, *warnings.ping_warnings(in_full)]
+
+    line = None
+    if ping is None and len(pings) > 1:
+        workers = Workers(scheduler, resume)
+        line = SeabedLine.of(survey, in_full.peak.distorted, seed, workers, progress)
+        notices += warnings.line_warnings(line)
     return SeabedInversion(
-        notices=(*notices, *said, *cautions(found), *(line_cautions(line) if line else ())),
-        posterior=found.groups(),
-        _found=found,
+        notices=tuple(notices),
+        _ping=in_full,
         _line=line,
         _sources=sources,
-        _settings=settings | given | {"gain": gain, "band": band, "window": window},
+        _settings=asdict(settings) | given | {"gain": gain, "band": band, "window": window},
     )
 
 
@@ -182,42 +194,58 @@ def ping_model(
     sweep: np.ndarray | str | Path | None = None,
     compressed: bool | None = None,
     gain: float | Sequence[float] | None = None,
-    model: Prior | str | Path | None = None,
+    model: SeabedPrior | str | Path | None = None,
     ping: int | None = None,
     sample_rate: float | None = None,
     band: tuple[float, float] | None = None,
     window: tuple[float, float] | None = None,
 ) -> PingModel:
-    """The NumPyro model of one ping's most probable layers. The arguments are those of `invert`."""
-    survey = set_up(
+    """The NumPyro model of one ping. The arguments are those of `invert`.
+
+    The ping is searched for its highest peak. That chooses the layer count, whether the pulse may
+    be distorted, and the noise's colour; and it is offered to samplers as their start.
+    """
+    survey = PingSurvey.of(
         read_traces(traces, sample_rate).pings,
         as_prior(model),
-        chirp,
-        sweep,
-        compressed,
-        gain,
-        band,
-        window,
+        chirp=chirp,
+        sweep=sweep,
+        compressed=compressed,
+        gain=gain,
+        band=band,
+        window=window,
     )
-    return _in_full(survey, ping)[1][0].model()
+    _, peaks = survey.main_ping(ping)
+    return peaks[0].model()
 
 
-def _in_full(survey: Survey, ping: int | None) -> tuple[int, list[Peak]]:
-    """The ping asked for, or else the usable one nearest the middle, and its peaks."""
-    pings, causes = survey.pings, []
-    if ping is not None and not (isinstance(ping, Integral) and 1 <= ping <= len(pings)):
-        raise InputError(f"--ping is {ping!r}. Give a whole number from 1 to {len(pings)}.")
-    for index in (
-        [ping - 1]
-        if ping
-        else sorted(range(len(pings)), key=lambda index: abs(index - len(pings) // 2))
-    ):
-        try:
-            with threadpool_limits(1, "blas"):
-                return index, survey.peaks(index, (False, True), THOROUGH)
-        except InputError as error:
-            causes.append(f"ping {index + 1}: {error}")
-    remedy = "" if "--" in causes[0] else " Check the pulse, the sample rate and --window."
-    raise InputError(
-        f"{pings.name}, {causes[0]}.{' No other ping is usable.' * (len(causes) > 1)}{remedy}"
+def _floor_alone(
+    pings: Pings,
+    tracked: np.ndarray,
+    notices: list[Notice],
+    sources: tuple[Source, ...],
+    given: dict[str, Any],
+) -> SeabedEnvelopes:
+    """The result for envelopes. `tracked` holds the instrument's own water depths, m."""
+    water_speed = given["water_speed"]
+    floor_time = pick_floor(pings)
+    about_envelopes = warnings.envelope_warnings(pings, floor_time)
+    about_depths = warnings.depth_warnings(pings, water_speed * floor_time / 2, tracked)
+    return SeabedEnvelopes(
+        notices=(*notices, *about_envelopes, *about_depths),
+        floor_time=floor_time,
+        _pings=pings,
+        _water_speed=water_speed,
+        _sources=sources,
+        _settings=given,
     )
+
+
+def _pulse_note(survey: PingSurvey) -> Notice:
+    state = "already compressed" if survey.pulse.compressed else "raw"
+    water = survey.prior.water
+    message = (
+        f"Taken as {state} echoes of {survey.pulse_name}, in water of {water['speed']:g} m/s and "
+        f"{water['density']:g} kg/m³."
+    )
+    return Notice("pulse", message, warning=False)

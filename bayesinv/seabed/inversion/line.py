@@ -1,194 +1,297 @@
 """A line of pings, each inverted by itself, as horizons and a section."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayesinv.core.messages import Progress
-from bayesinv.core.pings import Pings
+from bayesinv.inference.target import Values
 from bayesinv.io.output.netcdf import as_tree
 from bayesinv.seabed.inversion.draws import (
+    QUANTILES,
     at_depths,
     importance_draws,
+    interface_gaps,
+    interface_probabilities,
     interface_times,
-    odds,
+    peak_probabilities,
     pooled,
 )
-from bayesinv.seabed.inversion.inputs import Survey
+from bayesinv.seabed.inversion.inputs import PingSurvey
+from bayesinv.seabed.inversion.peaks import PingPeak
 from bayesinv.seabed.inversion.search import BRISK
-from bayesinv.seabed.inversion.summary import presence
 from bayesinv.tasks.run import Failure, Workers, attempt
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
-QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
-FEWEST_DRAWS = 20  # effective ones; under this the intervals are rough
-_DRAWS, _MOST_PEAKS = 384, 4
-_LINK, _GAP = (
-    1.5,
-    5,
-)  # a horizon moves by at most so many resolutions a ping, and may be lost for so many pings
-_SEDIMENT_SPEED = 1600.0  # m/s, to lay out the depths
+# Under this effective sample size a ping's intervals are called rough.
+MIN_ESS = 20
+# The row of the median in an array of `QUANTILES`.
+MEDIAN = list(QUANTILES).index("q50")
+
+# The most peaks of a ping that are drawn from. More would cost time for little probability.
+_MAX_PEAKS = 4
+# Importance draws about the highest peak, and about each of its rivals.
+_FIRST_DRAWS = 384
+_RIVAL_DRAWS = 192
+# The most probable peak is drawn from again if its effective sample size is under this.
+_RETRY_ESS = 3 * MIN_ESS
+# The draws and the adaptive rounds of that second try.
+_RETRY_DRAWS = 768
+_RETRY_ROUNDS = 3
+# The draws, pooled over the peaks, that the quantiles come from.
+_POOLED_DRAWS = 768
+# m/s. A usual speed in sediments, which only lays out the section's depths.
+_SEDIMENT_SPEED = 1600.0
+# The section's cells in the thickness that one resolution of two-way time stands for.
+_CELLS_PER_RESOLUTION = 2
+# A horizon's time under the sea floor moves by less than this many resolutions between sightings.
+_MAX_HORIZON_STEP = 1.5
+# A horizon is given up when it was last seen more than this many pings before.
+_MAX_HORIZON_GAP = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Sounding:
-    """One ping. Arrays have `QUANTILES` along their first axis.
+class PingLayers:
+    """The layers under one ping of a line. Arrays of `QUANTILES` have those along their first axis.
 
-    layers: for the most probable count; `time` and `depth` are those of each layer's top, under the transducer.
-    impedance: over all counts, at steps of depth under the sea floor.
+    Attributes
+    ----------
+    time, depth, impedance
+        Quantiles for each layer of the most probable peak: the two-way time of its top (s), the
+        depth of that under the transducer (m), and its impedance (kg/m²/s).
+    probability
+        For each of those layers, that there is an interface at its top.
+    profile
+        Quantiles of the impedance over all layer counts, in cells of depth under the sea floor.
+    ess
+        The effective sample size of the most probable peak's draws.
     """
 
-    layers: dict[str, np.ndarray]
-    presence: np.ndarray
+    time: np.ndarray
+    depth: np.ndarray
     impedance: np.ndarray
+    probability: np.ndarray
+    profile: np.ndarray
     ess: float
+
+    @property
+    def count(self) -> int:
+        """The number of layers."""
+        return len(self.probability)
+
+
+class _HorizonSighting(NamedTuple):
+    """The ping at which a horizon was last seen, and its time under the sea floor there, s."""
+
+    ping: int
+    time: float
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
-    """soundings, failures: by ping, from 0; a failure is its cause. step: m between depths."""
+class SeabedLine:
+    """The layers under every ping of a line.
 
-    survey: Survey
-    soundings: dict[int, Sounding]
+    Attributes
+    ----------
+    survey
+        The pings.
+    inverted, failures
+        By the ping's index from 0: its layers, or the cause of its failure.
+    cell
+        m between the section's depths.
+    """
+
+    survey: PingSurvey
+    inverted: dict[int, PingLayers]
     failures: dict[int, str]
-    step: float
+    cell: float
 
     @classmethod
     def of(
-        cls, survey: Survey, distorted: bool, seed: int, workers: Workers, progress: Progress | None
-    ) -> "Line":
-        step = _SEDIMENT_SPEED * survey.pulse.resolution / 4
-        pings = survey.pings
-        alone = (
-            Pings(trace, pings.sample_rate, delay=delay)
-            for trace, delay in zip(pings.traces, pings.delay, strict=True)
-        )
+        cls,
+        survey: PingSurvey,
+        distorted: bool,
+        seed: int,
+        workers: Workers,
+        progress: Progress | None,
+    ) -> "SeabedLine":
+        """Invert each ping as a task of its own, with the pulse taken as `distorted` or not."""
+        cell = _SEDIMENT_SPEED * survey.pulse.resolution / (2 * _CELLS_PER_RESOLUTION)
+        count = len(survey.pings)
         tasks = (
-            partial(attempt, sound, replace(survey, pings=one), distorted, step, (seed, n))
-            for n, one in enumerate(alone)
+            partial(attempt, invert_briskly, survey.alone(index), distorted, cell, seed, index)
+            for index in range(count)
         )
-        results = dict(
-            enumerate(
-                workers.run(
-                    tasks, len(pings), progress and partial(progress, "Inverting the pings")
-                )
-            )
-        )
-        failures = {
-            index: one.message for index, one in results.items() if isinstance(one, Failure)
-        }
-        return cls(
-            survey,
-            {index: one for index, one in results.items() if isinstance(one, Sounding)},
-            failures,
-            step,
-        )
+        done = partial(progress, "Inverting the pings") if progress else None
+        inverted, failures = {}, {}
+        for index, result in enumerate(workers.run(tasks, count, done)):
+            if isinstance(result, Failure):
+                failures[index] = result.message
+            else:
+                inverted[index] = result
+        return cls(survey, inverted, failures, cell)
 
-    def horizons(self) -> dict[str, np.ndarray]:
-        """Columns with a row for each interface of each ping. Horizon 0 is the sea floor."""
-        pings = np.array([index for index, one in self.soundings.items() for _ in one.presence])
-        every = self.soundings.values()
-        columns = {"ping": pings + 1, "horizon": self._linked()}
-        if (distance := self.survey.pings.distance) is not None:
-            columns["distance"] = distance[pings]
-        columns["probability"] = np.concatenate([one.presence for one in every])
-        for name in next(iter(every)).layers:
-            values = np.hstack([one.layers[name] for one in every])
-            columns |= {f"{name}_{key}": row for key, row in zip(QUANTILES, values, strict=True)}
-        return columns
+    @property
+    def rough_pings(self) -> list[int]:
+        """The pings, from 1, whose intervals rest on too few effective draws."""
+        return [index + 1 for index, layers in self.inverted.items() if layers.ess < MIN_ESS]
 
-    def section(self) -> tuple[np.ndarray, np.ndarray]:
-        """Depths under the transducer, m, and the impedance's quantiles, shape (quantile, ping, depth)."""
-        tops = {
-            index: round(one.layers["depth"][1, 0] / self.step)
-            for index, one in self.soundings.items()
-        }
-        first = min(tops.values())
-        last = max(top + self.soundings[index].impedance.shape[1] for index, top in tops.items())
-        grid = np.full((len(QUANTILES), len(self.survey.pings), last - first), np.nan, np.float32)
-        for index, top in tops.items():
-            own = self.soundings[index].impedance
-            grid[:, index, top - first : top - first + own.shape[1]] = own
-        return self.step * (np.arange(first, last) + 0.5), grid
-
-    def groups(self) -> "DataTree":
-        import xarray
-
-        depth, grid = self.section()
-        labels = {
-            "quantile": list(QUANTILES.values()),
-            "ping": np.arange(grid.shape[1]) + 1,
-            "depth": depth,
-        }
-        return as_tree({"section": xarray.Dataset({"impedance": (list(labels), grid)}, labels)})
+    @property
+    def layer_counts(self) -> dict[int, int]:
+        """How many pings have each number of layers, from the fewest layers up."""
+        tally = Counter(layers.count for layers in self.inverted.values())
+        return dict(sorted(tally.items()))
 
     def summary(self) -> dict[str, Any]:
-        counts = [len(one.presence) for one in self.soundings.values()]
+        """The key `line` of summary.json."""
         return {
             "pings": len(self.survey.pings),
             "failed": [index + 1 for index in self.failures],
-            "rough": [index + 1 for index, one in self.soundings.items() if one.ess < FEWEST_DRAWS],
-            "layers": dict(zip(*np.unique(counts, return_counts=True), strict=True)),
+            "rough": self.rough_pings,
+            "layers": self.layer_counts,
         }
 
-    def _linked(self) -> np.ndarray:
-        """Interfaces are followed by their time under the sea floor, the closest pairs first."""
-        tolerance, numbers, total = _LINK * self.survey.pulse.resolution, [], 1
-        seen: dict[int, tuple[int, float]] = {}
-        for index, one in self.soundings.items():
-            times, own = one.layers["time"][1] - one.layers["time"][1, 0], {0: 0}
-            seen = {number: last for number, last in seen.items() if index - last[0] <= _GAP}
-            pairs = [
-                (abs(time - last[1]), k, number)
-                for k, time in enumerate(times)
-                for number, last in seen.items()
-            ]
-            for gap, layer, number in sorted(pairs):
-                if gap < tolerance and layer not in own and number not in own.values():
-                    own[layer] = number
-            for layer in range(1, len(times)):
-                if layer not in own:
-                    own[layer], total = total, total + 1
-                seen[own[layer]] = index, times[layer]
-            numbers += [own[layer] for layer in range(len(times))]
+    def horizons(self) -> dict[str, np.ndarray]:
+        """The columns of horizons.csv, with a row for each interface of each ping."""
+        inverted = self.inverted.values()
+        index = np.repeat(list(self.inverted), [layers.count for layers in inverted])
+        columns = {"ping": index + 1, "horizon": self._horizon_numbers()}
+        distance = self.survey.pings.distance
+        if distance is not None:
+            columns["distance"] = distance[index]
+        columns["probability"] = np.concatenate([layers.probability for layers in inverted])
+        for name in ("time", "depth", "impedance"):
+            quantiles = np.hstack([getattr(layers, name) for layers in inverted])
+            for ending, row in zip(QUANTILES, quantiles, strict=True):
+                columns[f"{name}_{ending}"] = row
+        return columns
+
+    def section(self) -> tuple[np.ndarray, np.ndarray]:
+        """The impedance along the line.
+
+        Returns
+        -------
+        depth
+            The cells' middles under the transducer, m.
+        impedance
+            kg/m²/s, with the shape (quantile, ping, depth). It is NaN in the water, under a
+            ping's gate, and for pings that failed.
+        """
+        cells = {}
+        for index, layers in self.inverted.items():
+            floor = round(layers.depth[MEDIAN, 0] / self.cell)
+            cells[index] = range(floor, floor + layers.profile.shape[1])
+        first = min(each.start for each in cells.values())
+        last = max(each.stop for each in cells.values())
+
+        shape = len(QUANTILES), len(self.survey.pings), last - first
+        impedance = np.full(shape, np.nan, np.float32)
+        for index, each in cells.items():
+            filled = slice(each.start - first, each.stop - first)
+            impedance[:, index, filled] = self.inverted[index].profile
+        return self.cell * (np.arange(first, last) + 0.5), impedance
+
+    def tree(self) -> "DataTree":
+        """The content of section.nc."""
+        import xarray
+
+        depth, impedance = self.section()
+        coordinates = {
+            "quantile": list(QUANTILES.values()),
+            "ping": np.arange(len(self.survey.pings)) + 1,
+            "depth": depth,
+        }
+        section = xarray.Dataset({"impedance": (list(coordinates), impedance)}, coordinates)
+        return as_tree({"section": section})
+
+    def _horizon_numbers(self) -> np.ndarray:
+        """Follow interfaces from ping to ping by their time under the sea floor, horizon 0."""
+        tolerance = _MAX_HORIZON_STEP * self.survey.pulse.resolution
+        sightings: dict[int, _HorizonSighting] = {}
+        numbers = []
+        for index, layers in self.inverted.items():
+            times = layers.time[MEDIAN] - layers.time[MEDIAN, 0]
+            recent = {
+                horizon: sighting.time
+                for horizon, sighting in sightings.items()
+                if index - sighting.ping <= _MAX_HORIZON_GAP
+            }
+            linked = _link_horizons(times, recent, tolerance)
+            numbers.append(0)
+            for layer in range(1, layers.count):
+                horizon = linked.get(layer, len(sightings) + 1)
+                sightings[horizon] = _HorizonSighting(index, times[layer])
+                numbers.append(horizon)
         return np.array(numbers)
 
 
-def sound(survey: Survey, distorted: bool, step: float, seed: tuple[int, int]) -> Sounding:
-    """Of a survey with one ping."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=seed[1:]))
-    peaks = survey.peaks(0, (distorted,), BRISK)[:_MOST_PEAKS]
-    drawn = [
-        importance_draws(peak, rng, _DRAWS // (2 if place else 1), 1)
-        for place, peak in enumerate(peaks)
-    ]
-    main = int(odds(drawn).argmax())
-    if drawn[main].ess < 3 * FEWEST_DRAWS:
-        drawn[main] = importance_draws(peaks[main], rng, 2 * _DRAWS, 3)
-    peak, every = peaks[main], pooled(drawn, rng, 2 * _DRAWS)
-    # Rival peaks may put an echo in another cycle. Each of their layers is taken for the nearest one here.
-    spectrum, times = peak.problem.spectrum, interface_times(every)
-    nearest = np.nanargmin(np.abs(times[:, None] - (spectrum.start + peak.times)[:, None]), axis=2)
-    has = (
-        np.abs(np.take_along_axis(times, nearest, 1) - spectrum.start - peak.times)
-        < spectrum.resolution
+def invert_briskly(
+    survey: PingSurvey, distorted: bool, cell: float, seed: int, index: int
+) -> PingLayers:
+    """The layers under one ping, by a brisk search and importance sampling.
+
+    Parameters
+    ----------
+    survey
+        Of that ping alone.
+    distorted
+        Whether the pulse may differ from the stated one.
+    cell
+        m between the depths of the profile.
+    seed, index
+        The line's seed, and the ping's place in the line. Together they fix its random draws.
+    """
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+    peaks = survey.peaks(0, (distorted,), BRISK)[:_MAX_PEAKS]
+    draws = [importance_draws(peaks[0], rng, _FIRST_DRAWS, rounds=1)]
+    draws += [importance_draws(rival, rng, _RIVAL_DRAWS, rounds=1) for rival in peaks[1:]]
+    best = int(peak_probabilities(draws).argmax())
+    peak = peaks[best]
+    if draws[best].ess < _RETRY_ESS:
+        draws[best] = importance_draws(peak, rng, _RETRY_DRAWS, _RETRY_ROUNDS)
+    values = pooled(draws, rng, _POOLED_DRAWS)
+
+    gate_depth = _SEDIMENT_SPEED * (peak.spectrum.span - peak.times[0]) / 2
+    depth = np.arange(cell / 2, gate_depth + cell, cell)
+    profile = np.quantile(at_depths(values, "impedance", depth), list(QUANTILES.values()), axis=0)
+    return PingLayers(
+        time=_layer_quantiles(peak, values, interface_times(values)),
+        depth=_layer_quantiles(peak, values, values["water_depth"][:, None] + values["depth"]),
+        impedance=_layer_quantiles(peak, values, values["impedance"]),
+        probability=interface_probabilities(peak, values),
+        profile=profile.astype(np.float32),
+        ess=draws[best].ess,
     )
-    values = {
-        "time": times,
-        "depth": every["water_depth"][:, None] + every["depth"],
-        "impedance": every["impedance"],
-    }
-    shares = list(QUANTILES.values())
-    layers = {
-        name: np.nanquantile(
-            np.where(has, np.take_along_axis(value, nearest, 1), np.nan), shares, axis=0
-        )
-        for name, value in values.items()
-    }
-    depth = np.arange(step / 2, _SEDIMENT_SPEED * (spectrum.span - peak.times[0]) / 2 + step, step)
-    impedance = np.quantile(at_depths(every, "impedance", depth), shares, axis=0).astype(np.float32)
-    return Sounding(layers, presence(peak, every), impedance, drawn[main].ess)
+
+
+def _layer_quantiles(peak: PingPeak, values: Values, quantity: np.ndarray) -> np.ndarray:
+    """`QUANTILES`, for each of the peak's layers, of a quantity with the shape (draw, layer).
+
+    Rival peaks may put an echo in another cycle, or lack it. So each draw gives the layer whose
+    top is nearest, and none unless that is within a resolution.
+    """
+    gaps = interface_gaps(peak, values)
+    nearest = np.take_along_axis(quantity, np.nanargmin(gaps, axis=2), axis=1)
+    has_layer = np.nanmin(gaps, axis=2) < peak.spectrum.resolution
+    return np.nanquantile(np.where(has_layer, nearest, np.nan), list(QUANTILES.values()), axis=0)
+
+
+def _link_horizons(
+    times: np.ndarray, horizons: dict[int, float], tolerance: float
+) -> dict[int, int]:
+    """The horizon of each layer under the sea floor that has one. The closest pairs go first."""
+    pairs = [
+        (abs(times[layer] - time), layer, horizon)
+        for layer in range(1, len(times))
+        for horizon, time in horizons.items()
+    ]
+    linked: dict[int, int] = {}
+    for gap, layer, horizon in sorted(pairs):
+        if gap < tolerance and layer not in linked and horizon not in linked.values():
+            linked[layer] = horizon
+    return linked

@@ -1,149 +1,192 @@
 """One peak of a ping's posterior: the climb to it, and its Gaussian."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
-from bayesinv.seabed.model.coordinates import DISTORTION, SHARED, TIME, Seabed
-from bayesinv.seabed.model.ping import Fit, PingModel, Problem, noise_floor
+from bayesinv.inference.least_squares import Expansion, LevenbergMarquardt
+from bayesinv.seabed.measure.spectrum import EchoSpectrum
+from bayesinv.seabed.model.coordinates import TIME, layer_rows
+from bayesinv.seabed.model.density import PingDensity, PingEvaluation
+from bayesinv.seabed.model.ping import PingModel
+from bayesinv.seabed.model.seabed import PingSeabed
 
-_ROWS = 16  # points evaluated at a time
-HEARD = 3.5  # standard errors of an echo's amplitude
-_STEP, _MOST_STEPS, _CLOSE_ENOUGH = 1e-7, 30, 0.05
+# An echo is counted if its amplitude is this many standard errors.
+DETECTION_SIGMAS = 3.5
+
+# The step of the forward differences, in echo coordinates.
+_DIFFERENCE_STEP = 1e-7
+# The echo coordinates are all of order 1, so their damping is not scaled. A search makes many
+# climbs and needs each only roughly, so one ends when a step promises under 0.05 in log posterior.
+_CLIMBER = LevenbergMarquardt(
+    max_steps=30, damping=0.1, scaled_damping=False, absolute_tolerance=0.05, relative_tolerance=0
+)
+# They keep the curvature invertible where the data and the prior both leave a direction flat.
+_MIN_SCALE = 1e-9
+_JITTER = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
-    """root: of the covariance; lower triangular, and zero where a coordinate is not free.
-    residual: the spectrum less the fit. squares: that whitened and summed, with the floor of error.
+class PingPeak:
+    """A local maximum of a ping's posterior, with Laplace's approximation there.
+
+    Attributes
+    ----------
+    density
+        The ping, and the hypothesis on its layer count and pulse.
+    mode
+        The maximum, in echo coordinates.
+    cholesky
+        The covariance's lower triangular factor. It is zero where a coordinate is not free.
+    log_evidence
+        The log of the Gaussian's integral.
+    residual
+        The measured spectrum less the fitted one.
+    squares
+        The sum of the squares of the whitened residual, with the floor for the model's error.
     """
 
-    problem: Problem
+    density: PingDensity
     mode: np.ndarray
-    root: np.ndarray
+    cholesky: np.ndarray
     log_evidence: float
     residual: np.ndarray
     squares: float
 
     @property
+    def spectrum(self) -> EchoSpectrum:
+        """The data."""
+        return self.density.spectrum
+
+    @property
     def count(self) -> int:
-        return int(self.problem.count)
+        """The number of sediment layers, and so of echoes."""
+        return int(self.density.count)
 
     @property
     def distorted(self) -> bool:
-        return bool(self.problem.active[DISTORTION].any())
+        """Whether the pulse may differ from the stated one."""
+        return self.density.distorted
 
     @property
-    def layers(self) -> np.ndarray:
-        """The coordinates of the layers in use, a row for each."""
-        return self.mode[SHARED:].reshape(-1, 4)[: self.count]
+    def echoes(self) -> np.ndarray:
+        """The coordinates of the layers in use, with a row for each."""
+        return layer_rows(self.mode)[: self.count]
 
     @property
-    def errors(self) -> np.ndarray:
-        """Likewise, their deviations."""
-        return np.linalg.norm(self.root, axis=1)[SHARED:].reshape(-1, 4)[: self.count]
+    def echo_sd(self) -> np.ndarray:
+        """The standard deviations of `echoes`."""
+        return layer_rows(np.linalg.norm(self.cholesky, axis=1))[: self.count]
 
     @property
     def times(self) -> np.ndarray:
-        """Of the echoes, s after the gate's start."""
-        return self.layers[:, TIME] / (2 * np.pi * self.problem.spectrum.centre)
+        """The echoes' times after the gate's start, s."""
+        return self.echoes[:, TIME] / (2 * np.pi * self.spectrum.centre)
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The spectrum of the seabed at the mode."""
+        return self.spectrum.value - self.residual
 
     @property
     def snr(self) -> float:
-        """The echoes' energy over that of what the fit leaves in the gate, dB."""
-        spectrum = self.problem.spectrum
-        return float(
-            10
-            * np.log10(
-                np.sum(np.abs(spectrum.whitened(spectrum.value - self.residual)) ** 2)
-                / self.squares
-            )
-        )
+        """The echoes' energy over that of the residual in the gate, dB."""
+        energy = np.sum(np.abs(self.spectrum.whitened(self.fitted)) ** 2)
+        return float(10 * np.log10(energy / self.squares))
 
     @property
     def least_echo(self) -> float:
-        """The amplitude of an echo that is just heard."""
-        spectrum = self.problem.spectrum
-        return float(
-            HEARD * np.sqrt(self.squares / (2 * spectrum.gate.sum() * np.sum(spectrum.weight**2)))
-        )
+        """The amplitude of an echo that is just counted."""
+        spectrum = self.spectrum
+        variance = self.squares / (2 * spectrum.samples * np.sum(spectrum.weight**2))
+        return float(DETECTION_SIGMAS * np.sqrt(variance))
 
     @property
     def least_step(self) -> float:
         """The relative step of impedance at the sea floor that gives such an echo."""
-        return float(2 * self.least_echo / self.seabed().amplitude)
+        return float(2 * self.least_echo / self.seabed().mirror)
 
-    def seabed(self) -> Seabed:
-        return jax.tree.map(lambda rows: rows[0], fits(self.problem, self.mode[None])[1].seabed)
+    def seabed(self) -> PingSeabed:
+        """The seabed at the mode."""
+        seabeds = self.density.evaluate(self.mode[None]).seabed
+        return jax.tree.map(lambda rows: rows[0], seabeds)
 
     def model(self) -> PingModel:
-        return PingModel(self.problem, self.mode, self.root)
+        """The NumPyro model of this hypothesis, with this peak as the samplers' start."""
+        return PingModel.of(self.density, self.mode, self.cholesky)
 
 
-def climb(problem: Problem, start: np.ndarray) -> Peak | None:
-    """By Levenberg and Marquardt's method. None if `start` is not a possible seabed."""
-    on_device, free = jax.device_put(problem), np.flatnonzero(problem.active)
-    steps = np.zeros((len(free) + 1, len(start)))
-    steps[np.arange(len(free)) + 1, free] = _STEP
-    samples, floor = problem.spectrum.gate.sum(), noise_floor(problem.spectrum)
+@dataclass(frozen=True, eq=False)
+class _PingExpansion(Expansion):
+    """Minus the log posterior about a point, with the spectrum there and its sum of squares."""
 
-    def expand(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, float] | None:
-        """The log posterior, its gradient and Gauss and Newton's curvature; the prediction, and its squares."""
-        height, (_, predicted, residual, misfits, rest), _ = fits(on_device, x + steps)
-        if not np.isfinite(height).all():
-            return None
-        squares = np.vdot(residual[0], residual[0]).real + floor
-        table = np.hstack([misfits, residual.view(float) * np.sqrt(2 * samples / squares)])
-        slopes = (table[1:] - table[0]) / _STEP
-        return (
-            height[0],
-            (rest[1:] - rest[0]) / _STEP - slopes @ table[0],
-            slopes @ slopes.T,
-            predicted[0],
-            squares,
-        )
+    predicted: np.ndarray
+    squares: float
 
-    x, here, damping = start, expand(start), 0.1
-    if here is None:
+
+def climb(density: PingDensity, start: np.ndarray) -> PingPeak | None:
+    """The peak above a point of echo coordinates; None if that is not a possible seabed."""
+    on_device = jax.device_put(density)
+    free = np.flatnonzero(density.is_free)
+    # A point itself, and then one step along each free coordinate.
+    stencil = np.zeros((len(free) + 1, len(start)))
+    stencil[np.arange(len(free)) + 1, free] = _DIFFERENCE_STEP
+
+    def whole(free_x: np.ndarray) -> np.ndarray:
+        x = start.copy()
+        x[free] = free_x
+        return x
+
+    def expand(points: np.ndarray) -> list[_PingExpansion | None]:
+        evaluations = [on_device.evaluate(whole(point) + stencil) for point in points]
+        return [_expansion(evaluation, density.spectrum) for evaluation in evaluations]
+
+    (optimum,) = _CLIMBER.minimise(expand, start[free])
+    if optimum is None:
         return None
-    for _ in range(_MOST_STEPS):
-        height, gradient, curvature = here[:3]
-        step = np.zeros(len(x))
-        step[free] = np.linalg.solve(curvature + damping * np.eye(len(free)), gradient)
-        if step[free] @ gradient < 2 * _CLOSE_ENOUGH:
-            break
-        for length in (1, 0.3, 0.1):
-            if (there := expand(x + length * step)) and there[0] > height:
-                x, here, damping = x + length * step, there, damping / (4 * length**2)
-                break
-        else:
-            damping = 100 * max(damping, 1)
-    height, _, curvature, predicted, squares = here
-    size = np.sqrt(np.diag(curvature)) + 1e-9
-    covariance = np.linalg.inv(curvature / np.outer(size, size) + 1e-12 * np.eye(len(free)))
-    root = np.zeros((len(x), len(x)))
-    root[np.ix_(free, free)] = np.linalg.cholesky((covariance + covariance.T) / 2) / size[:, None]
-    log_evidence = height + np.log(np.diag(root)[free] * np.sqrt(2 * np.pi)).sum()
-    return Peak(
-        problem, x, root, float(log_evidence), problem.spectrum.value - predicted, float(squares)
+    top = optimum.expansion
+    cholesky = np.zeros((len(start), len(start)))
+    cholesky[np.ix_(free, free)] = _covariance_factor(top.curvature)
+    log_volume = np.log(np.diag(cholesky)[free] * np.sqrt(2 * np.pi)).sum()
+    return PingPeak(
+        density=density,
+        mode=whole(optimum.x),
+        cholesky=cholesky,
+        log_evidence=float(log_volume - top.cost),
+        residual=density.spectrum.value - top.predicted,
+        squares=float(top.squares),
     )
 
 
-def fits(problem: Problem, x: np.ndarray) -> Any:
-    """Each row's log posterior, its `Fit` and its quantities. One function and one shape serve, to compile once."""
-    results = [
-        jax.device_get(_fits(problem, rows))
-        for rows in np.resize(x, (-(-len(x) // _ROWS), _ROWS, x.shape[1]))
-    ]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(x)], *results)
+def _expansion(stencil: PingEvaluation, spectrum: EchoSpectrum) -> _PingExpansion | None:
+    """Gauss and Newton's expansion about the first point of a stencil, by forward differences.
+
+    With S the sum of squares, n·ln S has the gradient of a plain half sum of squares whose
+    residuals are scaled by √(2n/S). The prior's remainder adds to the gradient alone.
+    """
+    if not np.isfinite(stencil.log_posterior).all():
+        return None
+    residual = stencil.residual
+    squares = np.vdot(residual[0], residual[0]).real + spectrum.error_floor
+    scaled_residual = residual.view(float) * np.sqrt(2 * spectrum.samples / squares)
+    misfits = np.hstack([stencil.prior.misfits, scaled_residual])
+    # It has a row for each coordinate.
+    jacobian = (misfits[1:] - misfits[0]) / _DIFFERENCE_STEP
+    remainder = stencil.prior.remainder
+    remainder_gradient = (remainder[1:] - remainder[0]) / _DIFFERENCE_STEP
+    return _PingExpansion(
+        cost=-stencil.log_posterior[0],
+        gradient=jacobian @ misfits[0] - remainder_gradient,
+        curvature=jacobian @ jacobian.T,
+        predicted=stencil.predicted[0],
+        squares=squares,
+    )
 
 
-@jax.jit
-@partial(jax.vmap, in_axes=(None, 0))
-def _fits(problem: Problem, x: Array) -> tuple[Array, Fit, dict[str, Array]]:
-    fit = problem.fit(x)
-    return problem.log_posterior(fit), fit, problem.quantities(x, fit.seabed)
+def _covariance_factor(curvature: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of the inverse, found with the diagonal scaled to 1."""
+    scale = np.sqrt(np.diag(curvature)) + _MIN_SCALE
+    scaled = curvature / np.outer(scale, scale) + _JITTER * np.eye(len(scale))
+    covariance = np.linalg.inv(scaled)
+    return np.linalg.cholesky((covariance + covariance.T) / 2) / scale[:, None]

@@ -1,244 +1,231 @@
-"""The peaks of a ping's posterior: over layer counts, and over the cycles in which each echo could lie.
+"""The peaks of a ping's posterior: over layer counts, and over the cycles in which echoes may lie.
 
-Every carrier cycle of every echo is an optimum, so a sampler cannot be left to find them. From each peak, echoes are
-added, removed, moved, split and merged. A linear fit of primary echoes foretells what each change is worth, and the
-promising ones are climbed with the full model, the best first.
+Every carrier cycle of every echo is an optimum, so a sampler cannot be left to find them. This is
+a best-first search. From each peak, `moves.py` offers other sets of echoes and predicts what they
+gain, and the promising ones are climbed with the full model.
 """
 
 import heapq
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import chain
-from itertools import count as counter
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter
-from scipy.signal import find_peaks
 
 from bayesinv.core.messages import InputError
-from bayesinv.seabed.forward.reflection import NEPERS_A_DECIBEL
-from bayesinv.seabed.inversion.peaks import HEARD, Peak, climb
-from bayesinv.seabed.measure.spectrum import Spectrum
-from bayesinv.seabed.model.coordinates import (
-    DISTORTION,
-    DISTORTION_SPREAD,
-    ECHO,
-    GAIN,
-    LOSS,
-    SHARED,
-    THINNEST,
-    TIME,
-    Known,
-)
-from bayesinv.seabed.model.ping import Problem, log_distortion, noise_floor
+from bayesinv.seabed.inversion.moves import floor_echo, moves_from
+from bayesinv.seabed.inversion.peaks import DETECTION_SIGMAS, PingPeak, climb
+from bayesinv.seabed.measure.spectrum import EchoSpectrum
+from bayesinv.seabed.model.coordinates import ECHO, GAIN, SHARED, TIME, layer_rows
+from bayesinv.seabed.model.density import PingDensity
+from bayesinv.seabed.model.ping_prior import PingPrior
 
-# In units of log evidence: what a further echo usually costs; how far below the best a peak still matters.
-_OCCAM, THOROUGH, BRISK = 8.0, 6.5, 3.5
-_CONTRADICTED = 20.0
-_CLIMBS_A_LAYER = 8
-_CLOSE = 2.5  # echoes within so many resolutions are refitted together
-_SAME = 0.6  # rad of the carrier; times closer than this belong to one peak
-_FIRST_LOSS = np.log(0.03)
-_COLOURED = 16.0  # χ² of two degrees of freedom
+# How far below the highest log evidence a peak still matters: for a ping that is sampled in full,
+# and for each of the many pings of a line.
+THOROUGH = 6.5
+BRISK = 3.5
+
+# What a further echo usually costs in log evidence: its Occam factor.
+_ECHO_COST = 8.0
+# The penalty in log evidence for each layer short of the fewest allowed. It is far beyond any
+# tolerance, so that the search goes on until it has enough.
+_MISSING_LAYER_COST = 1e3
+# A model file is refused if it lowers the log evidence by more than this.
+_MAX_CORE_COST = 20.0
+# The budget of climbs is this many for each layer allowed, and for `_SPARE_LAYERS` more.
+_CLIMBS_PER_LAYER = 8
+_SPARE_LAYERS = 2
+# rad of the carrier. Sets of echoes whose times all agree within this belong to one peak.
+_SAME_TIME = 0.6
+# The χ², of two degrees of freedom, above which a trend in the residual's spectrum is real.
+_COLOURED_CHI_SQUARED = 16.0
 
 
 def search(
-    spectrum: Spectrum,
-    known: Known,
+    spectrum: EchoSpectrum,
+    prior: PingPrior,
     counts: tuple[int, int],
-    pulses: tuple[bool, ...],
-    reach: float,
-) -> list[Peak]:
-    """The peaks within `reach` of the highest, in order. `pulses` has True for a distorted one, False for a true."""
+    pulses: Sequence[bool],
+    tolerance: float,
+) -> list[PingPeak]:
+    """The peaks that matter, the highest evidence first.
 
-    def best(found: Iterable[Peak | None]) -> list[Peak]:
-        peaks = sorted(filter(None, found), key=lambda peak: -peak.log_evidence)
-        return [peak for peak in peaks if peak.log_evidence > peaks[0].log_evidence - reach]
+    Parameters
+    ----------
+    spectrum, prior
+        The ping, and what is known before it.
+    counts
+        The fewest and the most layers.
+    pulses
+        The hypotheses on the pulse: False for the stated one, and True for a distorted one.
+    tolerance
+        How far below the highest log evidence a peak is kept.
 
-    def explore(spectrum: Spectrum) -> list[Peak]:
-        each = (
-            _explore(spectrum, known.without_cores(), counts, distorted, reach)
-            for distorted in pulses
-        )
-        return best(chain.from_iterable(each))
+    Raises
+    ------
+    InputError
+        With the cause alone, if no seabed fits or the echoes contradict the cores.
+    """
+    # A core belongs to the echo of its number, which is not known until all are found.
+    uncored = prior.without_cores()
+
+    def explore(spectrum: EchoSpectrum) -> list[PingPeak]:
+        peaks = []
+        for distorted in pulses:
+            peaks += _EchoSearch(spectrum, uncored, counts, distorted, tolerance).run()
+        return _highest(peaks, tolerance)
 
     peaks = explore(spectrum)
-    if peaks and (weight := _recoloured(peaks[0])) is not None:
-        peaks = explore(replace(spectrum, weight=weight))
-    if np.isfinite(known.core).any() or np.isfinite(known.loss).any():
-        free, peaks = (
-            peaks,
-            best(climb(replace(peak.problem, known=known), peak.mode) for peak in peaks),
-        )
-        # The noise's level is inferred, so a core that the ping contradicts would just be fitted badly.
-        if free and (not peaks or peaks[0].log_evidence < free[0].log_evidence - _CONTRADICTED):
-            raise InputError(
-                "its echoes contradict the model file. Check --gain, and that each [[layer]] has an echo of its own"
-            )
+    if peaks:
+        weight = _whitening_weight(peaks[0])
+        if weight is not None:
+            peaks = explore(replace(spectrum, weight=weight))
     if not peaks:
         raise InputError(
-            f"no seabed of {counts[0]} layers or more gives these echoes. Check --gain and the model"
+            f"no seabed of {counts[0]} layers or more gives these echoes. Check --gain and the "
+            "model"
+        )
+    return _with_cores(peaks, prior, tolerance) if prior.has_cores else peaks
+
+
+def _highest(peaks: Iterable[PingPeak | None], tolerance: float) -> list[PingPeak]:
+    ranked = sorted(filter(None, peaks), key=lambda peak: -peak.log_evidence)
+    return [peak for peak in ranked if peak.log_evidence > ranked[0].log_evidence - tolerance]
+
+
+def _with_cores(uncored: list[PingPeak], prior: PingPrior, tolerance: float) -> list[PingPeak]:
+    """Climb again from each peak, with the cores."""
+    climbed = (climb(replace(peak.density, prior=prior), peak.mode) for peak in uncored)
+    peaks = _highest(climbed, tolerance)
+    # The noise's level is inferred, so a core that the ping contradicts would only be fitted badly.
+    if not peaks or peaks[0].log_evidence < uncored[0].log_evidence - _MAX_CORE_COST:
+        raise InputError(
+            "its echoes contradict the model file. Check --gain, and that each [[layer]] has an "
+            "echo of its own"
         )
     return peaks
 
 
-def _explore(
-    spectrum: Spectrum, known: Known, counts: tuple[int, int], distorted: bool, reach: float
-) -> list[Peak]:
-    def score(log_evidence: float, count: int) -> float:
-        return log_evidence - 1e3 * max(counts[0] - count, 0)
+def _whitening_weight(peak: PingPeak) -> np.ndarray | None:
+    """Weights that whiten the residual, or None if it is not clearly coloured.
 
-    def is_heard(peak: Peak) -> bool:
-        """Any number of interfaces could hide in the noise. They are not counted, unless the prior demands them."""
-        return peak.count <= counts[0] or np.abs(peak.layers[:, ECHO]).min() > peak.least_echo
+    The log of its power spectrum is fitted by a parabola over the band.
+    """
+    spectrum = peak.spectrum
+    residual = np.fft.ifft(spectrum.whitened(peak.residual), norm="ortho")
+    log_power = np.log(np.abs(residual) ** 2 + spectrum.error_floor / len(residual))
+    basis = np.polynomial.legendre.legvander(spectrum.band_position, 2)[:, 1:]
+    coefficients, *_ = np.linalg.lstsq(basis, log_power - log_power.mean(), rcond=None)
+    trend = basis @ coefficients
+    # Only the gate's share of the frequencies are independent, and each power is an exponential
+    # variable, whose log has the variance π²/6.
+    chi_squared = trend @ trend * spectrum.gate.mean() / (np.pi**2 / 6)
+    if chi_squared > _COLOURED_CHI_SQUARED:
+        return spectrum.weight * np.exp(-trend / 2)
+    return None
 
-    order, best, budget = counter(), -np.inf, _CLIMBS_A_LAYER * (counts[1] + 2)
-    queue = [(-np.inf, next(order), *_first_echo(spectrum, distorted))]
-    tried: list[np.ndarray] = []
-    peaks: list[Peak] = []
-    while queue and -queue[0][0] > best - reach and len(tried) < budget:
-        shared, layers = heapq.heappop(queue)[2:]
-        if _among(layers, tried) or _among(layers, [peak.layers for peak in peaks]):
-            continue
-        tried.append(layers)
-        problem = Problem(
-            spectrum, known, np.int64(len(layers)), known.active(len(layers), distorted)
-        )
-        start = np.zeros(len(problem.active))
-        start[: SHARED + layers.size] = np.r_[shared, layers.ravel()]
+
+@dataclass(frozen=True, order=True)
+class _QueuedStart:
+    """A start for a climb. The least `cost` is taken first, and of equal ones the oldest."""
+
+    cost: float
+    age: int
+    shared: np.ndarray = field(compare=False)
+    echoes: np.ndarray = field(compare=False)
+
+
+class _EchoSearch:
+    """The search under one hypothesis on the pulse. The arguments are as for `search`."""
+
+    def __init__(
+        self,
+        spectrum: EchoSpectrum,
+        prior: PingPrior,
+        counts: tuple[int, int],
+        distorted: bool,
+        tolerance: float,
+    ) -> None:
+        self._spectrum = spectrum
+        self._prior = prior
+        self._fewest, self._most = counts
+        self._distorted = distorted
+        self._tolerance = tolerance
+        self._queue: list[_QueuedStart] = []
+        self._ages = itertools.count()
+        self._tried: list[np.ndarray] = []
+        self._peaks: list[PingPeak] = []
+        self._best_score = -np.inf
+
+    def run(self) -> list[PingPeak]:
+        """Every peak reached that has enough layers, and no echo lost in the noise."""
+        self._enqueue(np.inf, *floor_echo(self._spectrum, self._distorted))
+        budget = _CLIMBS_PER_LAYER * (self._most + _SPARE_LAYERS)
+        while self._queue and len(self._tried) < budget:
+            start = heapq.heappop(self._queue)
+            if not self._matters(-start.cost):
+                break
+            if _is_among(start.echoes, self._tried) or self._is_known(start.echoes):
+                continue
+            self._tried.append(start.echoes)
+            peak = self._climb(start)
+            if peak is not None and not self._is_known(peak.echoes):
+                self._add(peak)
+        return [
+            peak for peak in self._peaks if peak.count >= self._fewest and self._is_detected(peak)
+        ]
+
+    def _climb(self, start: _QueuedStart) -> PingPeak | None:
+        count = len(start.echoes)
+        density = PingDensity.of(self._spectrum, self._prior, count, self._distorted)
+        x = np.zeros(len(density.is_free))
+        x[:SHARED] = start.shared
+        layer_rows(x)[:count] = start.echoes
         # Without the strong echoes the gain may have sunk, and left no room for them.
-        start[GAIN] = max(start[GAIN], 0)
-        peak = climb(problem, start)
-        if peak is None or _among(peak.layers, [other.layers for other in peaks]):
-            continue
-        peaks.append(peak)
-        if is_heard(peak):
-            best = max(best, score(peak.log_evidence, peak.count))
-        if score(peak.log_evidence, peak.count) > best - reach:
-            for gain, changed in _changes(peak):
-                is_faint = len(changed) > max(peak.count, counts[0]) and gain < HEARD**2 / 2
-                if 1 <= len(changed) <= counts[1] and not is_faint:
-                    foretold = score(
-                        peak.log_evidence + gain - _OCCAM * (len(changed) - peak.count),
-                        len(changed),
-                    )
-                    heapq.heappush(queue, (-foretold, next(order), peak.mode[:SHARED], changed))
-    return [peak for peak in peaks if peak.count >= counts[0] and is_heard(peak)]
+        x[GAIN] = max(x[GAIN], 0)
+        return climb(density, x)
+
+    def _add(self, peak: PingPeak) -> None:
+        """Keep a new peak, and if it matters queue the moves from it."""
+        self._peaks.append(peak)
+        score = self._score(peak.log_evidence, peak.count)
+        if self._is_detected(peak):
+            self._best_score = max(self._best_score, score)
+        if not self._matters(score):
+            return
+        for move in moves_from(peak):
+            count = len(move.echoes)
+            is_optional_echo = count > max(peak.count, self._fewest)
+            is_faint = move.improvement < DETECTION_SIGMAS**2 / 2
+            if not 1 <= count <= self._most or (is_optional_echo and is_faint):
+                continue
+            log_evidence = peak.log_evidence + move.improvement - _ECHO_COST * (count - peak.count)
+            self._enqueue(self._score(log_evidence, count), peak.mode[:SHARED], move.echoes)
+
+    def _enqueue(self, score: float, shared: np.ndarray, echoes: np.ndarray) -> None:
+        heapq.heappush(self._queue, _QueuedStart(-score, next(self._ages), shared, echoes))
+
+    def _score(self, log_evidence: float, count: int) -> float:
+        return log_evidence - _MISSING_LAYER_COST * max(self._fewest - count, 0)
+
+    def _matters(self, score: float) -> bool:
+        return score > self._best_score - self._tolerance
+
+    def _is_known(self, echoes: np.ndarray) -> bool:
+        return _is_among(echoes, [peak.echoes for peak in self._peaks])
+
+    def _is_detected(self, peak: PingPeak) -> bool:
+        """Whether every echo stands above the noise, or the prior demands them all.
+
+        Any number of interfaces could hide in the noise, so those are not counted.
+        """
+        weakest = np.abs(peak.echoes[:, ECHO]).min()
+        return peak.count <= self._fewest or weakest > peak.least_echo
 
 
-def _among(layers: np.ndarray, others: list[np.ndarray]) -> bool:
-    times = layers[:, TIME]
+def _is_among(echoes: np.ndarray, others: list[np.ndarray]) -> bool:
+    """Whether another set has as many echoes, at the same times."""
     return any(
-        len(other) == len(times) and np.abs(other[:, TIME] - times).max() < _SAME
+        len(other) == len(echoes) and np.abs(other[:, TIME] - echoes[:, TIME]).max() < _SAME_TIME
         for other in others
     )
-
-
-def _first_echo(spectrum: Spectrum, distorted: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The sea floor's. With a pulse of unknown phase, it is taken to be positive."""
-    time = spectrum.floor + spectrum.resolution * np.linspace(-1, 1, 101)
-    weight = spectrum.weight**2 / np.sum(spectrum.weight**2)
-    match = np.exp(-2j * np.pi * np.outer(time, spectrum.frequency)) @ (weight * spectrum.value)
-    best, shared = np.argmax(np.abs(match if distorted else match.real)), np.zeros(SHARED)
-    shared[DISTORTION.start] = distorted * np.angle(match[best]) / DISTORTION_SPREAD[0]
-    amplitude = np.abs(match[best]) if distorted else match[best].real
-    return shared, np.array([[_FIRST_LOSS, 0, 2 * np.pi * spectrum.centre * time[best], amplitude]])
-
-
-def _changes(peak: Peak) -> Iterator[tuple[float, np.ndarray]]:
-    """Other sets of echoes, each with the rise of the log likelihood that a linear fit foretells."""
-    spectrum, layers = peak.problem.spectrum, peak.layers
-    omega, samples = 2 * np.pi * spectrum.centre, spectrum.gate.sum()
-    pulse = spectrum.weight * np.exp(
-        log_distortion(DISTORTION_SPREAD * peak.mode[DISTORTION], spectrum)
-    )
-    nepers = (
-        NEPERS_A_DECIBEL * np.exp(layers[:-1, LOSS]) * 1.6 * np.diff(layers[:, TIME]) / omega
-    )  # a Hz, at 1600 m/s
-    shapes = pulse * np.exp(
-        -np.outer(np.r_[0, np.cumsum(nepers)], spectrum.frequency - spectrum.centre)
-    )
-    own = (
-        layers[:, [ECHO]]
-        * shapes
-        * np.exp(1j * np.outer(layers[:, TIME], spectrum.frequency / spectrum.centre))
-    )
-    residual = spectrum.weight * peak.residual
-    close = np.diff(layers[:, TIME]) < _CLOSE * omega * spectrum.resolution
-    groups = [
-        range(first, last) for first in range(peak.count) for last in range(first + 1, first + 4)
-    ]
-    groups = [
-        group
-        for group in groups
-        if group.stop <= peak.count and close[group.start : group.stop - 1].all()
-    ]
-
-    for group in [range(peak.count - 1, peak.count - 1), *groups]:
-        target, kept = residual + own[group].sum(axis=0), np.delete(layers, group, axis=0)
-        lost = np.vdot(target, target).real - np.vdot(residual, residual).real
-        near = (layers[group.start, TIME], layers[group.stop - 1, TIME]) if group else None
-        for explained, times, amplitudes in _echo_fits(spectrum, shapes[group.start], target, near):
-            gain = samples * np.log(
-                peak.squares / max(peak.squares + lost - explained, noise_floor(spectrum))
-            )
-            if len(group) == 1 and not len(times):  # the others can take over some of its part
-                gain = max(
-                    gain, -((layers[group.start, ECHO] / peak.errors[group.start, ECHO]) ** 2) / 2
-                )
-            above = layers[np.maximum(np.searchsorted(layers[:, TIME], times) - 1, 0), LOSS]
-            new = np.column_stack([np.minimum(above, _FIRST_LOSS), 0 * times, times, amplitudes])
-            changed = np.vstack([kept, new])
-            changed = changed[np.argsort(changed[:, TIME])]
-            if (
-                len(changed) > len(layers) and not group
-            ):  # a half-space's loss was unchecked, and may hide the echo
-                changed[-2, LOSS] = min(changed[-2, LOSS], _FIRST_LOSS)
-            if np.all(np.diff(changed[:, TIME]) > THINNEST * omega * spectrum.resolution):
-                yield gain, changed
-
-
-def _echo_fits(
-    spectrum: Spectrum, shape: np.ndarray, target: np.ndarray, near: tuple[float, float] | None
-) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-    """The squares explained, the times (rad) and the amplitudes: of one echo anywhere, or of up to two `near`."""
-    omega, spacing = 2 * np.pi * spectrum.centre, spectrum.frequency[1] - spectrum.frequency[0]
-    size = 2 ** int(np.ceil(np.log2(12 * spectrum.frequency[-1] / spacing)))
-    time = np.arange(int(spectrum.span * spacing * size)) / (size * spacing)
-    carrier, energy = np.exp(-2j * np.pi * spectrum.frequency[0] * time), np.vdot(shape, shape).real
-    match = (np.fft.fft(np.conj(shape) * target, size)[: len(time)] * carrier).real / energy
-    turns, where = omega * time, np.arange(len(time))
-    if near:
-        yield 0.0, np.zeros(0), np.zeros(0)
-        reach = 1.5 * omega * spectrum.resolution
-        where = np.flatnonzero((turns > near[0] - reach) & (turns < near[1] + reach))
-    singles = where[find_peaks(match[where] ** 2)[0]]
-    for best in singles[np.argsort(-np.abs(match[singles]))[:3]]:
-        yield energy * match[best] ** 2, turns[[best]], match[[best]]
-    if near:
-        where = where[:: 1 + len(where) // 150]
-        lag = np.abs(where[:, None] - where)
-        apart = (where[:, None] < where) & (time[lag] > 1.2 * THINNEST * spectrum.resolution)
-        overlap = (
-            apart
-            * ((np.fft.fft(np.abs(shape) ** 2, size)[: len(time)] * carrier).real / energy)[lag]
-        )
-        first = (match[where, None] - overlap * match[where]) / (1 - overlap**2)
-        second = match[where] - overlap * first
-        explained = apart * energy * (first * match[where, None] + second * match[where])
-        rows, columns = np.nonzero(apart & (explained == maximum_filter(explained, 3)))
-        for best in np.argsort(-explained[rows, columns])[:3]:
-            at = rows[best], columns[best]
-            yield explained[at], turns[where[list(at)]], np.array([first[at], second[at]])
-
-
-def _recoloured(peak: Peak) -> np.ndarray | None:
-    """Weights that whiten the residual, if it is clearly not white."""
-    spectrum = peak.problem.spectrum
-    residual = np.fft.ifft(spectrum.whitened(peak.residual), norm="ortho")
-    power = np.log(np.abs(residual) ** 2 + noise_floor(spectrum) / len(residual))
-    basis = np.polynomial.legendre.legvander(spectrum.across, 2)[:, 1:]
-    trend = basis @ np.linalg.lstsq(basis, power - power.mean(), rcond=None)[0]
-    # The log of an exponential variable has the variance π²/6.
-    is_coloured = trend @ trend * spectrum.gate.mean() > _COLOURED * np.pi**2 / 6
-    return spectrum.weight * np.exp(-trend / 2) if is_coloured else None

@@ -1,257 +1,175 @@
-"""All that is found about one ping, and its keys of summary.json."""
+"""What is reported of the ping that was sampled in full: its keys of summary.json, and tables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
 import numpy as np
 
-from bayesinv.core.messages import Progress
-from bayesinv.inference.diagnostics import Diagnostics
-from bayesinv.inference.parameters import Parameters, compare, quantity
-from bayesinv.inference.posterior import DRAWS, RUNS
-from bayesinv.inference.run import weigh
-from bayesinv.inference.target import Values
-from bayesinv.io.output.netcdf import as_group, as_tree
+from bayesinv.inference.parameters import quantity
 from bayesinv.io.tables.echoes import FEATURES, CoredEchoes
-from bayesinv.seabed.inversion.draws import Drawn, importance_draws, interface_times, odds, pooled
-from bayesinv.seabed.inversion.inputs import Survey
-from bayesinv.seabed.inversion.matching import match
-from bayesinv.seabed.inversion.peaks import Peak
-from bayesinv.seabed.inversion.spectral import Spectral, analyse
+from bayesinv.seabed.inversion.draws import QUANTILES, interface_probabilities
+from bayesinv.seabed.inversion.inputs import PingSurvey
+from bayesinv.seabed.inversion.matching import match_sediments
+from bayesinv.seabed.inversion.peaks import PingPeak
+from bayesinv.seabed.inversion.posterior import PingPosterior
+from bayesinv.seabed.inversion.spectral import LayerEstimate, SpectralEstimates, spectral_estimates
 from bayesinv.seabed.model import sediments
-from bayesinv.seabed.model.ping import LAYER_SITES, log_distortion
-
-if TYPE_CHECKING:
-    from xarray import DataTree
-
-_BUDGET = 0.03  # of the sampler's usual one; it starts at the peak
-_SAMPLED, _MOST_SAMPLED = 0.25, 2  # peaks of less probability keep their importance draws
-_MOST_PEAKS = 24
-_SHARED_SITES = ("floor_time", "water_depth", "gain", "exponent")
+from bayesinv.seabed.model.ping_prior import CORE_KEYS
+from bayesinv.seabed.model.seabed import LAYER_SITES, log_distortion
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """index: the ping's, from 0. peak: the most probable one of the most probable count.
+class SedimentLayer:
+    """One layer of the most probable count.
 
-    every: draws over all counts, along one axis. best: those of that count, with the axes (run, draw, …).
+    Attributes
+    ----------
+    quantities
+        The mean, standard deviation and quantiles of each of `LAYER_SITES` that the layer has.
+    speed_from
+        What tells its speed from its density.
+    probability
+        That there is an interface at its top, over all counts.
+    classes
+        The probability of each published class of sediment.
+    match
+        The probability of each cored sediment; None without a table of them.
     """
 
-    survey: Survey
+    quantities: dict[str, dict[str, float]]
+    speed_from: Literal["core", "relation"]
+    probability: float
+    classes: dict[str, float]
+    match: dict[str, float] | None
+
+    def summary(self) -> dict[str, Any]:
+        """An entry of `sediments` in summary.json."""
+        quantities = {site: self.quantities.get(site) for site in LAYER_SITES}
+        return {
+            **quantities,
+            "speed_from": self.speed_from,
+            "probability": self.probability,
+            "class": self.classes,
+            "match": self.match,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class PingSummary:
+    """A ping's posterior, and all that is derived from it.
+
+    Attributes
+    ----------
+    survey, index
+        The pings, and this one's place among them from 0.
+    posterior
+        Its draws.
+    cored
+        A table of cored echoes to match, if there is one.
+    """
+
+    survey: PingSurvey
     index: int
-    peak: Peak
-    layers: dict[int, float]
-    every: Values
-    best: Values
-    parameters: Parameters
-    diagnostics: Diagnostics
-    cored: CoredEchoes | None
+    posterior: PingPosterior
+    cored: CoredEchoes | None = None
 
-    @classmethod
-    def of(
-        cls,
-        survey: Survey,
-        index: int,
-        peaks: list[Peak],
-        cored: CoredEchoes | None,
-        progress: Progress | None,
-        **settings: Any,
-    ) -> "Findings":
-        rng = np.random.default_rng(settings["seed"])
-        drawn = [importance_draws(peak, rng, 512, 2) for peak in peaks[:_MOST_PEAKS]]
-        chance, counts = odds(drawn), np.array([one.peak.count for one in drawn])
-        count = max(counts, key=lambda count: chance[counts == count].sum())
-        order = sorted(
-            range(len(drawn)), key=lambda place: (counts[place] != count, -chance[place])
-        )
-        sampled = [order[0], *(place for place in order[1:] if chance[place] > _SAMPLED)][
-            :_MOST_SAMPLED
-        ]
-        settings["effort"] *= _BUDGET
-        weighings = [
-            weigh([drawn[place].peak.model()], **settings, progress=progress) for place in sampled
-        ]
-        for place, weighing in zip(sampled, weighings, strict=True):
-            values = {
-                name: value.reshape(-1, *value.shape[2:])
-                for name, value in weighing.best.values().items()
-            }
-            drawn[place] = replace(
-                drawn[place], values={name: values[name] for name in drawn[place].values}
-            )
-
-        main, peak = weighings[0].best, drawn[order[0]].peak
-        own = [one for one in drawn if one.peak.count == count]
-        best = {
-            name: value.reshape(RUNS, DRAWS, *value.shape[1:])
-            for name, value in pooled(own, rng, RUNS * DRAWS).items()
-        }
-        each = [
-            _diagnostics(weighing, drawn[place])
-            for place, weighing in zip(sampled, weighings, strict=True)
-        ]
-        doubt, seconds = (
-            next((one.doubt for one in each if one.doubt), ""),
-            sum(one.seconds for one in each),
-        )
-        parameters = compare(
-            main, best, best, lambda values: _named(values, peak), _free(peak), rng
-        )
-        layers = {
-            int(number): float(chance[counts == number].sum()) for number in np.unique(counts)
-        }
-        every = pooled(drawn, rng, RUNS * DRAWS)
-        return cls(
-            survey,
-            index,
-            peak,
-            layers,
-            every,
-            best,
-            parameters,
-            replace(each[0], doubt=doubt, seconds=seconds),
-            cored,
-        )
+    @property
+    def peak(self) -> PingPeak:
+        """The most probable peak of the most probable count."""
+        return self.posterior.peak
 
     @property
     def count(self) -> int:
+        """The most probable number of layers."""
         return self.peak.count
 
-    @cached_property
-    def spectral(self) -> Spectral:
-        peak, spectrum = self.peak, self.peak.problem.spectrum
-        seabed, water = peak.seabed(), self.survey.prior.water
-        speed, density = (
-            np.r_[water[key], np.median(self.best[key], (0, 1))[: self.count]]
-            for key in ("speed", "density")
-        )
-        source = seabed.amplitude * np.exp(log_distortion(seabed.distortion, spectrum))
-        return analyse(spectrum, source, peak.times, speed, density)
+    def median(self, site: str) -> np.ndarray:
+        """Each layer's posterior median of one of `LAYER_SITES`."""
+        return np.median(self.posterior.draws[site][..., : self.count], axis=(0, 1))
 
     @cached_property
-    def presence(self) -> np.ndarray:
-        """For each layer, the probability of an interface at its top, over all counts."""
-        return presence(self.peak, self.every)
+    def spectral(self) -> SpectralEstimates:
+        """The paper's estimates, at the peak's times and gain and the median densities."""
+        spectrum = self.peak.spectrum
+        seabed = self.peak.seabed()
+        source = seabed.mirror * np.exp(log_distortion(seabed.distortion, spectrum))
+        water = self.survey.prior.water
+        speed = np.r_[water["speed"], self.median("speed")]
+        density = np.r_[water["density"], self.median("density")]
+        return spectral_estimates(spectrum, np.asarray(source), self.peak.times, speed, density)
 
-    def features(self) -> np.ndarray:
-        """For each layer and each of `FEATURES`, the value and its error."""
-        impedance = self.best["impedance"][..., : self.count]
-        own = np.column_stack([np.median(impedance, (0, 1)), impedance.std((0, 1))])
-        return np.stack([own, *(self.spectral.figures[name] for name in FEATURES[1:])], axis=1)
+    @cached_property
+    def features(self) -> dict[str, LayerEstimate]:
+        """The `FEATURES` by which each layer is matched to cored sediments."""
+        impedance_sd = self.posterior.draws["impedance"][..., : self.count].std(axis=(0, 1))
+        impedance = LayerEstimate(self.median("impedance"), impedance_sd)
+        estimates = {"impedance": impedance} | self.spectral.figures
+        return {name: estimates[name] for name in FEATURES}
 
-    def sediments(self) -> list[dict[str, Any]]:
-        rows, prior = [], self.survey.prior
-        for layer, features in enumerate(self.features()):
-            own = {site: self.best[site][..., layer] for site in LAYER_SITES}
-            row: dict[str, Any] = {
-                site: quantity(draws) if np.isfinite(draws).all() else None
-                for site, draws in own.items()
-            }
-            is_cored = layer < len(prior.layer) and bool(
-                prior.layer[layer].keys() - {"attenuation"}
-            )
-            row["speed_from"] = "core" if is_cored else "relation"
-            row["probability"] = self.presence[layer]
-            row["class"] = sediments.class_probabilities(
-                own["impedance"] / (1e3 * prior.water["speed"]), own["density"]
-            )
-            rows.append(
-                row | {"match": self.cored and match(features[:, 0], features[:, 1], self.cored)}
-            )
-        return rows
+    @cached_property
+    def layers(self) -> list[SedimentLayer]:
+        """The layers, from the sea floor down."""
+        probabilities = interface_probabilities(self.peak, self.posterior.ensemble)
+        return [self._layer(index, probability) for index, probability in enumerate(probabilities)]
 
     def summary(self) -> dict[str, Any]:
-        verdict = self.diagnostics.laplace_verdict(self.layer_parameters())
+        """This ping's keys of summary.json."""
+        posterior = self.posterior
         return {
             "ping": self.index + 1,
-            "layers": self.layers,
-            "sediments": self.sediments(),
-            "water_depth": quantity(self.every["water_depth"]),
-            "gain": quantity(self.every["gain"]),
-            "band": self.peak.problem.spectrum.frequency[[0, -1]],
+            "layers": posterior.count_probabilities,
+            "sediments": [layer.summary() for layer in self.layers],
+            "water_depth": quantity(posterior.ensemble["water_depth"]),
+            "gain": quantity(posterior.ensemble["gain"]),
+            "band": self.peak.spectrum.frequency[[0, -1]],
             "snr": self.peak.snr,
             "least_step": self.peak.least_step,
             "spectral": self.spectral.summary(),
-            "diagnostics": self.diagnostics.summary(),
-            "laplace": dict(zip(("holds", "verdict"), verdict, strict=True)),
-            "parameters": {name: self.parameters.summary(name) for name in self.parameters.varying},
+            **posterior.analysis.shared_summary(),
         }
 
-    def layer_parameters(self) -> Parameters:
-        """Those that the ping itself is to fix."""
-        kept = [
-            name
-            for name in self.parameters.varying
-            if name.startswith(("impedance", "travel_time", "floor_time"))
-        ]
-        return replace(
-            self.parameters, sampled={name: self.parameters.sampled[name] for name in kept}
+    def layer_columns(self) -> dict[str, Any]:
+        """The columns of layers.csv."""
+        columns: dict[str, Any] = {"layer": range(self.count)}
+        for site in LAYER_SITES:
+            quantities = [layer.quantities.get(site, {}) for layer in self.layers]
+            for ending in QUANTILES:
+                columns[f"{site}_{ending}"] = [each.get(ending) for each in quantities]
+        columns["speed_from"] = [layer.speed_from for layer in self.layers]
+        for name in sediments.CLASSES:
+            columns[name] = [layer.classes[name] for layer in self.layers]
+        return columns
+
+    def echo_columns(self) -> dict[str, Any]:
+        """The columns of echoes.csv. That of the sediments is left for the user to fill in."""
+        columns: dict[str, Any] = {"layer": range(self.count)}
+        for name, estimate in self.features.items():
+            columns[name] = estimate.value
+            columns[f"{name}_sd"] = estimate.sd
+        columns["sediment"] = [""] * self.count
+        return columns
+
+    def _layer(self, index: int, probability: float) -> SedimentLayer:
+        prior = self.survey.prior
+        draws = {site: self.posterior.draws[site][..., index] for site in LAYER_SITES}
+        quantities = {
+            site: quantity(values) for site, values in draws.items() if np.isfinite(values).all()
+        }
+        core = prior.layer[index] if index < len(prior.layer) else {}
+        is_cored = any(key in core for key in CORE_KEYS)
+        impedance_index = draws["impedance"] / (sediments.INDEX_DENSITY * prior.water["speed"])
+        return SedimentLayer(
+            quantities=quantities,
+            speed_from="core" if is_cored else "relation",
+            probability=probability,
+            classes=sediments.class_probabilities(impedance_index, draws["density"]),
+            match=self._match(index),
         )
 
-    def groups(self) -> "DataTree":
-        def group(values: Values, count: int, *more: str) -> Any:
-            shaped = {
-                name: values[name].reshape(RUNS, DRAWS, -1)
-                for name in (*LAYER_SITES, *_SHARED_SITES, *more)
-            }
-            found = as_group(
-                {name: value[..., 0] for name, value in shaped.items() if name not in LAYER_SITES}
-            )
-            for site in LAYER_SITES:
-                finite = bool(np.isnan(shaped[site][..., count - 1]).all())
-                found[site] = (
-                    ("chain", "draw", "finite_" * finite + "layer"),
-                    shaped[site][..., : count - finite],
-                )
-            return found
-
-        posterior = group(self.best, self.count)
-        fixed = [
-            name
-            for name, array in posterior.items()
-            if not array.size or np.allclose(array, array[0, 0], 1e-9, 0)
-        ]
-        ensemble = group(self.every, int(self.every["layers"].max()), "layers")
-        return as_tree({"posterior": posterior.drop_vars(fixed), "ensemble": ensemble})
-
-
-def presence(peak: Peak, every: Values) -> np.ndarray:
-    """The share of draws with an interface within half a resolution of each of the peak's."""
-    spectrum = peak.problem.spectrum
-    gaps = np.abs(interface_times(every)[:, None] - (spectrum.start + peak.times)[:, None])
-    return (gaps < spectrum.resolution / 2).any(axis=2).mean(axis=0)
-
-
-def _diagnostics(weighing: Any, drawn: Drawn) -> Diagnostics:
-    named = _named(drawn.values, drawn.peak)
-    return Diagnostics.of(
-        weighing, np.stack(list(named.values()), axis=-1).reshape(RUNS, DRAWS, -1)
-    )
-
-
-def _named(values: Values, peak: Peak) -> Values:
-    finite = ("travel_time", "loss", "thickness")
-    named = {site: values[site] for site in (*_SHARED_SITES, "contrast")}
-    named |= {
-        f"{site}[{layer}]": values[site][..., layer]
-        for site in LAYER_SITES
-        for layer in range(site == "depth", peak.count - (site in finite))
-    }
-    return named | {f"distortion[{index}]": values["distortion"][..., index] for index in range(4)}
-
-
-def _free(peak: Peak) -> list[str]:
-    """Those of the named quantities that fix all the others."""
-    last, known = peak.count - 1, peak.problem.known
-    shared = ["gain", "exponent", "contrast", *(f"distortion[{index}]" for index in range(4))]
-    names = [
-        "floor_time",
-        f"attenuation[{last}]",
-        *np.compress(peak.problem.active[: len(shared)], shared).tolist(),
-    ]
-    names += [f"{site}[{layer}]" for site in ("travel_time", "loss") for layer in range(last)]
-    names += [f"impedance[{layer}]" for layer in range(peak.count)]
-    return names + [
-        f"speed[{layer}]" for layer in range(peak.count) if not (known.core[layer, :, 1] == 0).any()
-    ]
+    def _match(self, index: int) -> dict[str, float] | None:
+        if self.cored is None:
+            return None
+        values = np.array([estimate.value[index] for estimate in self.features.values()])
+        errors = np.array([estimate.sd[index] for estimate in self.features.values()])
+        return match_sediments(values, errors, self.cored)

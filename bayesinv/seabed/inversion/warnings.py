@@ -1,95 +1,165 @@
-"""The warnings that a seabed's posterior can call for."""
+"""The warnings that a ping, a line or a profile of envelopes can call for."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from bayesinv.core.messages import Notice, numbered
-from bayesinv.seabed.inversion.line import FEWEST_DRAWS, Line
-from bayesinv.seabed.inversion.summary import Findings
-from bayesinv.seabed.model.sediments import VALID_INDEX
+from bayesinv.core.pings import Pings
+from bayesinv.seabed.inversion.line import MIN_ESS, SeabedLine
+from bayesinv.seabed.inversion.peaks import PingPeak
+from bayesinv.seabed.inversion.summary import PingSummary
+from bayesinv.seabed.model.prior import MAX_LAYERS
+from bayesinv.seabed.model.sediments import INDEX_DENSITY, VALID_INDEX
 
-_LOOSE_GAIN = 1.2  # the 95 % quantile over the 5 % one
-_COARSEST_STEP = 0.08
-_MISFIT = 2.0  # the residual's power among the echoes, over that before them
+# The gain is unresolved if its 95 % quantile is over this many times its 5 % one.
+_MAX_GAIN_RATIO = 1.2
+# The echoes are faint if relative steps in impedance as large as this could hide in the noise.
+_MAX_HIDDEN_STEP = 0.08
+# A fit is poor if the residual's power among the echoes is this many times that before them.
+_MAX_POWER_RATIO = 2.0
+# That ratio is raised by this many standard errors of the power before them.
+_POWER_SIGMAS = 3
+# The fewest samples before the echoes from which the noise can be judged.
+_MIN_NOISE_SAMPLES = 5
+# dB. A fit this good is near the model's own error, and is not called poor.
+_GOOD_SNR = 45
+# An index of impedance may be this share of the relation's least before a layer is called gas.
+_LOW_INDEX_ALLOWANCE = 0.95
+# The headers' water depths disagree with those picked if they differ by this factor.
+_MAX_DEPTH_RATIO = 1.5
 
 
-def cautions(found: Findings) -> Iterator[Notice]:
-    yield from found.diagnostics.notices()
-    peak, survey = found.peak, found.survey
-    low, high = np.quantile(found.every["gain"], [0.05, 0.95])
-    if survey.gain is None and high / low > _LOOSE_GAIN:
+def ping_warnings(ping: PingSummary) -> Iterator[Notice]:
+    """Those about the ping that was sampled in full."""
+    yield from ping.posterior.analysis.diagnostics.notices()
+    yield from _about_the_data(ping)
+    yield from _about_the_fit(ping)
+
+
+def line_warnings(line: SeabedLine) -> Iterator[Notice]:
+    """Those about the pings of a line. Failures that differ only in their figures share one."""
+    by_cause: dict[str, list[int]] = {}
+    for index, cause in line.failures.items():
+        wording = "".join(filter(str.isalpha, cause))
+        by_cause.setdefault(wording, []).append(index)
+    for indices in by_cause.values():
+        pings = numbered("ping", [index + 1 for index in indices])
+        yield Notice("failed-pings", f"Left out {pings}: {line.failures[indices[0]]}.")
+    if line.rough_pings:
+        yield Notice(
+            "rough-intervals",
+            f"The intervals of {numbered('ping', line.rough_pings)} rest on under {MIN_ESS} "
+            "effective draws. --ping N samples one in full.",
+        )
+
+
+def envelope_warnings(pings: Pings, floor_time: np.ndarray) -> Iterator[Notice]:
+    """Those about traces that hold only an envelope. `floor_time` is NaN where none was picked."""
+    yield Notice(
+        "envelope-only",
+        f"{pings.name} holds only the echoes' envelope. Without their phase no impedance can be "
+        "had, so only the floor was picked. Record or export the full waveform to infer layers.",
+    )
+    unpicked = (np.flatnonzero(np.isnan(floor_time)) + 1).tolist()
+    if unpicked:
+        yield Notice("failed-pings", f"No floor stands out on {numbered('ping', unpicked)}.")
+
+
+def depth_warnings(pings: Pings, depth: np.ndarray, tracked: np.ndarray) -> Iterator[Notice]:
+    """Whether water depths, m, disagree with those that the instrument `tracked`.
+
+    Some profilers write a sample interval that is not that of the samples.
+    """
+    has_both = (tracked > 0) & (depth > 0)
+    if not has_both.any():
+        return
+    ratio = np.median(tracked[has_both] / depth[has_both])
+    if not 1 / _MAX_DEPTH_RATIO < ratio < _MAX_DEPTH_RATIO:
+        yield Notice(
+            "depths-disagree",
+            f"The water depths in the headers are {ratio:.2g} times those picked. If they are "
+            "right, the sample interval or the delay is wrong, and so is every depth here. Try "
+            f"--sample-rate {pings.sample_rate / ratio:.0f}.",
+        )
+
+
+def _about_the_data(ping: PingSummary) -> Iterator[Notice]:
+    ensemble = ping.posterior.ensemble
+    low, high = np.quantile(ensemble["gain"], [0.05, 0.95])
+    if ping.survey.gain is None and high / low > _MAX_GAIN_RATIO:
         yield Notice(
             "gain-unresolved",
-            f"The ping fixes the gain only to {low:.3g}–{high:.3g}, so the size of every step in impedance rests "
-            "largely on the prior. Give --gain, or a core in a model file.",
+            f"The ping fixes the gain only to {low:.3g}–{high:.3g}, so the size of every step in "
+            "impedance rests largely on the prior. Give --gain, or a core in a model file.",
         )
-    if found.every["distorted"].mean() > 0.5:
+    if ensemble["distorted"].mean() > 0.5:
         yield Notice(
             "pulse-distorted",
-            f"The echoes are not those of {survey.sent}, so a smooth change of its spectrum was inferred too. The sea "
-            "floor was taken to be harder than the water. A recording of the real pulse (--sweep) would be surer.",
+            f"The echoes are not those of {ping.survey.pulse_name}, so a smooth change of its "
+            "spectrum was inferred too. The sea floor was taken to be harder than the water. A "
+            "recording of the real pulse (--sweep) would be surer.",
         )
-    if peak.least_step > _COARSEST_STEP:
+    least_step = ping.peak.least_step
+    if least_step > _MAX_HIDDEN_STEP:
         yield Notice(
             "faint-echoes",
-            f"The noise hides steps in impedance under {100 * peak.least_step:.0f} %, and larger ones at depth. The "
-            "intervals do not allow for hidden layers, and the floor itself may be one.",
+            f"The noise hides steps in impedance under {100 * least_step:.0f} %, and larger ones "
+            "at depth. The intervals do not allow for hidden layers, and the floor itself may be "
+            "one.",
         )
-    if peak.problem.spectrum.cut:
+    if ping.peak.spectrum.is_cut:
         yield Notice(
             "echoes-cut",
-            "The echoes go on past the times used, so the lowest layers are in doubt. See --window.",
+            "The echoes go on past the times used, so the lowest layers are in doubt. See "
+            "--window.",
         )
-    yield from _about_the_fit(found)
 
 
-def _about_the_fit(found: Findings) -> Iterator[Notice]:
-    peak, prior, spectrum = found.peak, found.survey.prior, found.peak.problem.spectrum
-    if found.count == prior.layers[1] > prior.layers[0]:
-        more = min(2 * found.count, 30)
+def _about_the_fit(ping: PingSummary) -> Iterator[Notice]:
+    fewest, most = ping.survey.prior.layers
+    if ping.count == most and most > fewest:
+        more = min(2 * ping.count, MAX_LAYERS)
         yield Notice(
             "more-layers",
             f"The ping takes the most layers allowed. Try layers = [1, {more}] in a model file.",
         )
-    power = np.abs(spectrum.whitened(peak.residual)) ** 2
-    time = np.arange(len(power)) / (len(power) * np.diff(spectrum.frequency).mean())
-    before = time < peak.times[0] - spectrum.resolution
-    among = (spectrum.gate > 0) & ~before
-    # The water's noise is known from few samples, so the test allows for chance.
-    limit = _MISFIT * (1 + 3 / np.sqrt(max(before.sum(), 1)))
-    if before.sum() > 4 and peak.snr < 45 and power[among].mean() > limit * power[before].mean():
+    if _fits_poorly(ping.peak):
         yield Notice(
             "poor-fit",
-            "Flat layers leave far more than the noise unexplained. Some layers may stand for scattering, clipping or "
-            "a gain that changes in time, and a model file may allow too few.",
+            "Flat layers leave far more than the noise unexplained. Some layers may stand for "
+            "scattering, clipping or a gain that changes in time, and a model file may allow too "
+            "few.",
         )
-    index = np.median(found.best["impedance"], (0, 1))[: found.count] / (1e3 * prior.water["speed"])
-    related = np.array([row["speed_from"] == "relation" for row in found.sediments()])
-    if (
-        beyond := np.flatnonzero(
-            related & ((index < 0.95 * VALID_INDEX[0]) | (index > VALID_INDEX[1]))
-        )
-    ).size:
+    outside = _outside_the_relation(ping)
+    if outside:
         yield Notice(
             "outside-relation",
-            f"The impedance of {numbered('layer', beyond.tolist())} is beyond that of sediments, as of gas or rock. "
-            "Speed, density and thickness there are rough guesses.",
+            f"The impedance of {numbered('layer', outside)} is beyond that of sediments, as of gas "
+            "or rock. Speed, density and thickness there are rough guesses.",
         )
 
 
-def line_cautions(line: Line) -> Iterator[Notice]:
-    causes: dict[str, list[int]] = {}
-    for index, cause in line.failures.items():
-        causes.setdefault("".join(letter for letter in cause if letter.isalpha()), []).append(index)
-    for alike in causes.values():
-        yield Notice(
-            "failed-pings",
-            f"Left out {numbered('ping', [i + 1 for i in alike])}: {line.failures[alike[0]]}.",
-        )
-    if rough := line.summary()["rough"]:
-        yield Notice(
-            "rough-intervals",
-            f"The intervals of {numbered('ping', rough)} rest on under {FEWEST_DRAWS} effective draws. "
-            "--ping N samples one in full.",
-        )
+def _fits_poorly(peak: PingPeak) -> bool:
+    """Whether the residual is much stronger among the echoes than in the water before them."""
+    spectrum = peak.spectrum
+    power = np.abs(spectrum.whitened(peak.residual)) ** 2
+    time = np.arange(len(power)) / (len(power) * np.diff(spectrum.frequency).mean())
+    in_water = time < peak.times[0] - spectrum.resolution
+    among_echoes = (spectrum.gate > 0) & ~in_water
+    if in_water.sum() < _MIN_NOISE_SAMPLES or peak.snr >= _GOOD_SNR:
+        return False
+    limit = _MAX_POWER_RATIO * (1 + _POWER_SIGMAS / np.sqrt(in_water.sum()))
+    return bool(power[among_echoes].mean() > limit * power[in_water].mean())
+
+
+def _outside_the_relation(ping: PingSummary) -> list[int]:
+    """The layers whose speed rests on the relation, at an impedance that it does not cover."""
+    index = ping.median("impedance") / (INDEX_DENSITY * ping.survey.prior.water["speed"])
+    low, high = VALID_INDEX
+    is_outside = (index < _LOW_INDEX_ALLOWANCE * low) | (index > high)
+    return [
+        number
+        for number, layer in enumerate(ping.layers)
+        if is_outside[number] and layer.speed_from == "relation"
+    ]

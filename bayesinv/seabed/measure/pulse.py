@@ -5,20 +5,51 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len
 
+from bayesinv.core.keys import Range
 from bayesinv.core.messages import InputError
 from bayesinv.core.pings import Chirp, Pings
 
-_WEAKEST = 0.25  # of the pulse's greatest amplitude, at the ends of its band
+# The band ends where the pulse falls to this share of its greatest amplitude. A smaller share
+# widens the band, and magnifies the noise at its ends.
+_BAND_EDGE = 0.25
+# The fewest frequencies that make a usable band.
+_MIN_FREQUENCIES = 16
+# The pulse has ended once this share of its energy has been sent.
+_PULSE_ENERGY = 0.9999
+# Samples of a compressed trace in one resolution, at least, so that its peaks can be read off.
+_OVERSAMPLING = 4
+# The header's word on compression is overruled if the other reading is this many times sharper.
 _CLEARLY_SHARPER = 1.3
+# Pings, spread along the line, on which compression is tried.
 _PINGS_TRIED = 9
+# Of those, the pings on which other sweeps are tried.
+_PINGS_SWEPT = 3
+# The durations of those sweeps, over the stated one. Negative ones run the other way.
+_SWEEP_FACTORS = np.r_[1, np.geomspace(0.2, 5, 40), -np.geomspace(0.2, 5, 41)]
+# The stated chirp is refused if another sweep makes the echoes this many times sharper.
+_WRONG_SWEEP_SHARPER = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Pulse:
-    """For traces filled up to `size` samples. Spectra are NumPy's, and hold only the band, at `frequency` (Hz).
+class SentPulse:
+    """The pulse's spectrum within its band, in NumPy's sign convention.
 
-    sent: the pulse's own spectrum. echo: that of an echo of amplitude 1, as the traces hold it.
-    tail: s at a trace's end in which an echo is not whole.
+    Attributes
+    ----------
+    frequency
+        Hz, evenly spaced over the band.
+    sent
+        The spectrum of the pulse itself.
+    echo
+        The spectrum of an echo of amplitude 1, as the traces hold it: raw or compressed.
+    size
+        The number of samples to which traces are padded for the FFT.
+    sample_rate
+        Hz.
+    tail
+        s at a trace's end within which an echo is not whole.
+    compressed
+        Whether the traces are already correlated with the pulse.
     """
 
     frequency: np.ndarray
@@ -34,86 +65,139 @@ class Pulse:
         """One over the bandwidth, s."""
         return float(1 / np.ptp(self.frequency))
 
-    def response(self, trace: np.ndarray) -> np.ndarray:
-        """A trace's spectrum over the pulse's."""
-        first = round(self.frequency[0] * self.size / self.sample_rate)
-        return np.fft.rfft(trace, self.size)[first : first + len(self.frequency)] / self.echo
+    def compress(self, trace: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Divide a trace by the pulse, so that each echo becomes a peak of its own amplitude.
 
-    def compress(self, response: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Times after the first sample, s, and the complex trace, shifted down by the band's lowest frequency.
+        Parameters
+        ----------
+        trace
+            One ping's samples.
+        window
+            A weight for each frequency, which sets the peaks' width and side lobes.
 
-        An echo's peak is its amplitude.
+        Returns
+        -------
+        time
+            s after the first sample.
+        compressed
+            The complex trace, shifted down in frequency by the band's lower end.
         """
-        count = next_fast_len(4 * len(response))
+        first = round(self.frequency[0] * self.size / self.sample_rate)
+        band = slice(first, first + len(self.frequency))
+        response = np.fft.rfft(trace, self.size)[band] / self.echo
+        count = next_fast_len(_OVERSAMPLING * len(response))
         time = np.arange(count) * (self.size / self.sample_rate / count)
         return time, np.fft.ifft(response * window, count) * (count / window.sum())
 
 
 def find_pulse(
-    pings: Pings,
-    sent: Chirp | np.ndarray,
-    band: tuple[float, float] | None,
-    compressed: bool | None,
-) -> Pulse:
-    """Whether the traces are compressed is told from which way makes their echoes sharper, unless it is given."""
-    raw, done = (_pulse(pings, sent, band, state) for state in (False, True))
-    finite = pings.traces[np.isfinite(pings.traces).all(axis=1) & pings.traces.any(axis=1)]
-    if not len(finite):
-        raise InputError(f"{pings.name}: every trace is empty or damaged. Check the file.")
-    tried = finite[np.unique(np.linspace(0, len(finite) - 1, _PINGS_TRIED).astype(int))]
+    pings: Pings, sent: Chirp | np.ndarray, band: Range | None, compressed: bool | None
+) -> SentPulse:
+    """The pulse as these traces hold it.
+
+    Parameters
+    ----------
+    pings
+        The traces.
+    sent
+        The chirp, or the pulse's samples at the traces' rate.
+    band
+        Hz; limits to the frequencies used.
+    compressed
+        Whether the traces are correlated with the pulse. If None, the reading that makes the
+        echoes clearly sharper is taken, or else the header's.
+
+    Raises
+    ------
+    InputError
+        If the band is too narrow, no trace is usable, or the echoes are those of another sweep.
+    """
+    as_raw = _pulse_in_band(pings, sent, band, compressed=False)
+    as_compressed = _pulse_in_band(pings, sent, band, compressed=True)
+    traces = _trial_traces(pings)
     if compressed is None:
-        odds = _sharpness(done, tried) / _sharpness(raw, tried)
-        compressed = (
-            bool(pings.compressed) if 1 / _CLEARLY_SHARPER < odds < _CLEARLY_SHARPER else odds > 1
-        )
-    pulse = done if compressed else raw
-    if isinstance(sent, Chirp) and not compressed:
-        _check_sweep(pulse, tried, sent, pings.name)
-    return pulse
+        ratio = _sharpness(as_compressed, traces) / _sharpness(as_raw, traces)
+        is_unclear = 1 / _CLEARLY_SHARPER < ratio < _CLEARLY_SHARPER
+        compressed = bool(pings.compressed) if is_unclear else ratio > 1
+    if compressed:
+        return as_compressed
+    if isinstance(sent, Chirp):
+        _check_sweep(as_raw, traces[:_PINGS_SWEPT], sent, pings.name)
+    return as_raw
 
 
-def _pulse(
-    pings: Pings, sent: Chirp | np.ndarray, band: tuple[float, float] | None, compressed: bool
-) -> Pulse:
+def _trial_traces(pings: Pings) -> np.ndarray:
+    """A few usable traces from along the line."""
+    is_usable = np.isfinite(pings.traces).all(axis=1) & pings.traces.any(axis=1)
+    usable = pings.traces[is_usable]
+    if not len(usable):
+        raise InputError(f"{pings.name}: every trace is empty or damaged. Check the file.")
+    rows = np.linspace(0, len(usable) - 1, _PINGS_TRIED).astype(int)
+    return usable[np.unique(rows)]
+
+
+def _pulse_in_band(
+    pings: Pings, sent: Chirp | np.ndarray, band: Range | None, compressed: bool
+) -> SentPulse:
     samples = sent.samples(pings.sample_rate) if isinstance(sent, Chirp) else sent
     size = next_fast_len(pings.traces.shape[1] + len(samples), real=True)
-    frequency, spectrum = np.fft.rfftfreq(size, 1 / pings.sample_rate), np.fft.rfft(samples, size)
-    low, high = band or (0, np.inf)
-    amplitude = np.abs(spectrum) * (frequency > 0) * (frequency >= low) * (frequency <= high)
-    weak = np.flatnonzero(np.r_[amplitude, 0] <= _WEAKEST * np.abs(spectrum).max())
-    peak = amplitude.argmax()
-    kept = slice(weak[weak <= peak][-1] + 1, weak[weak >= peak][0])
-    if len(frequency[kept]) < 16:
+    frequency = np.fft.rfftfreq(size, 1 / pings.sample_rate)
+    spectrum = np.fft.rfft(samples, size)
+
+    kept = _strong_band(frequency, np.abs(spectrum), band)
+    frequency = frequency[kept]
+    spectrum = spectrum[kept]
+    if len(frequency) < _MIN_FREQUENCIES:
         raise InputError(
-            f"{pings.name}: the pulse leaves too narrow a band for these traces. Check it, and --band."
+            f"{pings.name}: the pulse leaves too narrow a band for these traces. Check it, and "
+            "--band."
         )
-    sent = spectrum[kept]
-    echo = np.abs(sent) ** 2 / (samples @ samples) if compressed else sent
-    energy = np.cumsum(samples**2)
-    tail = 0.0 if compressed else np.searchsorted(energy, 0.9999 * energy[-1]) / pings.sample_rate
-    return Pulse(frequency[kept], sent, echo, size, pings.sample_rate, float(tail), compressed)
+    if compressed:
+        echo = np.abs(spectrum) ** 2 / (samples @ samples)
+        tail = 0.0
+    else:
+        echo = spectrum
+        energy = np.cumsum(samples**2)
+        tail = float(np.searchsorted(energy, _PULSE_ENERGY * energy[-1]) / pings.sample_rate)
+    return SentPulse(frequency, spectrum, echo, size, pings.sample_rate, tail, compressed)
 
 
-def _sharpness(pulse: Pulse, traces: np.ndarray, phase: np.ndarray | float = 0.0) -> float:
+def _strong_band(frequency: np.ndarray, amplitude: np.ndarray, band: Range | None) -> slice:
+    """The unbroken run of strong frequencies about the strongest one within `band`."""
+    low, high = band or (0, np.inf)
+    is_allowed = (frequency > 0) & (frequency >= low) & (frequency <= high)
+    allowed = np.where(is_allowed, amplitude, 0)
+    # The added zero ends a band that reaches the Nyquist frequency.
+    weak = np.flatnonzero(np.r_[allowed, 0] <= _BAND_EDGE * amplitude.max())
+    peak = allowed.argmax()
+    return slice(weak[weak <= peak][-1] + 1, weak[weak >= peak][0])
+
+
+def _sharpness(pulse: SentPulse, traces: np.ndarray, phase: np.ndarray | float = 0.0) -> float:
+    """The median of ΣP² / (ΣP)² for the compressed traces' power P, after a shift by `phase`."""
     window = np.hanning(len(pulse.frequency)) * np.exp(1j * phase)
-    power = np.abs([pulse.compress(pulse.response(trace), window)[1] for trace in traces]) ** 2
+    compressed = [pulse.compress(trace, window)[1] for trace in traces]
+    power = np.abs(compressed) ** 2
     return float(np.median(np.sum(power**2, axis=1) / np.sum(power, axis=1) ** 2))
 
 
-def _check_sweep(pulse: Pulse, traces: np.ndarray, chirp: Chirp, name: str) -> None:
-    """A chirp of the wrong length or direction would smear each echo into false layers."""
-    bend = (
-        np.pi
-        * chirp.duration
-        * (pulse.frequency - pulse.frequency.mean()) ** 2
-        / (chirp.end - chirp.start)
-    )
-    factors = np.r_[1, np.geomspace(0.2, 5, 40), -np.geomspace(0.2, 5, 41)]
-    sharpness = [_sharpness(pulse, traces[:3], (factor - 1) * bend) for factor in factors]
-    if max(sharpness) > 2 * sharpness[0]:
-        factor = factors[np.argmax(sharpness)]
-        way = "up" if factor * (chirp.end - chirp.start) > 0 else "down"
+def _check_sweep(pulse: SentPulse, traces: np.ndarray, chirp: Chirp, name: str) -> None:
+    """Refuse a chirp of the wrong length or direction, which would smear echoes into false layers.
+
+    A linear sweep of duration T and bandwidth B has the spectral phase −πT(f − f₀)²/B, so another
+    duration is tried by adding a multiple of that.
+    """
+    bandwidth = chirp.end - chirp.start
+    offset = pulse.frequency - pulse.frequency.mean()
+    phase = np.pi * chirp.duration * offset**2 / bandwidth
+    sharpness = [_sharpness(pulse, traces, (factor - 1) * phase) for factor in _SWEEP_FACTORS]
+    as_stated = sharpness[0]
+    if max(sharpness) > _WRONG_SWEEP_SHARPER * as_stated:
+        factor = _SWEEP_FACTORS[np.argmax(sharpness)]
+        direction = "up" if factor * bandwidth > 0 else "down"
+        milliseconds = 1e3 * abs(factor) * chirp.duration
         raise InputError(
-            f"{name}: the pings were not made by {chirp}. They compress far better as a sweep {way} of about "
-            f"{1e3 * abs(factor) * chirp.duration:.2g} ms. Correct --chirp, or give the recorded pulse with --sweep."
+            f"{name}: the pings were not made by {chirp}. They compress far better as a sweep "
+            f"{direction} of about {milliseconds:.2g} ms. Correct --chirp, or give the recorded "
+            "pulse with --sweep."
         )

@@ -1,7 +1,11 @@
-"""From one trace to the complex spectrum of its echoes."""
+"""From one trace to the complex spectrum of its echoes.
+
+Times are two-way. A *resolution* is one over the pulse's bandwidth, and the *gate* is the span of
+time that holds the echoes.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,33 +13,86 @@ import numpy as np
 from scipy.signal import find_peaks, zoom_fft
 from scipy.signal.windows import tukey
 
+from bayesinv.core.keys import Range
 from bayesinv.core.messages import InputError
-from bayesinv.seabed.measure.pulse import Pulse
+from bayesinv.seabed.measure.pulse import SentPulse
 
-# In units of the resolution: the transmitter's own ringing; the margin that holds an echo's side lobes; how far above
-# the first clear echo a faint one may be the sea floor.
-_RINGING, _MARGIN, _LEAD = 8, 18, 60
-# In standard deviations of the noise, and as shares of the strongest echo, to pass over its side lobes: a clear echo;
-# one that is worth a look, with low side lobes; and with the full band, which hears fainter ones.
-_CLEAR, _WEAK, _FAINT = (5.5, 0.02), (4.5, 1e-3), (4.0, 0.03)
+# No fit is trusted to better than this share of the echoes' amplitude, which is 50 dB.
+MODEL_ERROR = 0.003
+
+# Resolutions after the pulse in which the transmitter's own ringing is passed over.
+_RINGING = 8
+# Resolutions that the gate keeps on either side of an echo, to hold its side lobes.
+_MARGIN = 18
+# Resolutions above the first clear echo within which a faint one may be the sea floor.
+_MAX_LEAD = 60
+# Resolutions from the end of the times used, or from the surface's multiple, within which an echo
+# is taken to touch it.
+_TOUCHING = 3
+# The times used reach at least this many times the floor's, however shallow the water.
+_MIN_LAST_TIME = 1.5
+# The share of the band under cosine tapers, which keep echoes short enough to gate.
 _TAPER = 0.3
-_SIZES, _ROOM = (
-    (128, 256, 512, 1024),
-    1.4,
-)  # the period exceeds the gate, so that late multiples do not wrap into it
-_USUAL_ECHO = 0.25
+# The numbers of frequencies that a spectrum may have. Each is compiled for once.
+_SIZES = (128, 256, 512, 1024)
+# The spectrum's period over the gate's length, at least, so that late multiples do not wrap in.
+_MIN_PERIOD = 1.4
+# The spectrum is scaled to give its strongest echo this amplitude, a usual reflection coefficient.
+_STRONGEST_ECHO = 0.25
+# The noise is read from this quantile of the envelope, which is low enough to miss the echoes.
+_NOISE_QUANTILE = 0.25
+
+
+class _EchoThreshold(NamedTuple):
+    """What a peak of the envelope must exceed to count as an echo.
+
+    Attributes
+    ----------
+    sigmas
+        Standard deviations of the noise.
+    share
+        Of the strongest echo, with spreading taken out. It passes over that echo's side lobes.
+    """
+
+    sigmas: float
+    share: float
+
+
+# In the envelope with low side lobes: an echo that is sure, and so may be the sea floor.
+_CLEAR = _EchoThreshold(sigmas=5.5, share=0.02)
+# In the same envelope: one that the gate should hold.
+_WEAK = _EchoThreshold(sigmas=4.5, share=1e-3)
+# In the envelope of the full band, which has less noise but higher side lobes.
+_FAINT = _EchoThreshold(sigmas=4.0, share=0.03)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Spectrum:
-    """The echoes within a gate, with the time factor exp(−iωt) and time counted from the gate's start.
+class EchoSpectrum:
+    """The echoes within a gate, with the time factor exp(−iωt) and time from the gate's start.
 
-    value: over the pulse's spectrum, and over `scale`, which makes the strongest echo 0.25.
-    weight: one over the noise, up to a factor. sent: the pulse's amplitude.
-    gate: 1 at the times, evenly spaced over the period, that the gate holds.
-    start, span, floor: s; the gate's start after the pulse, its length, and the first echo's time within it.
-    cut: whether the echoes may go on beyond the gate.
+    The fields are NumPy's values, or JAX's tracers inside compiled code.
+
+    Attributes
+    ----------
+    frequency
+        Hz, evenly spaced.
+    value
+        The echoes' complex spectrum, over the pulse's and over `scale`.
+    weight
+        One over the noise's standard deviation at each frequency, up to a common factor.
+    sent
+        The pulse's amplitude at each frequency, over its greatest.
+    gate
+        For times evenly spaced over the spectrum's period: 1 in the gate, and 0 after it.
+    scale
+        What `value` was divided by, in the unit of the trace.
+    start, span
+        s; the gate's start after the pulse, and its length.
+    floor
+        s from the gate's start to the first clear echo.
+    is_cut
+        Whether the echoes may go on beyond the gate.
     """
 
     frequency: Any
@@ -47,104 +104,190 @@ class Spectrum:
     start: Any
     span: Any
     floor: Any
-    cut: Any
+    is_cut: Any
 
     @property
-    def strongest(self) -> Any:
+    def strongest(self) -> float:
         """The greatest echo's amplitude, in the unit of the trace."""
-        return _USUAL_ECHO * self.scale
+        return _STRONGEST_ECHO * self.scale
 
     @property
-    def centre(self) -> Any:
+    def centre(self) -> float:
+        """The middle of the band, Hz."""
         return self.frequency.mean()
 
     @property
-    def resolution(self) -> Any:
+    def resolution(self) -> float:
+        """One over the bandwidth, s."""
         return 1 / (self.frequency[-1] - self.frequency[0])
 
     @property
-    def across(self) -> Any:
-        """The frequency as −1 to 1."""
+    def band_position(self) -> np.ndarray:
+        """The frequency on a scale from −1 to 1."""
         return 2 * (self.frequency - self.centre) * self.resolution
 
+    @property
+    def samples(self) -> float:
+        """The number of independent complex data, which is that of the times in the gate."""
+        return self.gate.sum()
+
+    @property
+    def error_floor(self) -> float:
+        """What is added to every sum of squared, whitened residuals, for the model's own error."""
+        power = self.value.real**2 + self.value.imag**2
+        return MODEL_ERROR**2 * (power * self.weight**2).sum()
+
     def whitened(self, spectrum: Any) -> Any:
-        """In time, within the gate, where the noise is white."""
+        """A spectrum as a complex trace in which the noise is white, and zero after the gate."""
         fft = jnp.fft.fft if isinstance(spectrum, jax.Array) else np.fft.fft
         return self.gate * fft(self.weight * spectrum, norm="ortho")
 
 
+class _EchoTimes(NamedTuple):
+    """The times of the peaks that pass each threshold, s."""
+
+    clear: np.ndarray
+    weak: np.ndarray
+    faint: np.ndarray
+
+
 def envelope(
-    trace: np.ndarray, pulse: Pulse, window: np.ndarray | None = None
+    trace: np.ndarray, pulse: SentPulse, window: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times after the first sample, s, and the compressed trace's envelope; by default with side lobes under 0.2 %."""
-    window = np.blackman(len(pulse.frequency)) if window is None else window
-    time, compressed = pulse.compress(pulse.response(trace), window)
-    within = time < len(trace) / pulse.sample_rate
-    return time[within], np.abs(compressed[within])
+    """Times after the first sample, s, and the compressed trace's envelope there.
+
+    `window` weights the band. By default it is Blackman's, whose side lobes are under 0.2 %.
+    """
+    if window is None:
+        window = np.blackman(len(pulse.frequency))
+    time, compressed = pulse.compress(trace, window)
+    recorded = time < len(trace) / pulse.sample_rate
+    return time[recorded], np.abs(compressed[recorded])
 
 
-def measure(
-    trace: np.ndarray, delay: float, pulse: Pulse, window: tuple[float, float] | None
-) -> Spectrum:
-    """`window` holds the two-way times to use, s. By default it ends before the sea surface's first multiple."""
+def measure_spectrum(
+    trace: np.ndarray, delay: float, pulse: SentPulse, window: Range | None
+) -> EchoSpectrum:
+    """Find a trace's echoes, gate them, and take their spectrum.
+
+    Parameters
+    ----------
+    trace
+        One ping's samples.
+    delay
+        s from the start of the pulse to the first sample.
+    pulse
+        What was sent.
+    window
+        The two-way times to use, s. By default they end before the sea surface's first multiple.
+
+    Raises
+    ------
+    InputError
+        With the cause alone, if the trace shows no echo.
+    """
     if not np.isfinite(trace).all() or not trace.any():
         raise InputError("the trace is empty or damaged")
-    trace, step = np.trim_zeros(trace, "b"), pulse.resolution
-    first, last = window or (_RINGING * step, np.inf)
-    first, last = max(first, delay), min(last, delay + len(trace) / pulse.sample_rate - pulse.tail)
+    trace = np.trim_zeros(trace, "b")
+    first, last = window or (_RINGING * pulse.resolution, np.inf)
+    first = max(first, delay)
+    last = min(last, delay + len(trace) / pulse.sample_rate - pulse.tail)
+
     time, smooth = envelope(trace, pulse)
-    time, sharp = time + delay, envelope(trace, pulse, tukey(len(pulse.frequency), _TAPER))[1]
-    if not (within := (time > first) & (time < last)).any():
+    _, sharp = envelope(trace, pulse, tukey(len(pulse.frequency), _TAPER))
+    time = time + delay
+    is_used = (time > first) & (time < last)
+    if not is_used.any():
         raise InputError(f"no whole echo can lie between {first:.4g} and {last:.4g} s")
-
-    def heard(size: np.ndarray, sigmas: float, share: float) -> np.ndarray:
-        noise = np.quantile(size, 0.25) / np.sqrt(-2 * np.log(0.75))  # of a Rayleigh distribution
-        peaks = find_peaks(size)[0]
-        peaks = peaks[within[peaks]]
-        spread = size[peaks] * time[peaks]
-        return time[
-            peaks[(size[peaks] > sigmas * noise) & (spread > share * spread.max(initial=0))]
-        ]
-
-    clear, faint = heard(smooth, *_CLEAR), heard(sharp, *_FAINT)
-    if not clear.size:
+    echoes = _EchoTimes(
+        clear=_peak_times(time, smooth, is_used, _CLEAR),
+        weak=_peak_times(time, smooth, is_used, _WEAK),
+        faint=_peak_times(time, sharp, is_used, _FAINT),
+    )
+    if not echoes.clear.size:
         raise InputError("no echo stands above the noise")
-    floor, every = clear[0], np.r_[clear, faint, heard(smooth, *_WEAK)]
-    start = max(
-        np.min(faint, where=faint > floor - _LEAD * step, initial=floor) - _MARGIN * step,
-        floor / 2,
-        first,
-    )
-    last = last if window else min(last, max(2 * floor - _MARGIN * step / 2, 1.5 * floor))
-    last = min(last, start + _SIZES[-1] * step / _ROOM)
-    end = min(every[every < last].max() + _MARGIN * step, last)
-    cut = np.any((clear > last - 3 * step) & (clear < 2 * floor - 3 * step))
-    frequency, value, gate = _gated(trace, pulse, start - delay, end - delay)
+
+    start, end, is_cut = _place_gate(echoes, (first, last), pulse.resolution, bool(window))
+    frequency, value, gate = _gated_spectrum(trace, pulse, start - delay, end - delay)
     sent = np.interp(frequency, pulse.frequency, np.abs(pulse.sent) / np.abs(pulse.sent).max())
-    scale = smooth[(time >= start) & (time <= end)].max() / _USUAL_ECHO
-    return Spectrum(
-        frequency, value / scale, sent, sent, gate, scale, start, end - start, floor - start, cut
+    scale = smooth[(time >= start) & (time <= end)].max() / _STRONGEST_ECHO
+    return EchoSpectrum(
+        frequency=frequency,
+        value=value / scale,
+        weight=sent,  # White noise was divided by the pulse.
+        sent=sent,
+        gate=gate,
+        scale=scale,
+        start=start,
+        span=end - start,
+        floor=echoes.clear[0] - start,
+        is_cut=is_cut,
     )
 
 
-def _gated(
-    trace: np.ndarray, pulse: Pulse, start: float, end: float
+def _peak_times(
+    time: np.ndarray, amplitude: np.ndarray, is_used: np.ndarray, threshold: _EchoThreshold
+) -> np.ndarray:
+    """The times of an envelope's peaks that pass the threshold."""
+    # The envelope of Gaussian noise has a Rayleigh distribution.
+    rayleigh_quantile = np.sqrt(-2 * np.log(1 - _NOISE_QUANTILE))
+    noise_sd = np.quantile(amplitude, _NOISE_QUANTILE) / rayleigh_quantile
+    peaks, _ = find_peaks(amplitude)
+    peaks = peaks[is_used[peaks]]
+    without_spreading = amplitude[peaks] * time[peaks]
+    above_noise = amplitude[peaks] > threshold.sigmas * noise_sd
+    above_side_lobes = without_spreading > threshold.share * without_spreading.max(initial=0)
+    return time[peaks[above_noise & above_side_lobes]]
+
+
+def _place_gate(
+    echoes: _EchoTimes, limits: Range, resolution: float, has_window: bool
+) -> tuple[float, float, np.bool_]:
+    """The gate's start and end within `limits`, s, and whether clear echoes go on past it."""
+    first, last = limits
+    margin = _MARGIN * resolution
+    floor = echoes.clear[0]
+    surface_multiple = 2 * floor
+
+    could_be_floor = echoes.faint > floor - _MAX_LEAD * resolution
+    earliest = np.min(echoes.faint, where=could_be_floor, initial=floor)
+    start = max(earliest - margin, floor / 2, first)
+
+    if not has_window:
+        last = min(last, max(surface_multiple - margin / 2, _MIN_LAST_TIME * floor))
+    last = min(last, start + _SIZES[-1] * resolution / _MIN_PERIOD)
+    all_echoes = np.concatenate(echoes)
+    end = min(all_echoes[all_echoes < last].max() + margin, last)
+
+    is_late = echoes.clear > last - _TOUCHING * resolution
+    before_multiple = echoes.clear < surface_multiple - _TOUCHING * resolution
+    return start, end, np.any(is_late & before_multiple)
+
+
+def _gated_spectrum(
+    trace: np.ndarray, pulse: SentPulse, start: float, end: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The band is tapered so that echoes are short, and the taper is taken out again after the gate."""
-    low, width = pulse.frequency[0], 1 / pulse.resolution
+    """`frequency`, `value` and `gate` of an `EchoSpectrum`, for times after the first sample.
+
+    The band is tapered so that echoes are short, and the taper is taken out again after the gate.
+    Only the frequencies at which it is over a half are kept.
+    """
     taper = tukey(len(pulse.frequency), _TAPER)
-    time, compressed = pulse.compress(pulse.response(trace), taper)
-    within = (time >= start) & (time <= end)
-    ends = np.array([_TAPER / 4, 1 - _TAPER / 4]) * width  # where the taper is a half
-    count = next(
-        (size for size in _SIZES if size >= _ROOM * (end - start) * np.ptp(ends)), _SIZES[-1]
-    )
-    shifted = np.linspace(ends[0], ends[1], count, endpoint=False)
-    value = zoom_fft(compressed[within], ends, count, fs=1 / time[1]) * (taper.sum() / len(time))
-    value *= np.exp(2j * np.pi * ((low + shifted) * start - shifted * time[within][0]))
-    value /= np.interp(low + shifted, pulse.frequency, taper)
-    return (
-        low + shifted,
-        np.conj(value),
-        (np.arange(count) / np.ptp(ends) <= end - start).astype(float),
-    )
+    time, compressed = pulse.compress(trace, taper)
+    in_gate = (time >= start) & (time <= end)
+
+    # As in the compressed trace, these frequencies count from the band's lower end.
+    edges = np.array([_TAPER / 4, 1 - _TAPER / 4]) * (1 / pulse.resolution)
+    bandwidth = np.ptp(edges)
+    needed = _MIN_PERIOD * (end - start) * bandwidth
+    count = next((size for size in _SIZES if size >= needed), _SIZES[-1])
+    baseband = np.linspace(edges[0], edges[1], count, endpoint=False)
+    frequency = pulse.frequency[0] + baseband
+
+    value = zoom_fft(compressed[in_gate], edges, count, fs=1 / time[1])
+    value *= taper.sum() / len(time)
+    # Move the origin of time from the gate's first sample to its start.
+    value *= np.exp(2j * np.pi * (frequency * start - baseband * time[in_gate][0]))
+    value /= np.interp(frequency, pulse.frequency, taper)
+    gate = np.arange(count) / bandwidth <= end - start
+    return frequency, np.conj(value), gate.astype(float)

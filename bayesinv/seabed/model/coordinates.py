@@ -1,11 +1,15 @@
-"""The prior over seabeds, in coordinates in which the likelihood is nearly Gaussian.
+"""The prior of `ping_prior.py` in *echo coordinates*, in which the likelihood is nearly Gaussian.
 
-A ping fixes each echo's time and amplitude. The impedance behind an echo depends on the gain and on all the loss
-above it, so in impedances the posterior is a thin curved ridge. The coordinates are therefore the echoes themselves.
+A ping fixes each echo's time and amplitude. The impedance behind an echo depends on the gain and
+on all the loss above it, so in impedances the posterior is a thin curved ridge. The search and the
+samplers therefore move the echoes themselves.
+
+A point is a vector: first the coordinates that the layers share, and then four for each layer that
+there may be. Its length does not depend on the number of layers in use, so that one compiled
+function serves every count. Coordinates that are not in use are 0.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,185 +17,256 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, ndtr
 
-from bayesinv.core.keys import Range
-from bayesinv.seabed.forward.reflection import NEPERS_A_DECIBEL, Column
-from bayesinv.seabed.measure.spectrum import Spectrum
+from bayesinv.seabed.forward.reflection import LAW_FREQUENCY, NEPERS_PER_DECIBEL, SeabedColumn
+from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model import sediments
-from bayesinv.seabed.model.prior import Prior
+from bayesinv.seabed.model.ping_prior import (
+    DISTORTION_SD,
+    HALF_LOG_TWO_PI,
+    INDEX_CENTRE,
+    INDEX_SD,
+    INDEX_TAILS,
+    MIN_CORE_ERROR,
+    MIN_DELAY,
+    SPEED_TAILS,
+    LogSpread,
+    PingPrior,
+    centre_loss_prior,
+    chain_angle,
+    first_given,
+    from_normal_score,
+    log_law_factor,
+    normal_score,
+)
+from bayesinv.seabed.model.seabed import PingSeabed
 
-# A vector holds these standard normals, and then four values for each layer.
-GAIN, EXPONENT, CONTRAST, DISTORTION, SHARED = 0, 1, 2, slice(3, 7), 7
-LOSS, SPEED, TIME, ECHO = range(
-    4
-)  # ln dB/m/kHz at the band's centre; a standard normal; rad at that centre; amplitude
-# Of the pulse's phase (rad), the slope and bend of its log amplitude, and the bend of its phase, if not as stated.
-DISTORTION_SPREAD = np.array([2.0, 0.4, 0.4, 0.7])
-THINNEST = 0.3  # two-way time, in units of the resolution
-_UNKNOWN_GAIN = 3.0  # deviation of its logarithm
-# The log of the index of impedance: centre, deviation, and how fast its tails widen to take in gas and rock.
-_INDEX = np.log(1.65), 0.28, 0.5
-_SPEED_TAILS = 0.6
-_CORE_KEYS = ("density", "speed", "thickness")
-_LEAST_CORE_ERROR, _LEAST_LOSS = 0.003, 1e-4
+# The places of the shared coordinates, each a standard normal in the prior, and their number.
+GAIN = 0
+EXPONENT = 1
+CONTRAST = 2
+DISTORTION = slice(3, 7)
+SHARED = 7
 
+# The places of a layer's coordinates, and their number.
+LOSS = 0  # the log of its loss in dB/m/kHz at the band's centre
+SPEED = 1  # a standard normal: its speed's departure from the relation, or from a core
+TIME = 2  # the time of its top after the gate's start, in rad of the band's centre
+ECHO = 3  # the amplitude of that interface's echo, in the spectrum's scale
+PER_LAYER = 4
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Known:
-    """A prior as arrays, with a row for each layer that there may be. Pairs are a logarithm's mean and deviation.
-
-    core: shape (layer, 3, 2), for density, speed and thickness. loss: shape (layer, 2). NaN where nothing is known.
-    """
-
-    water_speed: Any
-    water_density: Any
-    gain: Any
-    exponent: Any
-    core: Any
-    loss: Any
-
-    @classmethod
-    def of(cls, prior: Prior, gain: Range | None, spectrum: Spectrum) -> "Known":
-        speed, rows = (
-            prior.water["speed"],
-            [*prior.layer, *[{}] * (prior.layers[1] - len(prior.layer))],
-        )
-        guess = np.log(spectrum.scale * speed * (spectrum.start + spectrum.floor))
-        return cls(
-            np.float64(speed),
-            np.float64(prior.water["density"]),
-            _spread(gain) if gain else np.array([guess, _UNKNOWN_GAIN]),
-            np.array(prior.exponent),
-            np.array([[_spread(row.get(key)) for key in _CORE_KEYS] for row in rows]),
-            np.array([_spread(row.get("attenuation")) for row in rows]),
-        )
-
-    def without_cores(self) -> "Known":
-        return replace(self, core=self.core * np.nan, loss=self.loss * np.nan)
-
-    def active(self, count: int, distorted: bool) -> np.ndarray:
-        """Which coordinates are free."""
-        shared = [self.gain[1] > 0, np.ptp(self.exponent) > 0, count > 1, *[distorted] * 4]
-        layers = np.tile(np.arange(len(self.loss))[:, None] < count, 4)
-        return np.r_[shared, layers.ravel()]
+# s. It stands in for the half-space's two-way time of zero, which has no logarithm.
+_TINY_DELAY = 1e-12
 
 
-class Seabed(NamedTuple):
-    """floor: s after the gate's start. amplitude: that of a perfect mirror there, in the spectrum's scale."""
-
-    column: Column
-    gain: Array
-    floor: Array
-    amplitude: Array
-    distortion: Array
-
-
-class Density(NamedTuple):
-    """The log prior is `rest` less half the sum of the squares of `misfits`."""
+class SplitLogDensity(NamedTuple):
+    """A log density as `remainder` − |`misfits`|²/2, the form that least squares can climb."""
 
     misfits: Array
-    rest: Array
+    remainder: Array
+
+
+class UnfoldedPoint(NamedTuple):
+    """What a point of echo coordinates means.
+
+    Attributes
+    ----------
+    seabed
+        The seabed there. Layers that are not in use reflect nothing.
+    prior
+        The density of the coordinates, times the likelihood of any cores.
+    log_index_derivative, log_speed_derivative
+        For each layer, the logs of ∂ ln I / ∂`ECHO` and of ∂ ln c / ∂`SPEED`. A layer depends
+        only on itself and those above, so these make up the Jacobian determinant.
+    """
+
+    seabed: PingSeabed
+    prior: SplitLogDensity
+    log_index_derivative: Array
+    log_speed_derivative: Array
+
+
+class _Descent(NamedTuple):
+    """What is carried down to an interface from the layer above it.
+
+    Attributes
+    ----------
+    log_index, score
+        The log of that layer's index of impedance, and its normal score.
+    mirror
+        The amplitude of the echo if the interface were a perfect mirror.
+    path
+        m, down and back, with each leg weighted by its speed over the water's.
+    """
+
+    log_index: Array
+    score: Array
+    mirror: Array
+    path: Array
+
+
+class _LayerInput(NamedTuple):
+    """A layer's number from 0, its coordinates, its two-way time in s, and what a core gives."""
+
+    number: Array
+    coordinates: Array
+    delay: Array
+    core: LogSpread
+    attenuation: LogSpread
+
+
+class _LayerOutput(NamedTuple):
+    """A layer's speed and impedance, and its part of an `UnfoldedPoint`."""
+
+    speed: Array
+    impedance: Array
+    prior: SplitLogDensity
+    log_index_derivative: Array
+    log_speed_derivative: Array
+
+
+def layer_rows(x: np.ndarray) -> np.ndarray:
+    """The layers' coordinates of a point, with a row for each layer."""
+    return x[SHARED:].reshape(-1, PER_LAYER)
+
+
+def free_coordinates(prior: PingPrior, count: int, distorted: bool) -> np.ndarray:
+    """True for each coordinate that is in use with `count` layers."""
+    is_free = np.zeros(SHARED + PER_LAYER * prior.most_layers, bool)
+    is_free[GAIN] = prior.gain.sd > 0
+    is_free[EXPONENT] = np.ptp(prior.exponent) > 0
+    is_free[CONTRAST] = count > 1
+    is_free[DISTORTION] = distorted
+    layer_rows(is_free)[:count] = True
+    return is_free
 
 
 def unfold(
-    x: Array, count: Array, active: Array, known: Known, spectrum: Spectrum
-) -> tuple[Seabed, Density]:
-    """The seabed at a point, with its first `count` layers, and the normalised prior there."""
-    layers, omega = x[SHARED:].reshape(-1, 4), 2 * np.pi * spectrum.centre
-    number = np.arange(len(layers))
-    gain = jnp.exp(known.gain[0] + known.gain[1] * x[GAIN])
-    exponent = known.exponent[0] + (known.exponent[1] - known.exponent[0]) * ndtr(x[EXPONENT])
-    time = layers[:, TIME] / omega
-    finite = number < count - 1
-    delay = jnp.where(finite, jnp.roll(time, -1) - time, 0)
-    path = known.water_speed * (spectrum.start + time[0])
-    amplitude = gain / (path * spectrum.scale)
-    # How alike neighbouring layers are is inferred. Otherwise faint echoes would be taken for a low gain.
-    angle = np.pi / 2 * jax.nn.sigmoid(1.2 * x[CONTRAST] - 0.6)
-    to_law = (1 - exponent) * jnp.log(spectrum.centre / 1e3)
+    x: Array, count: Array, is_free: Array, prior: PingPrior, spectrum: EchoSpectrum
+) -> UnfoldedPoint:
+    """The seabed of `count` layers at the point `x`, and the prior's density there."""
+    gain = jnp.exp(prior.gain.mean + prior.gain.sd * x[GAIN])
+    low, high = prior.exponent
+    exponent = low + (high - low) * ndtr(x[EXPONENT])
+    log_law = log_law_factor(exponent, spectrum.centre)
+    angle = chain_angle(x[CONTRAST])
 
-    def descend(above: tuple, row: tuple) -> tuple[tuple, tuple]:
-        (log_index, score_above, reach, path), (index, own, delay, core, loss) = above, row
-        used = index < count
-        coefficient = jnp.where(used, own[ECHO] / reach, 0)
-        log_index += 2 * jnp.arctanh(coefficient)
-        score, slope = _score(log_index - _INDEX[0], *_INDEX[1:])
-        turn = jnp.where(index == 0, np.pi / 2, angle)
-        step = (score - jnp.cos(turn) * score_above) / jnp.sin(turn)
-        rest = slope + jnp.log(2 / (jnp.sin(turn) * reach * (1 - coefficient**2)))
+    rows = x[SHARED:].reshape(-1, PER_LAYER)
+    number = jnp.arange(len(rows))
+    time = rows[:, TIME] / (2 * np.pi * spectrum.centre)
+    delay = jnp.where(number < count - 1, jnp.roll(time, -1) - time, 0)
+    water_path = prior.water_speed * (spectrum.start + time[0])
+    mirror = gain / (water_path * spectrum.scale)
 
-        impedance = 1e3 * known.water_speed * jnp.exp(log_index)
-        speed, from_core = _speed(own[SPEED], impedance, delay, core, known.water_speed)
-        usual = sediments.log_attenuation(impedance / speed), sediments.ATTENUATION_SCATTER
-        mean, deviation = jnp.where(
-            jnp.isnan(loss[0]), jnp.array(usual), jnp.nan_to_num(loss) - jnp.array([to_law, 0])
-        )
-        deviation = jnp.maximum(deviation, _LEAST_CORE_ERROR)
-        misfits = jnp.r_[step, own[SPEED], (own[LOSS] - mean) / deviation, from_core.misfits]
-        rest += from_core.rest - jnp.log(deviation) - 1.5 * np.log(2 * np.pi)
+    def descend(above: _Descent, layer: _LayerInput) -> tuple[_Descent, _LayerOutput]:
+        return _unfold_layer(above, layer, count, angle, log_law, prior, spectrum)
 
-        nepers = NEPERS_A_DECIBEL * jnp.exp(own[LOSS]) * spectrum.centre / 1e3 * speed * delay
-        further = path + delay * speed**2 / known.water_speed
-        reach *= (1 - coefficient**2) * jnp.exp(-nepers) * path / further
-        return (log_index, score, reach, further), (
-            speed,
-            impedance,
-            jnp.where(used, misfits, 0),
-            jnp.where(used, rest, 0),
-        )
+    water_index = jnp.log(prior.water_density / sediments.INDEX_DENSITY)
+    water = _Descent(water_index, jnp.zeros(()), mirror, water_path)
+    inputs = _LayerInput(number, rows, delay, prior.core, prior.attenuation)
+    _, layers = jax.lax.scan(descend, water, inputs)
 
-    top = jnp.log(known.water_density / 1e3), jnp.zeros(()), amplitude, path
-    speed, impedance, misfits, rest = jax.lax.scan(
-        descend, top, (number, layers, delay, known.core, known.loss)
-    )[1]
-    column = Column(
-        jnp.r_[path / 2, speed * delay / 2],
-        jnp.r_[known.water_speed, speed],
-        jnp.r_[known.water_density, impedance / speed],
-        jnp.r_[0, jnp.exp(layers[:, LOSS] + to_law)],
-        exponent,
+    column = SeabedColumn(
+        thickness=jnp.r_[water_path / 2, layers.speed * delay / 2],
+        speed=jnp.r_[prior.water_speed, layers.speed],
+        density=jnp.r_[prior.water_density, layers.impedance / layers.speed],
+        attenuation=jnp.r_[0, jnp.exp(rows[:, LOSS] + log_law)],
+        exponent=exponent,
     )
-    in_order = jnp.all(~finite | (delay >= THINNEST * spectrum.resolution))
-    in_gate = (time[0] > 0) & (time[0] + delay.sum() < spectrum.span)
-    times = jnp.where(
-        in_order & in_gate, gammaln(count) - count * jnp.log(omega * spectrum.span), -jnp.inf
-    )
-    rest = rest.sum() + times - active[:SHARED].sum() * np.log(2 * np.pi) / 2
-    seabed = Seabed(column, gain, time[0], amplitude, DISTORTION_SPREAD * x[DISTORTION])
-    return seabed, Density(jnp.r_[x[:SHARED], misfits.ravel()], rest)
+    distortion = DISTORTION_SD * x[DISTORTION]
+    seabed = PingSeabed(column, gain, time[0], mirror, x[CONTRAST], distortion)
+
+    remainder = layers.prior.remainder.sum() + _log_prior_of_times(time[0], delay, count, spectrum)
+    remainder -= is_free[:SHARED].sum() * HALF_LOG_TWO_PI
+    density = SplitLogDensity(jnp.r_[x[:SHARED], layers.prior.misfits.ravel()], remainder)
+    return UnfoldedPoint(seabed, density, layers.log_index_derivative, layers.log_speed_derivative)
 
 
-def _speed(
-    latent: Array, impedance: Array, delay: Array, core: Array, water: Array
-) -> tuple[Array, Density]:
-    """From the relation, or else from the first thing that a core gives. The relation and the rest then check it."""
-    ratio, scatter = sediments.speed_ratio(impedance / (1e3 * water))
-    usual = jnp.log(water) + ratio
-    given, (mean, deviation) = ~jnp.isnan(core[:, 0]), jnp.nan_to_num(core).T
+def _log_prior_of_times(floor: Array, delay: Array, count: Array, spectrum: EchoSpectrum) -> Array:
+    """The floor is uniform in the gate, and so are the other interfaces, in order.
+
+    Seabeds with an interface above the floor, or too thin a layer, are ruled out, and the density
+    of the others is not raised to make up for them. This weighs a little against further layers.
+    """
+    is_finite = np.arange(len(delay)) < count - 1
+    in_order = jnp.all(~is_finite | (delay >= MIN_DELAY * spectrum.resolution))
+    in_gate = (floor > 0) & (floor + delay.sum() < spectrum.span)
+    omega = 2 * np.pi * spectrum.centre
+    log_density = gammaln(count) - count * jnp.log(omega * spectrum.span)
+    return jnp.where(in_order & in_gate, log_density, -jnp.inf)
+
+
+def _unfold_layer(
+    above: _Descent,
+    layer: _LayerInput,
+    count: Array,
+    angle: Array,
+    log_law: Array,
+    prior: PingPrior,
+    spectrum: EchoSpectrum,
+) -> tuple[_Descent, _LayerOutput]:
+    """Turn one echo into the layer under it, and go down to that layer's base."""
+    coordinates = layer.coordinates
+    is_used = layer.number < count
+    coefficient = jnp.where(is_used, coordinates[ECHO] / above.mirror, 0)
+    transmission = 1 - coefficient**2
+    # The ratio of two impedances is (1 + r) / (1 − r).
+    log_index = above.log_index + 2 * jnp.arctanh(coefficient)
+    impedance = sediments.INDEX_DENSITY * prior.water_speed * jnp.exp(log_index)
+
+    score, log_score_derivative = normal_score(log_index - INDEX_CENTRE, INDEX_SD, INDEX_TAILS)
+    angle = jnp.where(layer.number == 0, np.pi / 2, angle)
+    innovation = (score - jnp.cos(angle) * above.score) / jnp.sin(angle)
+    remainder = log_score_derivative + jnp.log(2 / (jnp.sin(angle) * above.mirror * transmission))
+
+    speed, log_speed_derivative, core = _unfold_speed(layer, impedance, prior.water_speed)
+    loss = centre_loss_prior(impedance / speed, layer.attenuation, log_law)
+    loss_misfit = (coordinates[LOSS] - loss.mean) / loss.sd
+    misfits = jnp.r_[innovation, coordinates[SPEED], loss_misfit, core.misfits]
+    remainder += core.remainder - jnp.log(loss.sd) - 3 * HALF_LOG_TWO_PI
+    density = SplitLogDensity(jnp.where(is_used, misfits, 0), jnp.where(is_used, remainder, 0))
+
+    per_kilohertz = NEPERS_PER_DECIBEL * jnp.exp(coordinates[LOSS])
+    nepers = per_kilohertz * spectrum.centre / LAW_FREQUENCY * speed * layer.delay
+    path = above.path + layer.delay * speed**2 / prior.water_speed
+    mirror = above.mirror * (transmission * jnp.exp(-nepers) * above.path / path)
+
+    log_index_derivative = jnp.log(2 / (above.mirror * transmission))
+    output = _LayerOutput(speed, impedance, density, log_index_derivative, log_speed_derivative)
+    return _Descent(log_index, score, mirror, path), output
+
+
+def _unfold_speed(
+    layer: _LayerInput, impedance: Array, water_speed: Array
+) -> tuple[Array, Array, SplitLogDensity]:
+    """A layer's speed, the log of ∂ ln c / ∂`SPEED`, and the density of what checks that speed.
+
+    The coordinate measures the speed from the relation, or else from the first value that a core
+    gives. In that case the relation and the core's other values check it.
+    """
+    coordinate = layer.coordinates[SPEED]
+    index = impedance / (sediments.INDEX_DENSITY * water_speed)
+    log_ratio, scatter = sediments.log_speed_ratio(index)
+    usual = jnp.log(water_speed) + log_ratio
+    from_relation = usual + from_normal_score(coordinate, scatter, SPEED_TAILS)
+
+    is_given = ~jnp.isnan(layer.core.mean)
+    is_cored = is_given.any()
+    is_first = first_given(is_given)
+    log_density, log_core_speed, log_thickness = jnp.nan_to_num(layer.core.mean)
+    sd = jnp.nan_to_num(layer.core.sd)
+    log_one_way = jnp.log(jnp.maximum(layer.delay, _TINY_DELAY) / 2)
+    # The log speed that each of the core's values implies.
     implied = jnp.array(
-        [jnp.log(impedance) - mean[0], mean[1], mean[2] - jnp.log(jnp.maximum(delay, 1e-12) / 2)]
+        [jnp.log(impedance) - log_density, log_core_speed, log_thickness - log_one_way]
     )
-    first = given & (jnp.cumsum(given) == 1)
-    related = usual + scatter * jnp.sinh(_SPEED_TAILS * latent) / _SPEED_TAILS
-    log_speed = jnp.where(given.any(), first @ (implied + deviation * latent), related)
+    from_core = is_first @ (implied + sd * coordinate)
+    log_speed = jnp.where(is_cored, from_core, from_relation)
+    derivative = jnp.where(is_cored, is_first @ sd, scatter * jnp.cosh(SPEED_TAILS * coordinate))
 
-    score, slope = _score(log_speed - usual, scatter, _SPEED_TAILS)
-    error = jnp.maximum(deviation, _LEAST_CORE_ERROR)
-    counted = jnp.r_[given.any(), given & ~first]
-    misfits, slopes = jnp.r_[score, (log_speed - implied) / error], jnp.r_[slope, -jnp.log(error)]
-    return jnp.exp(log_speed), Density(
-        counted * misfits, counted @ (slopes - np.log(2 * np.pi) / 2)
-    )
-
-
-def _score(value: Array, deviation: Any, tails: float) -> tuple[Array, Array]:
-    """The standard normal z behind deviation·sinh(tails·z)/tails, and the log of its slope."""
-    stretched = tails * value / deviation
-    return jnp.arcsinh(stretched) / tails, -jnp.log(deviation) - jnp.log1p(stretched**2) / 2
-
-
-def _spread(bounds: Range | None) -> np.ndarray:
-    if bounds is None:
-        return np.full(2, np.nan)
-    ends = np.log(np.maximum(bounds, _LEAST_LOSS * (bounds[0] == 0)))
-    return np.array([ends.mean(), np.ptp(ends) / np.sqrt(12)])
+    score, log_score_derivative = normal_score(log_speed - usual, scatter, SPEED_TAILS)
+    error = jnp.maximum(sd, MIN_CORE_ERROR)
+    is_check = jnp.r_[is_cored, is_given & ~is_first]
+    misfits = jnp.r_[score, (log_speed - implied) / error]
+    log_scales = jnp.r_[log_score_derivative, -jnp.log(error)]
+    checks = SplitLogDensity(is_check * misfits, is_check @ (log_scales - HALF_LOG_TWO_PI))
+    return jnp.exp(log_speed), jnp.log(derivative), checks

@@ -1,151 +1,285 @@
-"""The likelihood of a ping, and the posterior about one of its peaks as an ordinary NumPyro model."""
+"""The NumPyro model of one ping: physical priors on the seabed, and its echoes as the data."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 from jax import Array
 
-from bayesinv.inference.sites import standard_normals
-from bayesinv.seabed.forward.reflection import echoes
-from bayesinv.seabed.measure.spectrum import Spectrum
-from bayesinv.seabed.model.coordinates import CONTRAST, Known, Seabed, unfold
-
-# No fit is trusted to better than this share of the echoes: 50 dB.
-MODEL_ERROR = 0.003
-LAYER_SITES = (
-    "impedance",
-    "travel_time",
-    "loss",
-    "speed",
-    "density",
-    "thickness",
-    "depth",
-    "attenuation",
+from bayesinv.inference.description import Description
+from bayesinv.inference.sites import restrict_prior
+from bayesinv.seabed.forward.reflection import Numbers, SeabedColumn
+from bayesinv.seabed.model import sediments
+from bayesinv.seabed.model.density import PingDensity
+from bayesinv.seabed.model.peak_coordinates import PeakCoordinates
+from bayesinv.seabed.model.ping_prior import (
+    DISTORTION_SD,
+    INDEX_CENTRE,
+    INDEX_SD,
+    INDEX_TAILS,
+    MIN_CORE_ERROR,
+    MIN_DELAY,
+    NOISE_SHAPE,
+    SPEED_TAILS,
+    HeavyTailedChain,
+    LogSpread,
+    centre_loss_prior,
+    chain_angle,
+    first_given,
+    log_law_factor,
+    spare_time,
 )
-_SPREADING_TERMS = 3
+from bayesinv.seabed.model.seabed import LAYER_SITES, PingSeabed
+from bayesinv.seabed.model.structure import PingStructure
 
-
-class Fit(NamedTuple):
-    """The log posterior is `rest` − |`misfits`|²/2 − n·ln(|`residual`|² + floor), for the n samples in the gate."""
-
-    seabed: Seabed
-    predicted: Array
-    residual: Array
-    misfits: Array
-    rest: Array
+# At a given impedance and two-way time, each of `CORE_KEYS` goes as this power of the speed.
+_SPEED_POWERS = np.array([-1, 1, 1])
+# The quantities that are latent sites, unless the model fixes them.
+_MAYBE_LATENT = ("gain", "exponent", "contrast", "distortion")
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Problem:
-    """One ping, and one hypothesis: `count` layers, with a pulse that is as stated or distorted."""
-
-    spectrum: Spectrum
-    known: Known
-    count: Any
-    active: Any
-
-    def fit(self, x: Array) -> Fit:
-        spectrum = self.spectrum
-        seabed, prior = unfold(x, self.count, self.active, self.known, spectrum)
-        shape = jnp.exp(
-            log_distortion(seabed.distortion, spectrum)
-            + 2j * np.pi * spectrum.frequency * seabed.floor
-        )
-        predicted = (
-            seabed.amplitude
-            * shape
-            * echoes(spectrum.frequency, seabed.column, self.count, _SPREADING_TERMS)
-        )
-        return Fit(seabed, predicted, spectrum.whitened(spectrum.value - predicted), *prior)
-
-    def log_posterior(self, fit: Fit) -> Array:
-        """The noise's level is integrated out, under Jeffreys' prior."""
-        squares = jnp.sum(fit.residual.real**2 + fit.residual.imag**2) + noise_floor(self.spectrum)
-        return (
-            fit.rest - fit.misfits @ fit.misfits / 2 - self.spectrum.gate.sum() * jnp.log(squares)
-        )
-
-    def quantities(self, x: Array, seabed: Seabed) -> dict[str, Array]:
-        """Those of `LAYER_SITES` have a value for each layer that there may be, and NaN where it has none."""
-        thickness, speed, density, attenuation = (values[1:] for values in seabed.column[:4])
-        exponent, number = seabed.column.exponent, np.arange(len(speed))
-        loss = 2 * thickness * attenuation * (self.spectrum.centre / 1e3) ** exponent
-        every = {
-            "impedance": speed * density,
-            "speed": speed,
-            "density": density,
-            "attenuation": attenuation,
-        }
-        every["depth"] = jnp.cumsum(thickness) - thickness
-        finite = {"travel_time": 2 * thickness / speed, "loss": loss, "thickness": thickness}
-        return (
-            {
-                name: jnp.where(number < self.count, values, jnp.nan)
-                for name, values in every.items()
-            }
-            | {
-                name: jnp.where(number < self.count - 1, values, jnp.nan)
-                for name, values in finite.items()
-            }
-            | {
-                "floor_time": self.spectrum.start + seabed.floor,
-                "water_depth": seabed.column.thickness[0],
-            }
-            | {
-                "gain": seabed.gain,
-                "exponent": exponent,
-                "contrast": x[CONTRAST],
-                "distortion": seabed.distortion,
-            }
-        )
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PingModel:
-    """A NumPyro model that takes no arguments, and records and returns the seabed's quantities.
+    """A NumPyro model of a given number of layers under one ping. It takes no arguments.
 
-    Its latent is the step from a peak in units of the Laplace errors, so any sampler starts in the right cycle.
-    A factor turns that Gaussian into the posterior; draws without the factor are not the prior's.
+    Calling it records and returns the quantities that docs/seabed.md lists. Those of the layers
+    have an entry for each layer that the prior allows, and NaN where this seabed has none.
+
+    ==================  ========================================================================
+    Latent site         Meaning
+    ==================  ========================================================================
+    `gain`, `exponent`  the pulse's amplitude at 1 m, and n of the loss k·fⁿ; unless given
+    `distortion`        how the pulse differs from the stated one, if it may
+    `contrast`          how unlike neighbouring layers are, if there are several
+    `time_shares`       the shares of the gate above the floor, in each layer, and below the last
+    `log_index`         ln of each impedance, over the water's speed times 1000 kg/m³
+    `log_speed_ratio`   ln of each speed over the water's, unless a core fixes it
+    `log_attenuation`   ln k, with k in dB/m at 1 kHz
+    `noise_variance`    that of one whitened complex sample, in the spectrum's scale
+    ==================  ========================================================================
+
+    The observed site `echoes` has the shape (frequency, 2): the real and imaginary parts of the
+    gate's spectrum over the pulse's, weighted so that the noise is white. An echo's modulus there
+    is about its amplitude in the unit of the trace. A core's measurements are a second observed
+    site, `log_core`.
+
+    Attributes
+    ----------
+    density
+        The ping and its prior. It also gives this model's density in echo coordinates.
+    structure
+        Which sites there are.
+    sampler_coordinates
+        Steps from a peak of the posterior, for `bayesinv.sample` and `bayesinv.analyse`.
+
+    Notes
+    -----
+    Every carrier cycle of every echo is an optimum, and a sampler stays in the one where it
+    starts. So give NumPyro's samplers `init_to_value(values=model.initial_values())`. The density
+    itself knows nothing of the peak.
+
+    A gate of n samples holds n independent complex data, however finely its spectrum is sampled.
+    They are observed as n frequencies rather than n times, since each echo rests on one or two
+    times but on all the frequencies alike, as leave-one-out validation needs.
     """
 
-    problem: Problem
-    mode: Any
-    root: Any
+    density: PingDensity
+    structure: PingStructure
+    sampler_coordinates: PeakCoordinates
+
+    @classmethod
+    def of(cls, density: PingDensity, mode: np.ndarray, cholesky: np.ndarray) -> "PingModel":
+        """The model with this density, which offers a peak in echo coordinates to the samplers."""
+        coordinates = PeakCoordinates.of(density, mode, cholesky)
+        return cls(density, coordinates.structure, coordinates)
 
     def __call__(self) -> dict[str, Array]:
-        active = self.problem.active
-        step = jnp.where(active, standard_normals("step", active), 0)
-        x = self.mode + self.root @ step
-        fit = self.problem.fit(x)
-        log_volume = jnp.sum(
-            jnp.log(jnp.where(active, jnp.diag(self.root) * np.sqrt(2 * np.pi), 1))
+        """Run the model, and return the seabed's quantities."""
+        spectrum = self.density.spectrum
+        count = self.structure.count
+        seabed = self._seabed()
+
+        noise_prior = dist.InverseGamma(NOISE_SHAPE, spectrum.error_floor)
+        variance = _sample("noise_variance", noise_prior)
+        predicted = self._as_points(seabed.spectrum(spectrum, count))
+        noise = dist.Normal(predicted, self._point_unit * jnp.sqrt(variance / 2))
+        with numpyro.plate("frequency", len(predicted), dim=-2), numpyro.plate("part", 2, dim=-1):
+            numpyro.sample("echoes", noise, obs=self._as_points(spectrum.value))
+
+        quantities = seabed.quantities(spectrum, count)
+        padding = jnp.full(self.density.prior.most_layers - count, jnp.nan)
+        for name in LAYER_SITES:
+            quantities[name] = jnp.r_[quantities[name], padding]
+        for name, value in quantities.items():
+            if name not in _MAYBE_LATENT:
+                numpyro.deterministic(name, value)
+        return quantities
+
+    @property
+    def frequency(self) -> np.ndarray:
+        """That of each row of the observed site `echoes`, Hz."""
+        frequency = self.density.spectrum.frequency
+        bandwidth = len(frequency) * (frequency[1] - frequency[0])
+        samples = self.structure.samples
+        return frequency[0] + bandwidth * np.arange(samples) / samples
+
+    @property
+    def problem(self) -> PingDensity:
+        """The same as `density`."""
+        return self.density
+
+    @property
+    def mode(self) -> np.ndarray:
+        """The peak of `sampler_coordinates`, in echo coordinates."""
+        return self.sampler_coordinates.mode
+
+    @property
+    def root(self) -> np.ndarray:
+        """The Cholesky factor of the covariance there."""
+        return self.sampler_coordinates.cholesky
+
+    def initial_values(self) -> dict[str, Array]:
+        """The latents at the peak, for NumPyro's `init_to_value`."""
+        return _latents_at_peak(self.sampler_coordinates)
+
+    def describe(self) -> Description:
+        """What `bayesinv.analyse` reports of this model."""
+        return self.structure.description(self.frequency)
+
+    @property
+    def _point_unit(self) -> float:
+        """It turns a point of the gate's whitened spectrum into the unit of the trace."""
+        spectrum = self.density.spectrum
+        return spectrum.scale * np.sqrt(self.structure.samples / len(spectrum.frequency))
+
+    def _as_points(self, spectrum: Numbers) -> Array:
+        """A spectrum as the gate's independent data. The transform keeps the noise white."""
+        in_gate = self.density.spectrum.whitened(spectrum)[: self.structure.samples]
+        points = self._point_unit * jnp.fft.ifft(in_gate, norm="ortho")
+        return jnp.stack([points.real, points.imag], axis=-1)
+
+    def _seabed(self) -> PingSeabed:
+        """Draw a seabed from the prior, and observe its cores."""
+        prior = self.density.prior
+        spectrum = self.density.spectrum
+        count = self.structure.count
+        gain, exponent, contrast, distortion = self._shared_sites()
+        floor, delay = self._times()
+
+        centre = jnp.full(count, INDEX_CENTRE)
+        chain = HeavyTailedChain(centre, INDEX_SD, INDEX_TAILS, chain_angle(contrast))
+        index = jnp.exp(_sample("log_index", chain))
+        impedance = sediments.INDEX_DENSITY * prior.water_speed * index
+        speed = self._speeds(index, impedance, delay)
+        density = impedance / speed
+        attenuation = self._attenuations(density, exponent)
+
+        water_path = prior.water_speed * (spectrum.start + floor)
+        column = SeabedColumn(
+            thickness=jnp.r_[water_path / 2, speed[:-1] * delay / 2, 0],
+            speed=jnp.r_[prior.water_speed, speed],
+            density=jnp.r_[prior.water_density, density],
+            attenuation=jnp.r_[0, attenuation],
+            exponent=exponent,
         )
-        log_posterior = jnp.nan_to_num(
-            self.problem.log_posterior(fit), nan=-jnp.inf, neginf=-jnp.inf
+        mirror = gain / (water_path * spectrum.scale)
+        return PingSeabed(column, gain, floor, mirror, contrast, distortion)
+
+    def _shared_sites(self) -> tuple[Array, Array, Array, Array]:
+        """The gain, the exponent, the contrast and the distortion."""
+        prior = self.density.prior
+        structure = self.structure
+        low, high = prior.exponent
+        if structure.infers_gain:
+            gain = _sample("gain", dist.LogNormal(prior.gain.mean, prior.gain.sd))
+        else:
+            gain = _fix("gain", jnp.exp(prior.gain.mean))
+        if structure.infers_exponent:
+            exponent = _sample("exponent", dist.Uniform(low, high))
+        else:
+            exponent = _fix("exponent", low)
+        if structure.count > 1:
+            contrast = _sample("contrast", dist.Normal())
+        else:
+            contrast = _fix("contrast", 0.0)
+        if structure.distorted:
+            distortion = _sample("distortion", dist.Normal(0, DISTORTION_SD).to_event(1))
+        else:
+            distortion = _fix("distortion", np.zeros_like(DISTORTION_SD))
+        return gain, exponent, contrast, distortion
+
+    def _times(self) -> tuple[Array, Array]:
+        """The floor's time after the gate's start, and each finite layer's two-way time, s.
+
+        The gaps between ordered uniform times are shares with a flat Dirichlet distribution.
+        """
+        spectrum = self.density.spectrum
+        count = self.structure.count
+        shares = _sample("time_shares", dist.Dirichlet(jnp.ones(count + 1)))
+        gaps = spare_time(spectrum, count) * shares
+        return gaps[0], MIN_DELAY * spectrum.resolution + gaps[1:-1]
+
+    def _speeds(self, index: Array, impedance: Array, delay: Array) -> Array:
+        """Each layer's speed: drawn about the relation, or fixed by a core and weighted by it."""
+        prior = self.density.prior
+        structure = self.structure
+        core = LogSpread(*(values[: structure.count] for values in prior.core))
+        usual, scatter = sediments.log_speed_ratio(index)
+        # The logs of `CORE_KEYS` at the water's speed. The half-space's thickness is never read.
+        water_speed = jnp.full(structure.count, prior.water_speed)
+        one_way = jnp.r_[delay / 2, 1]
+        at_water_speed = jnp.log(
+            jnp.c_[impedance / water_speed, water_speed, water_speed * one_way]
         )
-        numpyro.factor("ping", log_posterior + log_volume + step @ step / 2)
-        found = self.problem.quantities(x, fit.seabed)
-        return {name: numpyro.deterministic(name, value) for name, value in found.items()}
+
+        log_ratio = jnp.zeros(structure.count)
+        free = structure.free_speeds
+        if free.size:
+            relation = HeavyTailedChain(usual[free], scatter[free], SPEED_TAILS)
+            log_ratio = log_ratio.at[free].set(_sample("log_speed_ratio", relation))
+
+        is_given = np.array(structure.core_keys)
+        is_first = first_given(is_given)
+        is_fixing = is_first & np.array(structure.fixed_speed)[:, None]
+        if is_fixing.any():
+            fixed, key = np.nonzero(is_fixing)
+            implied = (core.mean - at_water_speed)[fixed, key] / _SPEED_POWERS[key]
+            log_ratio = log_ratio.at[fixed].set(implied)
+            relation = HeavyTailedChain(usual[fixed], scatter[fixed], SPEED_TAILS)
+            restrict_prior("speed_relation", relation.log_prob(implied))
+
+        is_measured = is_given & ~is_fixing
+        if is_measured.any():
+            predicted = at_water_speed + _SPEED_POWERS * log_ratio[:, None]
+            error = jnp.where(is_first, core.sd, jnp.maximum(core.sd, MIN_CORE_ERROR))
+            measurement = dist.Normal(predicted[is_measured], error[is_measured])
+            with numpyro.plate("core_value", int(is_measured.sum())):
+                numpyro.sample("log_core", measurement, obs=core.mean[is_measured])
+        return water_speed * jnp.exp(log_ratio)
+
+    def _attenuations(self, density: Array, exponent: Array) -> Array:
+        """Each layer's k of the loss k·fⁿ, in dB/m at 1 kHz."""
+        count = self.structure.count
+        given = LogSpread(*(values[:count] for values in self.density.prior.attenuation))
+        log_law = log_law_factor(exponent, self.density.spectrum.centre)
+        at_centre = centre_loss_prior(density, given, log_law)
+        prior = dist.Normal(at_centre.mean + log_law, at_centre.sd).to_event(1)
+        return jnp.exp(_sample("log_attenuation", prior))
 
 
-def log_distortion(distortion: Any, spectrum: Spectrum) -> Any:
-    """The log of the real pulse's spectrum over the stated one's. A slope of the phase would be a delay."""
-    bend = 1.5 * spectrum.across**2 - 0.5
-    return (
-        distortion[1] * spectrum.across
-        + distortion[2] * bend
-        + 1j * (distortion[0] + distortion[3] * bend)
-    )
+def _sample(name: str, prior: dist.Distribution) -> Array:
+    return jnp.asarray(numpyro.sample(name, prior))
 
 
-def noise_floor(spectrum: Spectrum) -> Any:
-    return (
-        MODEL_ERROR**2
-        * ((spectrum.value.real**2 + spectrum.value.imag**2) * spectrum.weight**2).sum()
-    )
+def _fix(name: str, value: Numbers | float) -> Array:
+    return jnp.asarray(numpyro.deterministic(name, jnp.asarray(value, float)))
+
+
+@jax.jit
+def _latents_at_peak(coordinates: PeakCoordinates) -> dict[str, Array]:
+    latents, _ = coordinates(jnp.zeros(len(coordinates.active)))
+    return latents

@@ -1,213 +1,244 @@
 """The answer in a few lines, and the report's sections."""
 
-from typing import Any
+from typing import NamedTuple
 
 from bayesinv.core.messages import counted
 from bayesinv.core.units import Units, interval, number, percent, table_cell
 from bayesinv.inference.parameters import quantity
 from bayesinv.inference.report import laplace_section
 from bayesinv.report.page import Plot, Section, Table
-from bayesinv.seabed.inversion.line import Line
-from bayesinv.seabed.inversion.summary import Findings
-from bayesinv.seabed.report import plots
+from bayesinv.seabed.inversion.line import SeabedLine
+from bayesinv.seabed.inversion.spectral import SpectralEstimates, ThinLayerRipple
+from bayesinv.seabed.inversion.summary import PingSummary, SedimentLayer
+from bayesinv.seabed.report import line_plots, ping_plots
+
+# A class or a cored sediment is named if it is more probable than this, and at most so many are.
+_MIN_NAMED_PROBABILITY = 0.1
+_MAX_NAMED = 2
+# A spectral estimate with a standard deviation of this or more says nothing, and is left out.
+_MAX_SPECTRAL_SD = 1
+
+# What a ping fixes by itself, and what needs a core or the relation.
+_ACOUSTIC = ("impedance", "travel_time", "loss")
+_DERIVED = ("speed", "density", "thickness")
 
 _BASIS = (
-    "The ping fixes each layer's impedance and travel time, and less well its loss. Speed, density, thickness and "
-    "depth come from those and from a core or, where the table says so, from the relation between speed and impedance "
-    "in Jackson and Richardson (2007), with its scatter. The class rests on their relation between density and grain "
-    "size, which is loose. A loss that the echoes do not show rests on what is usual at that density."
+    "The ping fixes each layer's impedance and travel time, and less well its loss. Speed, "
+    "density, thickness and depth come from those and from a core or, where the table says so, "
+    "from the relation between speed and impedance in Jackson and Richardson (2007), with its "
+    "scatter. The class rests on their relation between density and grain size, which is loose. A "
+    "loss that the echoes do not show rests on what is usual at that density."
 )
 
 
-def answer(found: Findings, line: Line | None, units: Units) -> list[tuple[str, str]]:
+class _LayerHeading(NamedTuple):
+    """A quantity's label with its unit, and the factor from SI to that unit."""
+
+    label: str
+    factor: float
+
+
+def answer(ping: PingSummary, line: SeabedLine | None, units: Units) -> list[tuple[str, str]]:
+    """The answer's lines, each as a label and its text."""
     lines = []
     if line:
-        counts = line.summary()["layers"]
-        usual = counted(max(counts, key=counts.get), "layer")
-        lines.append(
-            (
-                "Line",
-                f"{len(line.soundings)} of {len(line.survey.pings)} pings inverted, most with {usual}",
-            )
-        )
-    floor = interval(quantity(found.every["water_depth"]), units(1), units.length)
-    chance = percent(found.layers[found.count])
-    lines.append(
-        (
-            f"Ping {found.index + 1}",
-            f"floor at {floor}; most likely {counted(found.count, 'layer')} ({chance})",
-        )
-    )
-    for layer, row in enumerate(found.sediments()):
-        extent = (
-            f"{interval(row['thickness'], units(1), units.length)} thick"
-            if row["thickness"]
-            else "to the last echo and below"
-        )
-        kind = (
-            _likeliest(row["class"])
-            if row["match"] is None
-            else f"like the cores' {_likeliest(row['match'])}"
-        )
-        lines.append(
-            (
-                f"Layer {layer}",
-                f"{interval(row['impedance'], 1e-6, '× 10⁶ kg/m²/s')}, {extent}; {kind}",
-            )
-        )
-    gain = quantity(found.every["gain"])
-    inferred = f"{number(gain['q50'])} (90 %: {number(gain['q05'])} to {number(gain['q95'])})"
-    lines.append(
-        ("Gain", f"inferred, {inferred}" if gain["sd"] else f"given, {number(gain['q50'])}")
-    )
-    return [*lines, ("Sampler", found.diagnostics.line())]
+        lines.append(("Line", _line_answer(line)))
+    lines.append((f"Ping {ping.index + 1}", _ping_answer(ping, units)))
+    for index, layer in enumerate(ping.layers):
+        lines.append((f"Layer {index}", _layer_answer(layer, units)))
+    lines.append(("Gain", _gain_answer(ping)))
+    lines.append(("Sampler", ping.posterior.analysis.diagnostics.line()))
+    return lines
 
 
-def sections(found: Findings, line: Line | None, units: Units) -> list[Section]:
-    peak = found.peak
-    fit = (
-        f"The echoes are {peak.snr:.0f} dB above what the fit leaves. Steps in impedance under "
-        f"{number(100 * peak.least_step, 2)} % would be missed at the sea floor, and larger ones deeper."
-    )
-    counts = Table(
-        ["Layers", *map(str, found.layers)], [["Probability", *map(percent, found.layers.values())]]
+def sections(ping: PingSummary, line: SeabedLine | None, units: Units) -> list[Section]:
+    """The report's sections, in order."""
+    of_the_ping = [
+        _layers_section(ping, units),
+        _fit_section(ping),
+        _spectral_section(ping, units),
+        _laplace_section(ping, units),
+    ]
+    return [_line_section(line, units), *of_the_ping] if line else of_the_ping
+
+
+def _line_answer(line: SeabedLine) -> str:
+    counts = line.layer_counts
+    usual = counted(max(counts, key=lambda count: counts[count]), "layer")
+    return f"{len(line.inverted)} of {len(line.survey.pings)} pings inverted, most with {usual}"
+
+
+def _ping_answer(ping: PingSummary, units: Units) -> str:
+    floor = interval(quantity(ping.posterior.ensemble["water_depth"]), units(1), units.length)
+    probability = percent(ping.posterior.count_probabilities[ping.count])
+    return f"floor at {floor}; most likely {counted(ping.count, 'layer')} ({probability})"
+
+
+def _layer_answer(layer: SedimentLayer, units: Units) -> str:
+    impedance = interval(layer.quantities["impedance"], 1 / ping_plots.MEGA, "× 10⁶ kg/m²/s")
+    extent = "to the last echo and below"
+    if "thickness" in layer.quantities:
+        extent = f"{interval(layer.quantities['thickness'], units(1), units.length)} thick"
+    kind = _likeliest(layer.classes)
+    if layer.match is not None:
+        kind = f"like the cores' {_likeliest(layer.match)}"
+    return f"{impedance}, {extent}; {kind}"
+
+
+def _gain_answer(ping: PingSummary) -> str:
+    gain = quantity(ping.posterior.ensemble["gain"])
+    median = number(gain["q50"])
+    if not gain["sd"]:
+        return f"given, {median}"
+    return f"inferred, {median} (90 %: {number(gain['q05'])} to {number(gain['q95'])})"
+
+
+def _likeliest(probabilities: dict[str, float]) -> str:
+    """The most probable names in words. What their probabilities leave of 1 is "none"."""
+    complete = probabilities | {"none": 1 - sum(probabilities.values())}
+    ranked = sorted(complete, key=lambda name: -complete[name])
+    named = [name for name in ranked[:_MAX_NAMED] if complete[name] > _MIN_NAMED_PROBABILITY]
+    return ", ".join(f"{name} ({percent(complete[name])})" for name in named)
+
+
+def _line_section(line: SeabedLine, units: Units) -> Section:
+    section = Plot(
+        line_plots.section(line, units),
+        "Each ping is inverted by itself. Errors of the gain and of the relations are common to "
+        "all of them.",
     )
     profile = Plot(
-        plots.layers(found, units),
+        line_plots.compressed_profile(line, units),
+        "The compressed envelopes, and the sea floor. Depths are at the water's speed.",
+    )
+    return Section("The line", [section, profile])
+
+
+def _layers_section(ping: PingSummary, units: Units) -> Section:
+    profile = Plot(
+        ping_plots.layers(ping, units),
         "Over all layer counts. The lowest layer has no base that was heard.",
     )
-    return [
-        *([_line(line, units)] if line else []),
-        Section(
-            f"The layers under ping {found.index + 1}",
-            [profile, *_layer_tables(found, units), _BASIS, counts],
-        ),
-        Section(
-            "The fit",
-            [Plot(plots.fit(found), "The ping, and the most probable seabed's echoes."), fit],
-        ),
-        _spectral(found, units),
-        _laplace(found, units),
-    ]
-
-
-def _line(line: Line, units: Units) -> Section:
-    section = "Each ping is inverted by itself. Errors of the gain and of the relations are common to all of them."
-    profile = "The compressed envelopes, and the sea floor. Depths are at the water's speed."
-    return Section(
-        "The line",
-        [Plot(plots.section(line, units), section), Plot(plots.line_profile(line, units), profile)],
-    )
-
-
-def _likeliest(chances: dict[str, float]) -> str:
-    ranked = sorted(
-        (chances | {"none": 1 - sum(chances.values())}).items(), key=lambda item: -item[1]
-    )
-    return ", ".join(f"{name} ({percent(chance)})" for name, chance in ranked[:2] if chance > 0.1)
-
-
-def _layer_tables(found: Findings, units: Units) -> list[Table]:
-    def table(columns: dict[str, tuple[str, float]], more: dict[str, Any]) -> Table:
-        rows = [
-            [
-                str(layer),
-                *(table_cell(row[key], factor) for key, (_, factor) in columns.items()),
-                *(text(row) for text in more.values()),
-            ]
-            for layer, row in enumerate(found.sediments())
-        ]
-        return Table(["Layer", *(label for label, _ in columns.values()), *more], rows)
-
-    labels = _labels(units)
-    kinds = {
-        "These rest on the": lambda row: row["speed_from"],
-        "Class": lambda row: _likeliest(row["class"]),
+    layers = ping.layers
+    tops = {"Its top is there": [percent(layer.probability) for layer in layers]}
+    kinds: dict[str, list[str]] = {
+        "These rest on the": [layer.speed_from for layer in layers],
+        "Class": [_likeliest(layer.classes) for layer in layers],
     }
-    kinds |= {"Like the cores'": lambda row: _likeliest(row["match"])} if found.cored else {}
-    return [
-        table(
-            {key: labels[key] for key in ("impedance", "travel_time", "loss")},
-            {"Its top is there": lambda row: percent(row["probability"])},
-        ),
-        table({key: labels[key] for key in ("speed", "density", "thickness")}, kinds),
-    ]
+    matches = [_likeliest(layer.match) for layer in layers if layer.match is not None]
+    if matches:
+        kinds["Like the cores'"] = matches
+    acoustic = _layer_table(layers, _ACOUSTIC, tops, units)
+    derived = _layer_table(layers, _DERIVED, kinds, units)
+
+    probabilities = ping.posterior.count_probabilities
+    row = ["Probability", *map(percent, probabilities.values())]
+    counts = Table(["Layers", *map(str, probabilities)], [row])
+    title = f"The layers under ping {ping.index + 1}"
+    return Section(title, [profile, acoustic, derived, _BASIS, counts])
 
 
-def _labels(units: Units) -> dict[str, tuple[str, float]]:
+def _layer_table(
+    layers: list[SedimentLayer], names: tuple[str, ...], texts: dict[str, list[str]], units: Units
+) -> Table:
+    """A row for each layer, with the quantities of `names` and then the columns of `texts`."""
+    headings = _headings(units)
+    columns = {"Layer": [str(index) for index in range(len(layers))]}
+    for name in names:
+        label, factor = headings[name]
+        columns[label] = [table_cell(layer.quantities.get(name), factor) for layer in layers]
+    columns |= texts
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(list(columns), rows)
+
+
+def _headings(units: Units) -> dict[str, _LayerHeading]:
     return {
-        "impedance": (plots.IMPEDANCE, 1e-6),
-        "travel_time": ("Two-way time (ms)", 1e3),
-        "loss": ("Two-way loss (dB)", 1.0),
-        "speed": (f"Speed ({units.speed})", units(1)),
-        "density": ("Density (kg/m³)", 1.0),
-        "thickness": (f"Thickness ({units.length})", units(1)),
+        "impedance": _LayerHeading(ping_plots.IMPEDANCE_LABEL, 1 / ping_plots.MEGA),
+        "travel_time": _LayerHeading("Two-way time (ms)", 1e3),
+        "loss": _LayerHeading("Two-way loss (dB)", 1.0),
+        "speed": _LayerHeading(f"Speed ({units.speed})", units(1)),
+        "density": _LayerHeading("Density (kg/m³)", 1.0),
+        "thickness": _LayerHeading(f"Thickness ({units.length})", units(1)),
     }
 
 
-def _spectral(found: Findings, units: Units) -> Section:
-    spectral = found.spectral
-
-    def cell(value: float, error: float) -> str:
-        return f"{value:z.2f} ± {error:.2f}" if error < 1 else "–"
-
-    rows = [
-        [str(layer), *(cell(*pairs[layer]) for pairs in spectral.figures.values())]
-        for layer in range(found.count)
-    ]
-    thin = [
-        [
-            str(each.layer),
-            *map(number, (each.period, each.least, each.most)),
-            *(number(units(speed)) for speed in each.speeds),
-        ]
-        for each in spectral.ripples
-    ]
-    head = [
-        "Thin layer",
-        "Period (Hz)",
-        "Least |R|",
-        "Most |R|",
-        *(f"{name} ({units.speed})" for name in ("Speed in it", "Under it", "Twin's")),
-    ]
-    return Section(
-        "Spectral estimates",
-        [
-            "The methods of Gonchar, Fedoseenkov and Shundel (2013), at the posterior's times, gain and densities. "
-            "They leave out multiples, and have no prior, so noise moves them more than the figures above.",
-            Plot(
-                plots.echoes(found),
-                "Each echo without the others; and a thin layer's ripple, with its extremes without loss.",
-            ),
-            Table(
-                [
-                    "Layer",
-                    "Top echo's skewness",
-                    "Its kurtosis",
-                    "Loss (dB/m/kHz)",
-                    "Exponent of the loss",
-                ],
-                rows,
-            ),
-            Table(head, thin)
-            if thin
-            else "No layer under two wavelengths thick shows a clear ripple.",
-        ],
+def _fit_section(ping: PingSummary) -> Section:
+    plot = Plot(ping_plots.fit(ping), "The ping, and the most probable seabed's echoes.")
+    least_step = number(100 * ping.peak.least_step, 2)
+    text = (
+        f"The echoes are {ping.peak.snr:.0f} dB above what the fit leaves. Steps in impedance "
+        f"under {least_step} % would be missed at the sea floor, and larger ones deeper."
     )
+    return Section("The fit", [plot, text])
 
 
-def _laplace(found: Findings, units: Units) -> Section:
-    known = _labels(units)
-    labels = {
-        name: (
-            f"Layer {name[name.index('[') + 1 : -1]}: {known[site][0][0].lower()}{known[site][0][1:]}",
-            known[site][1],
-        )
-        for name in found.parameters.varying
-        if (site := name.partition("[")[0]) in ("impedance", "travel_time", "loss")
+def _spectral_section(ping: PingSummary, units: Units) -> Section:
+    introduction = (
+        "The methods of Gonchar, Fedoseenkov and Shundel (2013), at the posterior's times, gain "
+        "and densities. They leave out multiples, and have no prior, so noise moves them more than "
+        "the figures above."
+    )
+    plot = Plot(
+        ping_plots.echoes(ping),
+        "Each echo without the others; and a thin layer's ripple, with its extremes without loss.",
+    )
+    thin_layers: Table | str = "No layer under two wavelengths thick shows a clear ripple."
+    if ping.spectral.ripples:
+        thin_layers = _ripple_table(ping.spectral.ripples, units)
+    parts: list[str | Plot | Table] = [
+        introduction,
+        plot,
+        _spectral_table(ping.spectral),
+        thin_layers,
+    ]
+    return Section("Spectral estimates", parts)
+
+
+def _spectral_table(spectral: SpectralEstimates) -> Table:
+    headings = {
+        "skewness": "Top echo's skewness",
+        "kurtosis": "Its kurtosis",
+        "attenuation": "Loss (dB/m/kHz)",
+        "exponent": "Exponent of the loss",
     }
-    labels |= {"gain": ("Gain", 1.0)} if "gain" in found.parameters.varying else {}
-    drawn = {name: (name, factor) for name, (_, factor) in labels.items()}
-    verdict = found.diagnostics.laplace_verdict(found.layer_parameters())[1]
-    remark = "The verdict is on impedances and times, for the most probable count. The plots have the table's units."
-    return laplace_section(verdict, found.parameters, labels, drawn, remark)
+    rows = []
+    for layer in range(len(spectral.echoes)):
+        row = [str(layer)]
+        for name in headings:
+            estimate = spectral.figures[name]
+            value, sd = estimate.value[layer], estimate.sd[layer]
+            row.append(f"{value:z.2f} ± {sd:.2f}" if sd < _MAX_SPECTRAL_SD else "–")
+        rows.append(row)
+    return Table(["Layer", *headings.values()], rows)
+
+
+def _ripple_table(ripples: list[ThinLayerRipple], units: Units) -> Table:
+    headings = ["Thin layer", "Period (Hz)", "Least |R|", "Most |R|"]
+    headings += [f"{name} ({units.speed})" for name in ("Speed in it", "Under it", "Twin's")]
+    rows = []
+    for ripple in ripples:
+        figures = [ripple.period, ripple.r_min, ripple.r_max, *map(units, ripple.speeds)]
+        rows.append([str(ripple.layer), *map(number, figures)])
+    return Table(headings, rows)
+
+
+def _laplace_section(ping: PingSummary, units: Units) -> Section:
+    analysis = ping.posterior.analysis
+    parameters = analysis.parameters
+    headings = _headings(units)
+    labels = {}
+    for name in parameters.varying:
+        site, _, layer = name.removesuffix("]").partition("[")
+        if site in _ACOUSTIC:
+            label, factor = headings[site]
+            labels[name] = (f"Layer {layer}: {label[0].lower()}{label[1:]}", factor)
+    if "gain" in parameters.varying:
+        labels["gain"] = ("Gain", 1.0)
+    # The plots have room only for the bare names.
+    plotted = {name: (name, factor) for name, (_, factor) in labels.items()}
+    remark = (
+        "The verdict is on impedances and times, for the most probable count. The plots have the "
+        "table's units."
+    )
+    return laplace_section(analysis.laplace.verdict, parameters, labels, plotted, remark)

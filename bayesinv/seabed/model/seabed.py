@@ -1,0 +1,116 @@
+"""One possible seabed under a ping: the echoes that it gives, and the quantities reported of it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesinv.seabed.forward.reflection import (
+    LAW_FREQUENCY,
+    Numbers,
+    SeabedColumn,
+    point_source_echoes,
+)
+from bayesinv.seabed.measure.spectrum import EchoSpectrum
+
+# The quantities that have a value for each layer.
+LAYER_SITES = (
+    "impedance",
+    "travel_time",
+    "loss",
+    "speed",
+    "density",
+    "thickness",
+    "depth",
+    "attenuation",
+)
+# Those of them that the lowest layer, a half-space, does not have.
+FINITE_LAYER_SITES = ("travel_time", "loss", "thickness")
+# Quadrature nodes for the spreading. Three meet a sum over rays to 3e-5, far inside the
+# model's error.
+_SPREADING_TERMS = 3
+
+
+class PingSeabed(NamedTuple):
+    """Everything that is inferred from a ping, but for its noise.
+
+    Attributes
+    ----------
+    column
+        The water and the sediments.
+    gain
+        The pulse's amplitude at 1 m, in the unit of the trace.
+    floor
+        s from the gate's start to the sea floor's echo.
+    mirror
+        The amplitude of a perfect mirror's echo from there, in the spectrum's scale.
+    contrast
+        A standard normal that is high if neighbouring layers are unlike.
+    distortion
+        The four coefficients of `log_distortion`.
+    """
+
+    column: SeabedColumn
+    gain: Array
+    floor: Array
+    mirror: Array
+    contrast: Array
+    distortion: Array
+
+    def spectrum(self, measured: EchoSpectrum, count: int | Array) -> Array:
+        """What `measured.value` would be without noise, with the first `count` sediments."""
+        delay = 2j * np.pi * measured.frequency * self.floor
+        pulse = jnp.exp(log_distortion(self.distortion, measured) + delay)
+        echoes = point_source_echoes(measured.frequency, self.column, count, _SPREADING_TERMS)
+        return self.mirror * pulse * echoes
+
+    def quantities(self, measured: EchoSpectrum, count: int | Array) -> dict[str, Array]:
+        """What is reported, in SI units; docs/seabed.md explains each.
+
+        Those of `LAYER_SITES` have an entry for each sediment of the column. It is NaN beyond
+        the first `count`, and for what the lowest layer does not have.
+        """
+        column = self.column
+        thickness = column.thickness[1:]
+        speed = column.speed[1:]
+        density = column.density[1:]
+        attenuation = column.attenuation[1:]
+        power_law = (measured.centre / LAW_FREQUENCY) ** column.exponent
+        per_layer = {
+            "impedance": speed * density,
+            "speed": speed,
+            "density": density,
+            "attenuation": attenuation,
+            "depth": jnp.cumsum(thickness) - thickness,
+            "travel_time": 2 * thickness / speed,
+            "loss": 2 * thickness * attenuation * power_law,
+            "thickness": thickness,
+        }
+        quantities = {}
+        for name, values in per_layer.items():
+            layers = count - 1 if name in FINITE_LAYER_SITES else count
+            quantities[name] = jnp.where(np.arange(len(values)) < layers, values, jnp.nan)
+        return quantities | {
+            "floor_time": measured.start + self.floor,
+            "water_depth": jnp.asarray(column.thickness[0]),
+            "gain": self.gain,
+            "exponent": jnp.asarray(column.exponent),
+            "contrast": self.contrast,
+            "distortion": self.distortion,
+        }
+
+
+def log_distortion(distortion: Numbers, spectrum: EchoSpectrum) -> Numbers:
+    """The log of the real pulse's spectrum over the stated one's, at each frequency.
+
+    With u the position in the band, from −1 to 1, and P₂ Legendre's polynomial, it is
+
+        d₁·u + d₂·P₂(u) + i·(d₀ + d₃·P₂(u)).
+
+    The phase has no slope, since that would be a delay.
+    """
+    phase, slope, curvature, phase_curvature = distortion
+    position = spectrum.band_position
+    legendre = 1.5 * position**2 - 0.5
+    return slope * position + curvature * legendre + 1j * (phase + phase_curvature * legendre)
