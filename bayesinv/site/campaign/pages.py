@@ -63,6 +63,7 @@ def _plot(summary: CampaignSummary, units: Units) -> Plot:
     """The sketch, with the sites' names under it if they fit."""
     figure, (ax,) = panels(1, height=3.4)
     sketch(summary).draw(ax, units)
+    ax.legend().remove()  # the caption says the same, and it could hide a site
     count = len(summary.sites)
     ax.set(xlabel="Site", xlim=(0.5, count + 0.5))
     if count <= _MAX_NAMED_SITES:
