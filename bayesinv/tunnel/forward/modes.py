@@ -125,9 +125,9 @@ def checked_radius(radius: Any) -> Any:
 
 def solve_mode(
     ground: Ground,
-    frequency: Array,
+    frequency: Array | np.ndarray,
     radius: float | Array,
-    near: Array,
+    near: Array | np.ndarray,
     tolerance: Tolerance,
     mode: int | Array = 0,
 ) -> TunnelMode:
@@ -205,12 +205,12 @@ def _curve(
 
 
 def _at_unit_radius(
-    ground: Ground, radius: float | Array, frequency: Array
+    ground: Ground, radius: float | Array, frequency: Array | np.ndarray
 ) -> tuple[Column, Array]:
     """The layers and ω of a tunnel of radius 1 that has the same velocities."""
     column = as_column(ground, dry=True)
     layers = column.layers._replace(thickness=column.layers.thickness / radius)
-    omega = 2 * jnp.pi * frequency * radius
+    omega = jnp.asarray(2 * jnp.pi * frequency * radius)
     return column._replace(layers=layers), omega
 
 

@@ -98,7 +98,7 @@ def _along_the_tunnel(summary: TunnelSummary, units: Units) -> Section:
 
 def _shown_window(summary: TunnelSummary, units: Units) -> Section:
     window = summary.shown
-    fitted = {}
+    fitted: dict[str, np.ndarray] = {}
     for kind, draws in zip(KINDS, predicted_velocities(summary.analysis), strict=True):
         quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
         curves = [np.interp(summary.spectra.frequency, window.frequency, row) for row in quantiles]

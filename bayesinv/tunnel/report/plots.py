@@ -1,6 +1,6 @@
 """Figures of the rock along a tunnel, and of one window's data."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _QUANTILES = ("q05", "q50", "q95")
-_BEST_FIT_STYLES = {
+_BEST_FIT_STYLES: dict[str, dict[str, Any]] = {
     "group": {"marker": "x", "color": VERMILION, "label": "best fit by U"},
     "power": {"marker": "+", "color": GREEN, "label": "best fit by P"},
 }
