@@ -150,14 +150,8 @@ def test_leave_one_out_scores_the_points_as_their_noise_does(rerun):
 
 
 def test_predictive_intervals_hold_nine_in_ten_points(rerun):
-    """Each replica draws its own level for each wavelength, so the levels are taken out."""
-    tree = rerun.posterior
-    wavelength = tree["constant_data"]["wavelength"].values
-    same_band = wavelength[:, None] == wavelength
-    without_level = np.eye(len(wavelength)) - same_band / same_band.sum(axis=0)
-    observed = tree["observed_data"]["log_intensity"].values @ without_level
-    replicas = tree["posterior_predictive"]["log_intensity"].values @ without_level
-
+    observed = rerun.posterior["observed_data"]["log_intensity"].values
+    replicas = rerun.posterior["posterior_predictive"]["log_intensity"].values
     low, high = np.quantile(replicas, [0.05, 0.95], axis=(0, 1))
     assert 0.82 < np.mean((low < observed) & (observed < high)) < 0.98
     assert high - low == pytest.approx(2 * 1.645 * NOISE, rel=0.3)

@@ -32,7 +32,7 @@ from bayesinv.sounding.inversion.summary import SoundingSummary
 from bayesinv.sounding.measure.profile import RELIEF_KINDS, lay_out
 from bayesinv.sounding.measure.reading import read_measurements
 from bayesinv.sounding.measure.wavelengths import RayleighVelocity, choose_velocity
-from bayesinv.sounding.model.body import BodyModel
+from bayesinv.sounding.model.body import OBSERVED_SITE, BodyModel
 from bayesinv.sounding.model.prior import BodyPrior
 from bayesinv.sounding.report import pages, plots
 from bayesinv.tasks.run import Workers
@@ -250,7 +250,9 @@ def _allows_section(intensities: Intensities, velocity: RayleighVelocity | None)
 
 
 def _posterior_tree(analysis: Analysis) -> "DataTree":
-    """The analysis's tree. Its posterior keeps the quantities that the prior fixes, too."""
+    """The analysis's tree, with any quantities that the prior fixes, and with levelled replicas."""
     description = analysis.description
     every_quantity = labelled_group(description.variables(analysis.draws), description)
-    return analysis.tree(posterior=every_quantity)
+    replicas = analysis.posterior.children["posterior_predictive"].to_dataset()[OBSERVED_SITE]
+    levelled = replicas.copy(data=analysis.model.errors.at_observed_levels(replicas.to_numpy()))
+    return analysis.tree(posterior=every_quantity, posterior_predictive=levelled.to_dataset())

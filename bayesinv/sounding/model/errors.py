@@ -136,6 +136,17 @@ class IntensityErrors:
         whitened = differences[..., self.band, self.station] @ self.whiten.T
         return np.sum(whitened**2, axis=-1)
 
+    def at_observed_levels(self, replicas: np.ndarray) -> np.ndarray:
+        """Replicas of shape (…, point), shifted to the observed mean of each wavelength.
+
+        The levels are integrated out of the likelihood, so a replica draws them from their wide
+        prior, although the data fix them. Shifted replicas show what the model does predict: the
+        pattern along the profile.
+        """
+        same_band = self.band[:, None] == self.band
+        to_band_mean = same_band / same_band.sum(axis=0)
+        return replicas + (self.observed - replicas) @ to_band_mean
+
     def without_a_body(self, predicted: np.ndarray) -> UniformGroundFit:
         """Integrate the likelihood over the scatter's prior, for a prediction with no parameter.
 
@@ -154,7 +165,7 @@ class LogIntensityDistribution(Distribution):
     """The multivariate normal of the points' ln intensities, with the covariance C(scatter).
 
     A sample draws each wavelength's level anew, which shifts all of its stations together by about
-    1. Subtract each wavelength's mean to compare the pattern along the profile with the data.
+    1. Use `IntensityErrors.at_observed_levels` before comparing samples with the data.
 
     Parameters
     ----------
