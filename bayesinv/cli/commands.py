@@ -34,7 +34,10 @@ def run(invocation: Invocation) -> ExitStatus:
 
     demo = _prepare_demo(invocation) if invocation.command == DEMO else None
     compute: Callable[[Progress], Result]
-    compute = partial(demo.run, invocation.output) if demo else partial(_call_twin, invocation)
+    if demo:
+        compute = partial(demo.run, invocation.output, feet=invocation.feet)
+    else:
+        compute = partial(_call_twin, invocation)
     with progress_bar(invocation.quiet) as progress:
         result = compute(progress)
         progress("Writing the report", 1.0)

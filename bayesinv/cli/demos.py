@@ -38,10 +38,10 @@ class PreparedDemo:
     options: dict[str, object]
     beside_truth: Callable[[Any, Units], list[str]]
 
-    def run(self, folder: Path, progress: Progress | None) -> Result:
+    def run(self, folder: Path, progress: Progress | None, *, feet: bool = False) -> Result:
         """Call the twin as the command would, with `folder` for its output."""
         twin = TWINS[self.command]
-        common = twin.accepted({"progress": progress, "resume": folder / TASKS})
+        common = twin.accepted({"progress": progress, "resume": folder / TASKS, "feet": feet})
         return twin.load()(self.inputs, **self.options, **common)
 
     def command_line(self, folder: Path) -> str:

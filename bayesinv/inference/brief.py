@@ -87,7 +87,7 @@ def sample_by_importance(
     """Adaptive importance draws. `count` is a multiple of `RUNS`.
 
     The first proposal has the shape of `start`. By default that is the standard normal, which suits
-    a model that offers `sampler_coordinates`.
+    a model that offers its own coordinates.
     """
 
     def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -135,6 +135,3 @@ def _find_peak(
         return tempered, laplace, laplace
     moments = Laplace(particles.x.mean(axis=0), covariance_factor(particles.x), np.nan)
     return tempered, None, moments
-
-
-weigh_briefly = compare_briefly  # SHIM

@@ -10,7 +10,7 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.special import ndtri
 
 from bayesinv.core.messages import Notice
-from bayesinv.inference.parameters import LaplaceVerdict, Parameters, varies
+from bayesinv.inference.parameters import LaplaceVerdict, varies
 from bayesinv.inference.posterior import DRAWS, NEGLIGIBLE, RUNS, ModelComparison
 
 # With this effective sample size, an end of a 90 % interval is good to a tenth of a deviation.
@@ -64,10 +64,6 @@ class Diagnostics:
         """False if the Markov chains cannot be trusted. Laplace draws get a verdict instead."""
         return not self.failure
 
-    @property
-    def doubt(self) -> str:  # SHIM
-        return self.failure
-
     def summary(self) -> dict[str, bool | float | None]:
         """The `diagnostics` of summary.json."""
         return {
@@ -97,9 +93,6 @@ class Diagnostics:
         if self.r_hat is None and not self.importance_verdict().holds:
             return [Notice("laplace-unreliable", self.importance_verdict().verdict)]
         return []
-
-    def laplace_verdict(self, parameters: Parameters) -> LaplaceVerdict:  # SHIM
-        return self.importance_verdict() if self.r_hat is None else parameters.verdict()
 
     def importance_verdict(self) -> LaplaceVerdict:
         """For draws from the Gaussian, which can only be checked against the true density."""

@@ -1,7 +1,7 @@
 """Named scalar quantities, with their conditional, Laplace and sampled errors side by side."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from bayesinv.inference.target import Values
 # every median within this many sampled deviations.
 _MAX_SD_RATIO = 1.25
 _MAX_MEDIAN_SHIFT = 0.5
-# Draws that carry the Gaussian to the quantities. They fix its deviations to about 1.6 %.
+# Draws that carry the Gaussian to the quantities. They fix the deviation of a quantity that is
+# near Gaussian to 1.6 %, and that of one with a heavy tail to only 10 % or so.
 _LAPLACE_DRAWS = 2048
 # A quantity whose range is under this share of its size differs only by rounding.
 _ROUNDING = 1e-9
@@ -63,7 +64,6 @@ class Parameters:
     sampled: Values
     laplace: Values
     conditional_sd: dict[str, float]
-    prior: Values = field(default_factory=dict)  # SHIM
 
     @property
     def varying(self) -> list[str]:
@@ -167,8 +167,3 @@ def compare_with_laplace(
 
     conditional_sd = gaussian.conditional_sd(free_parameters).tolist() if free else []
     return Parameters(sampled, laplace, dict(zip(free, conditional_sd, strict=True)))
-
-
-def compare(posterior, values, prior, name, free, rng):  # type: ignore  # noqa  # SHIM
-    found = compare_with_laplace(posterior, name(values), name, free, rng)
-    return Parameters(found.sampled, found.laplace, found.conditional_sd, name(prior))

@@ -165,10 +165,6 @@ def prior_posterior_plot(parameters: Parameters, prior: Values, labels: Labels) 
     return Plot(figure, caption)
 
 
-def prior_plot(parameters: Parameters, labels: Labels) -> Plot:  # SHIM
-    return prior_posterior_plot(parameters, parameters.prior, labels)
-
-
 def predictive_sections(groups: Mapping[str, "Dataset"]) -> list[Section]:
     """The observed points over their posterior predictive intervals; nothing if there are none."""
     if "posterior_predictive" not in groups:

@@ -71,10 +71,3 @@ def _sample_each_by_laplace(
     rngs = np.random.default_rng(seed).spawn(len(targets))
     tasks = [partial(sample_laplace, *pair) for pair in zip(targets, rngs, strict=True)]
     return run_unless_impossible(tasks, partial(progress, "Finding the peak"))
-
-
-def weigh(models, *, method="auto", seed=0, effort=1.0, progress=None):  # type: ignore  # noqa  # SHIM
-    return compare_models(models, SamplerSettings(method, seed, effort), progress)
-
-
-check_settings = SamplerSettings  # SHIM

@@ -15,6 +15,7 @@ import numpyro
 from jax import Array
 from numpyro import handlers
 from numpyro.distributions import Normal, Unit
+from numpyro.primitives import Messenger
 
 Model = Callable[[], object]
 # NumPyro's record of one site, and of every site by its name.
@@ -26,8 +27,11 @@ ACTIVE = "active"
 RESTRICTS_PRIOR = "restricts_prior"
 # The key under which a site holds ln |d value / d unconstrained|, if it was set from coordinates.
 LOG_JACOBIAN = "log_jacobian"
-# The one latent site of a `Reparametrised` model.
-COORDINATES_SITE = "sampler_coordinates"
+# The name and key of an offer of coordinates, the name of the latent z by which it is taken up,
+# and the key that marks the latents that z replaces.
+_OFFER = "sampler_coordinates"
+_COORDINATES = "sampler_coordinates_z"
+_REPLACED = "replaced_by_coordinates"
 
 # NumPyro keeps one stack of handlers for all threads.
 _TRACING = threading.RLock()
@@ -79,9 +83,19 @@ def is_latent(site: Site) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
+def is_replaced(site: Site) -> bool:
+    """Whether the site is a latent that `Reparametrised` has set from the sampler's coordinates."""
+    return site["type"] == "sample" and _REPLACED in site["infer"]
+
+
+def is_parameter(site: Site) -> bool:
+    """Whether the site is one of the model's own latents, in whatever coordinates it is sampled."""
+    return is_replaced(site) or (is_latent(site) and not site["name"].endswith(_COORDINATES))
+
+
 def is_data(site: Site) -> bool:
     """Whether the site holds observed data. A factor is observed too, but holds none."""
-    if site["type"] != "sample" or not site["is_observed"]:
+    if site["type"] != "sample" or not site["is_observed"] or is_replaced(site):
         return False
     return np.size(site["value"]) > 0
 
@@ -91,7 +105,7 @@ def recorded_values(trace: Trace) -> dict[str, Array]:
     return {
         name: site["value"]
         for name, site in trace.items()
-        if is_latent(site) or site["type"] == "deterministic"
+        if is_parameter(site) or site["type"] == "deterministic"
     }
 
 
@@ -127,9 +141,9 @@ def _log_density(site: Site) -> Array:
 class SamplerCoordinates(Protocol):
     """Coordinates z in which one optimum of a posterior is close to a standard normal.
 
-    A model offers them as its attribute `sampler_coordinates`, which must be a JAX pytree. They
-    are for a posterior that tempering from the prior cannot find, such as one cycle of an echo.
-    They change where the samplers look, and leave the model as it is.
+    They are for a posterior that tempering from the prior cannot find, such as one cycle of an
+    echo. A model passes them to `offer_coordinates`. They change where the samplers look, and
+    leave the model as it is.
     """
 
     @property
@@ -137,36 +151,67 @@ class SamplerCoordinates(Protocol):
         """A mask of the entries of z that are in use. The others are passed as zero."""
 
     def __call__(self, z: Array) -> tuple[dict[str, Array], Array]:
-        """The value of every latent site at z, and ln |det ∂(those values)/∂z|."""
+        """The values of the latent sites at z, and ln |det ∂(those values)/∂z|."""
+
+
+def offer_coordinates(coordinates: SamplerCoordinates) -> None:
+    """Offer coordinates for some latent sites that follow. It adds nothing to the density.
+
+    The offer is a site, so it still holds when the model is called inside another.
+    """
+    unit = Unit(0.0, validate_args=False)
+    infer = {"is_auxiliary": True, _OFFER: coordinates}
+    numpyro.sample(_OFFER, unit, obs=jnp.empty((0,)), infer=infer)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Reparametrised:
-    """A model with the same posterior and evidence as another, in `SamplerCoordinates`.
+    """A model with the same posterior and evidence as another, in the coordinates that it offers.
 
-    Its one latent z is a standard normal, and a factor supplies the rest of the density:
+    The latents θ that an offer covers are replaced by one standard normal z. Their prior joins the
+    likelihood, together with the factor
 
-        ln p(θ(z), data) + ln |det ∂θ/∂z| − ln N(z; 0, I).
+        |det ∂θ/∂z| / N(z; 0, I).
 
-    Tempering then starts from the Gaussian about the optimum, in place of the prior. A
-    `restrict_prior` site counts as a plain factor here, so it is not normalised.
+    Tempering then starts from the Gaussian about the optimum, in place of their prior. Other
+    latents stay as they are, and so does a model that makes no offer. A `restrict_prior` site
+    after an offer counts as a plain factor, so it is not normalised.
     """
 
     model: Model
-    coordinates: SamplerCoordinates
 
     def __call__(self) -> None:
-        active = self.coordinates.active
-        z = jnp.where(active, standard_normals(COORDINATES_SITE, active), 0)
-        latents, log_jacobian = self.coordinates(z)
-        with handlers.block():
-            trace = trace_of(handlers.substitute(self.model, latents))
+        with _AcceptOffers():
+            self.model()
 
-        densities = log_densities(trace)
-        log_joint = densities.prior + densities.likelihood + log_jacobian
-        log_joint = jnp.where(jnp.isnan(log_joint), -jnp.inf, log_joint)
+
+class _AcceptOffers(Messenger):
+    """The NumPyro handler behind `Reparametrised`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._latents: dict[str, Array] = {}
+
+    def process_message(self, site: Site) -> None:
+        if site["type"] != "sample":
+            return
+        if _OFFER in site["infer"]:
+            self._accept(site)
+        elif site["name"] in self._latents and not site["is_observed"]:
+            site["value"] = self._latents[site["name"]]
+            site["is_observed"] = True
+            site["infer"] = site["infer"] | {_REPLACED: True}
+        elif self._latents:
+            site["infer"].pop(RESTRICTS_PRIOR, None)
+
+    def _accept(self, offer: Site) -> None:
+        coordinates = offer["infer"][_OFFER]
+        active = coordinates.active
+        z = jnp.where(active, standard_normals(_COORDINATES, active), 0)
+        latents, log_jacobian = coordinates(z)
+        # NumPyro's `scope` gives the latents the prefix that it gave the offer.
+        prefix = offer["name"].removesuffix(_OFFER)
+        self._latents |= {prefix + name: value for name, value in latents.items()}
         log_normal = -(z @ z + jnp.sum(active) * np.log(2 * np.pi)) / 2
-        numpyro.factor("posterior_over_normal", log_joint - log_normal)
-        for name, value in recorded_values(trace).items():
-            numpyro.deterministic(name, value)
+        offer["fn"] = Unit(log_jacobian - log_normal, validate_args=False)

@@ -23,7 +23,6 @@ from bayesinv.core.messages import InputError
 from bayesinv.core.parallel import run_all
 from bayesinv.inference.sites import (
     ACTIVE,
-    COORDINATES_SITE,
     LOG_JACOBIAN,
     LogDensities,
     Model,
@@ -32,12 +31,13 @@ from bayesinv.inference.sites import (
     Trace,
     is_data,
     is_latent,
+    is_parameter,
+    is_replaced,
     log_densities,
     recorded_values,
     trace_of,
 )
 
-__all__ = ["BATCH", "Target", "Trace", "Values"]  # SHIM
 # Arrays by the name of their site or quantity. They share their leading axes, which count draws.
 Values = dict[str, np.ndarray]
 # Each latent site's name, and its shape in unconstrained coordinates.
@@ -61,11 +61,14 @@ class ModelStructure:
         Names of the latent sites, and of those that hold data.
     plates
         For each axis of a site that lies in a plate: the site, the axis, and the plate's name.
+    is_reparametrised
+        Whether some latents are sampled in coordinates that the model offered.
     """
 
     latent: tuple[str, ...]
     observed: tuple[str, ...]
     plates: tuple[tuple[str, int, str], ...]
+    is_reparametrised: bool
 
 
 class Target:
@@ -81,7 +84,7 @@ class Target:
         If it has a true attribute `wide_vectors`, it is compiled for AVX-512, which is about a
         third faster. That is for tested models only: JAX 0.10 then returns zeros from `arctan`.
     reparametrise
-        Whether to use the `sampler_coordinates` that the model may offer.
+        Whether to use the coordinates that the model may offer; see `sites.offer_coordinates`.
 
     Attributes
     ----------
@@ -98,14 +101,12 @@ class Target:
     def __init__(self, model: Model, *, reparametrise: bool = True) -> None:
         self.source = model
         self._wide_vectors = getattr(model, "wide_vectors", False)
-        self.model = self._unchanged_model = jax.device_put(_as_pytree(model))
-        coordinates = getattr(model, "sampler_coordinates", None) if reparametrise else None
-        if coordinates is not None:
-            self.model = Reparametrised(self.model, jax.device_put(coordinates))
+        self._unchanged_model = jax.device_put(_as_pytree(model))
+        self.model = (
+            Reparametrised(self._unchanged_model) if reparametrise else self._unchanged_model
+        )
 
         latents, active, self.structure = _draw_latents(self.model, 0)
-        if coordinates is not None:
-            _, _, self.structure = _draw_latents.eval_shape(self._unchanged_model, 0)
         self._shapes = tuple((name, value.shape[1:]) for name, value in latents.items())
         self._active = _as_rows(active)[0] if active else np.zeros(0, bool)
         owners = [name for name, shape in self._shapes for _ in range(int(np.prod(shape)))]
@@ -120,7 +121,7 @@ class Target:
 
     def in_own_coordinates(self) -> "Target":
         """The target whose latents are the model's own, so that `draw` draws from its prior."""
-        if isinstance(self.model, Reparametrised):
+        if self.structure.is_reparametrised:
             return Target(self.source, reparametrise=False)
         return self
 
@@ -145,7 +146,6 @@ class Target:
         """Every latent and deterministic site, for points along any leading axes."""
         rows = self._padded(x.reshape(-1, self.size))
         flat = _map_batches(lambda batch: self._evaluate(batch)[1], rows)
-        flat.pop(COORDINATES_SITE, None)
         leading = x.shape[:-1]
         return {name: value.reshape(*leading, *value.shape[1:]) for name, value in flat.items()}
 
@@ -270,9 +270,10 @@ def _structure_of(trace: Trace) -> ModelStructure:
             if axis >= 0 and np.shape(site["value"])[axis] == plate.size:
                 plates.append((name, axis, plate.name))
     return ModelStructure(
-        latent=tuple(name for name, site in trace.items() if is_latent(site)),
+        latent=tuple(name for name, site in trace.items() if is_parameter(site)),
         observed=tuple(name for name, site in trace.items() if is_data(site)),
         plates=tuple(plates),
+        is_reparametrised=any(map(is_replaced, trace.values())),
     )
 
 

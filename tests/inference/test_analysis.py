@@ -18,7 +18,7 @@ import bayesinv
 from bayesinv.inference.brief import sample_by_importance
 from bayesinv.inference.posterior import ModelComparison
 from bayesinv.inference.predictive import log_prob_given_others
-from bayesinv.inference.sites import restrict_prior
+from bayesinv.inference.sites import offer_coordinates, restrict_prior
 from bayesinv.inference.target import Target
 
 NOISE = 0.3
@@ -268,11 +268,13 @@ class AboutACycle:
 class EchoModel:
     """Its posterior has a narrow peak at every whole delay, and the Gaussian prior weights them."""
 
-    sampler_coordinates: AboutACycle
+    coordinates: AboutACycle
 
     def __call__(self):
+        offer_coordinates(self.coordinates)
         delay = numpyro.sample("delay", dist.Normal(0, 2))
         numpyro.sample("phase", dist.Normal(delay - jnp.round(delay), 1e-5), obs=0.0)
+        return delay
 
 
 def about_cycle(centre):
@@ -288,6 +290,22 @@ def test_sampler_coordinates_find_one_optimum_and_leave_the_prior_alone():
     assert analysis.log_evidence == pytest.approx(stats.norm(0, 2).logpdf(3), abs=0.1)
     assert float(analysis.posterior["prior"]["delay"].std()) == pytest.approx(2, rel=0.06)
     assert set(analysis.posterior.children) == GROUPS
+
+
+def test_offered_coordinates_hold_inside_a_model_with_latents_of_its_own():
+    def two_echoes():
+        early = numpyro.handlers.scope(about_cycle(-1), "early")()
+        late = numpyro.handlers.scope(about_cycle(2), "late")()
+        bias = numpyro.sample("bias", dist.Normal())
+        numpyro.sample("gap", dist.Normal(late - early + bias, 1), obs=4.0)
+
+    posterior = bayesinv.sample(two_echoes, effort=0.03)
+    values = posterior.values()
+    assert set(values) == {"early/delay", "late/delay", "bias"}
+    assert values["early/delay"].mean() == pytest.approx(-1, abs=1e-6)
+    assert values["bias"].mean() == pytest.approx(0.5, abs=0.06)
+    expected = stats.norm(0, 2).logpdf([-1, 2]).sum() + stats.norm(0, np.sqrt(2)).logpdf(1)
+    assert posterior.log_evidence == pytest.approx(expected, abs=0.1)
 
 
 def test_optima_that_share_a_name_are_one_model():

@@ -151,7 +151,6 @@ def test_the_model_can_be_extended():
     def with_a_probe():
         numpyro.sample("probe", dist.Normal(ping()["thickness"][0], 0.002), obs=1.7)
 
-    with_a_probe.sampler_coordinates = ping.sampler_coordinates
     speed = bayesinv.sample(with_a_probe, method="laplace").values()["speed"][..., 0]
     assert speed.mean() == pytest.approx(1470, abs=2)
     assert speed.std() < 3

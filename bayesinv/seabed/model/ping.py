@@ -10,7 +10,7 @@ import numpyro.distributions as dist
 from jax import Array
 
 from bayesinv.inference.description import Description
-from bayesinv.inference.sites import restrict_prior
+from bayesinv.inference.sites import offer_coordinates, restrict_prior
 from bayesinv.seabed.forward.reflection import Numbers, SeabedColumn
 from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.density import PingDensity
@@ -99,6 +99,7 @@ class PingModel:
 
     def __call__(self) -> dict[str, Array]:
         """Run the model, and return the seabed's quantities."""
+        offer_coordinates(self.sampler_coordinates)
         spectrum = self.density.spectrum
         count = self.structure.count
         seabed = self._seabed()
