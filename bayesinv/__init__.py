@@ -53,7 +53,7 @@ _HOMES = {
     "SamplerSettings": "inference.settings",
     "analyse": "inference.analysis",
     "layered_model": "layered.model",
-    "sample": "inference.run",
+    "sample": "inference.samplers.run",
     "source_model": "location.inversion.locate",
 }
 # These methods are public as packages.
@@ -75,7 +75,7 @@ if TYPE_CHECKING:
     from bayesinv.inference.analysis import analyse as analyse
     from bayesinv.inference.description import Description as Description
     from bayesinv.inference.posterior import Posterior as Posterior
-    from bayesinv.inference.run import sample as sample
+    from bayesinv.inference.samplers.run import sample as sample
     from bayesinv.inference.settings import SamplerSettings as SamplerSettings
     from bayesinv.io.curves.reading import read_curves as read_curves
     from bayesinv.layered.model import layered_model as layered_model

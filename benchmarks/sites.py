@@ -20,7 +20,7 @@ FIELD = SHARED / "field"
 PROBLEMS = SHARED / "problems"
 
 
-def beside_truth(name, ground, records):
+def compare_with_truth(name, ground, records):
     """Run `masw`, and print its Vs averages and its soft layers beside those of `ground`."""
     result = bayesinv.masw(records)
     result.save(ROOT / "out" / name)
@@ -48,7 +48,7 @@ def synthetic(name):
     """One of the public sets of simulated records."""
     folder = FIELD / "synthetic" / name
     ground, _ = read_ground(folder / "true_model.csv")
-    beside_truth(name, ground, folder / "*.su")
+    compare_with_truth(name, ground, folder / "*.su")
 
 
 def model_0():
@@ -70,7 +70,7 @@ def lid():
         shot(ground, np.arange(48.0), source, noise=0.02, seed=seed)
         for seed, source in enumerate((-8, -16, 59))
     ]
-    beside_truth("stiff-lid", ground, records)
+    compare_with_truth("stiff-lid", ground, records)
 
 
 def twice_as_dense(curve):

@@ -128,7 +128,8 @@ def test_public_functions_name_their_keywords_and_their_results_are_exported():
     packages = [bayesinv, *(getattr(bayesinv, name) for name in bayesinv._PACKAGES)]
     public = [getattr(package, name) for package in packages for name in package.__all__]
     for function in filter(inspect.isfunction, public):
-        assert not inspect.getfullargspec(function).varkw, function.__name__
+        kinds = [each.kind for each in inspect.signature(function).parameters.values()]
+        assert inspect.Parameter.VAR_KEYWORD not in kinds, function.__name__
         assert function.__doc__, function.__name__
         returned = function.__annotations__["return"]
         if inspect.isclass(returned) and issubclass(returned, bayesinv.Result):

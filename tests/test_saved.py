@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import bayesinv
 from bayesinv import InputError
-from bayesinv.io.tables.writer import read_written, write_table
+from bayesinv.io.tables.writer import read_output_table, write_table
 
 DATA = Path(__file__).parent / "data"
 RELEASED = DATA / "format-1"  # written by release 0.1.0; never to be made again
@@ -63,7 +63,7 @@ def test_a_loaded_result_is_like_the_fresh_one(tmp_path):
 def test_tables_come_back_as_they_were(tmp_path):
     columns = {"site": ["007", "1"], "note": ["=1+1", 'a,"b"\nü'], "value": [0.1, None]}
     write_table(tmp_path / "a.csv", columns)
-    found = read_written(tmp_path / "a.csv")
+    found = read_output_table(tmp_path / "a.csv")
     assert all(found[name].tolist() == columns[name] for name in ("site", "note"))
     np.testing.assert_array_equal(found["value"], [0.1, np.nan])
 

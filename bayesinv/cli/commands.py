@@ -9,7 +9,7 @@ from bayesinv.cli.demos import INPUT_FOLDER, PreparedDemo, prepare
 from bayesinv.cli.parser import DEMO, Invocation
 from bayesinv.cli.terminal import ExitStatus, print_to_stderr, print_to_stdout, progress_bar
 from bayesinv.cli.twins import TWINS
-from bayesinv.core.messages import Progress, some
+from bayesinv.core.messages import Progress, abridged_list
 from bayesinv.core.units import FEET, METRES
 from bayesinv.inference.settings import check_seed
 from bayesinv.io.output.folder import TASKS, check_writable
@@ -48,7 +48,7 @@ def run(invocation: Invocation) -> ExitStatus:
     for notice in result.warnings:
         print_to_stderr(f"Warning: {notice.message}")
     if stale_files:
-        stale = some(stale_files)
+        stale = abridged_list(stale_files)
         print_to_stderr(f"Warning: {invocation.output} still holds an earlier run's {stale}.")
     if not invocation.quiet:
         print_to_stderr(f"Report: {invocation.output / 'report.html'}")
@@ -92,5 +92,5 @@ def _print_answer(result: Result, demo: PreparedDemo | None, feet: bool) -> None
     print_to_stdout(result.answer(feet=feet))
     if demo:
         print_to_stdout("")
-        for line in demo.beside_truth(result, FEET if feet else METRES):
+        for line in demo.compare_with_truth(result, FEET if feet else METRES):
             print_to_stdout(line)

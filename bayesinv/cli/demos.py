@@ -29,14 +29,14 @@ class PreparedDemo:
         Its positional arguments.
     options
         Its options, each under the name of its twin's argument.
-    beside_truth
+    compare_with_truth
         Given the result and the units to show, it gives lines that compare it with the truth.
     """
 
     command: str
     inputs: Path | list[Path]
     options: dict[str, object]
-    beside_truth: Callable[[Any, Units], list[str]]
+    compare_with_truth: Callable[[Any, Units], list[str]]
 
     def run(self, folder: Path, progress: Progress | None, *, feet: bool = False) -> Result:
         """Call the twin as the command would, with `folder` for its output."""
@@ -125,4 +125,4 @@ def prepare(
         options |= twin.accepted({"method": method})
     if seed is not None:
         options |= twin.accepted({"seed": seed})
-    return PreparedDemo(command, inputs, options, example.beside_truth)
+    return PreparedDemo(command, inputs, options, example.compare_with_truth)

@@ -19,7 +19,7 @@ class Example:
         Further arguments of the command that name a file that was written.
     options
         Its other arguments, under the keywords of the command's Python function.
-    beside_truth
+    compare_with_truth
         Takes the command's result and the reader's units. It returns lines of text that compare
         the result with the values from which the input was simulated.
     """
@@ -27,4 +27,4 @@ class Example:
     inputs: str | list[str]
     files: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
-    beside_truth: Callable[[Any, Units], list[str]] = lambda result, units: []
+    compare_with_truth: Callable[[Any, Units], list[str]] = lambda result, units: []

@@ -46,13 +46,13 @@ class Line:
         """Return each point's distance along the line from its origin, m."""
         return (points[..., :2] - self.origin) @ self.direction
 
-    def aside(self, points: np.ndarray) -> np.ndarray:
+    def distance_from(self, points: np.ndarray) -> np.ndarray:
         """Return each point's distance from the line, on either side, m."""
         east, north = self.direction
         normal = np.array([-north, east])
         return np.abs((points[..., :2] - self.origin) @ normal)
 
-    def described(self) -> str:
+    def description(self) -> str:
         """Return the end of a sentence that tells a user how positions are counted."""
         east, north = self.direction
         x, y = self.origin

@@ -31,7 +31,7 @@ class Notice:
     warning: bool = True
 
 
-def some(items: Sequence[object], most: int = 8) -> str:
+def abridged_list(items: Sequence[object], most: int = 8) -> str:
     """List the first `most` items and count the rest, as in "a, b and 5 more".
 
     A single further item is listed too, since that is no longer than "and 1 more".
@@ -53,7 +53,7 @@ def numbered(noun: str, numbers: Iterable[int]) -> str:
             runs.append([number])
     spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
     plural = "s" if len(ordered) > 1 else ""
-    return f"{noun}{plural} {some(spans)}"
+    return f"{noun}{plural} {abridged_list(spans)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -25,7 +25,7 @@ from bayesinv.inference.parameters import (
 from bayesinv.inference.pooling import Pooling, take_rows
 from bayesinv.inference.posterior import ModelComparison
 from bayesinv.inference.predictive import draw_prior_values, predict
-from bayesinv.inference.run import compare_models
+from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.sites import Model
 from bayesinv.inference.target import Values

@@ -1,6 +1,6 @@
 """Notices about input files, merged so that many files with the same notice give one line."""
 
-from bayesinv.core.messages import Notice, some
+from bayesinv.core.messages import Notice, abridged_list
 
 # How many files a merged notice names before it only counts the rest.
 _FILES_NAMED_IN_WARNING = 8
@@ -18,7 +18,7 @@ class Notes:
         # The inner dictionaries serve as sets that keep their order.
         self._files: dict[Notice, dict[str, None]] = {}
 
-    def say(self, name: str, code: str, message: str) -> None:
+    def inform(self, name: str, code: str, message: str) -> None:
         """Record how the file `name` was understood. This is information, not a warning."""
         self._add(Notice(code, message, warning=False), name)
 
@@ -37,7 +37,7 @@ class Notes:
         merged = []
         for notice, names in self._files.items():
             named = _FILES_NAMED_IN_WARNING if notice.warning else _FILES_NAMED_IN_INFORMATION
-            message = f"{some(list(names), named)}: {notice.message}"
+            message = f"{abridged_list(list(names), named)}: {notice.message}"
             merged.append(Notice(notice.code, message, notice.warning))
         return merged
 

@@ -52,11 +52,11 @@ _CORRELATIONS = (
 
 # One entry for each error model: its S, L and J, and what follows from them.
 _ERROR_MODELS = [(scale, *correlation) for scale, correlation in product(_SCALES, _CORRELATIONS)]
-SCALE, LENGTH, _JITTER_SHARE = np.array(_ERROR_MODELS).T
-_DRIFT_VARIANCE = SCALE**2 * (1 - _JITTER_SHARE)
-_JITTER_VARIANCE = SCALE**2 * _JITTER_SHARE
+ERROR_SCALES, CORRELATION_LENGTHS, _JITTER_SHARE = np.array(_ERROR_MODELS).T
+_DRIFT_VARIANCE = ERROR_SCALES**2 * (1 - _JITTER_SHARE)
+_JITTER_VARIANCE = ERROR_SCALES**2 * _JITTER_SHARE
 # The prior odds of an error model are inverse to its S.
-_LOG_PRIOR = -np.log(SCALE * np.sum(1 / SCALE))
+_LOG_PRIOR = -np.log(ERROR_SCALES * np.sum(1 / ERROR_SCALES))
 
 # The filter's running product of densities is divided by this whenever it falls below it.
 _RESCALE_BELOW = 1e-100
@@ -234,7 +234,7 @@ class CurveErrors(Distribution):
             residual=residual.T,
             probability=probability.T,
             outlier_density=outlier_density,
-            correlation=jnp.exp(-points.gap[:, None] / LENGTH),
+            correlation=jnp.exp(-points.gap[:, None] / CORRELATION_LENGTHS),
             used=used,
         )
         run = batch_last(partial(_kalman_filter, keep_responsibility))
@@ -304,7 +304,7 @@ def _draw_residual(
 ) -> Array:
     """Turn standard normal and uniform numbers into residuals, under one random error model."""
     model = jnp.sum(np.cumsum(np.exp(_LOG_PRIOR))[:-1] < uniforms[0, 0])
-    parameters = jnp.array([_DRIFT_VARIANCE, _JITTER_VARIANCE, LENGTH])
+    parameters = jnp.array([_DRIFT_VARIANCE, _JITTER_VARIANCE, CORRELATION_LENGTHS])
     drift_variance, jitter_variance, length = parameters[:, model]
 
     def step(before: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ from bayesinv.core.ground import (
     vp_from_poisson,
 )
 from bayesinv.inference.sites import restrict_prior, standard_normals
-from bayesinv.layered.space import AUTOMATIC, GARDNER, GroundPrior, Property
+from bayesinv.layered.space import AUTOMATIC, GARDNER, GroundPrior, PropertyPrior
 
 # The mean and the scale of the logistic step in ln Vs. Ground mostly stiffens with depth, yet about
 # one step in four is downwards, and one in forty is more than fourfold.
@@ -161,7 +161,7 @@ def sample_log_uniform(name: str, low: float, high: float) -> Array:
     return numpyro.deterministic(name, _log_uniform(low, high, _to_quantile(latent)))
 
 
-def _sample_latent(name: str, prior: Property, present: Array) -> Array:
+def _sample_latent(name: str, prior: PropertyPrior, present: Array) -> Array:
     """Draw a standard normal for each layer in which the property is free. The others get 0."""
     free = np.flatnonzero(prior.free)
     zeros = jnp.zeros(len(prior.rules))
@@ -199,7 +199,7 @@ def _least_of_uniforms(count: Array, low: Array, high: Array, quantile: Array) -
     return _WeightedDraw(low - room * jnp.expm1(log_rest), log_weight)
 
 
-def _count_sharing_bound(prior: Property, ordered: Array) -> Array:
+def _count_sharing_bound(prior: PropertyPrior, ordered: Array) -> Array:
     """Count, for each layer, the `ordered` ones from it downwards that share its upper bound.
 
     They must all fit under that bound, so the layer takes the least of so many draws. The count is
@@ -209,14 +209,14 @@ def _count_sharing_bound(prior: Property, ordered: Array) -> Array:
     return jnp.maximum(jnp.sum(jnp.triu(same_bound) & ordered, axis=1), 1)
 
 
-def _sample_density(prior: Property, present: Array) -> Array:
+def _sample_density(prior: PropertyPrior, present: Array) -> Array:
     """Draw densities, uniform between their bounds. Gardner's rule is applied later."""
     width = prior.high - prior.low
     quantile = _to_quantile(_sample_latent("density", prior, present))
     return prior.low + width * quantile
 
 
-def _sample_thickness(prior: Property, present: Array) -> _WeightedDraw:
+def _sample_thickness(prior: PropertyPrior, present: Array) -> _WeightedDraw:
     """Draw the thicknesses, m, from the top down.
 
     A thickness or a depth that the user bounds is log-uniform. Automatic interfaces are log-uniform
@@ -342,7 +342,7 @@ def _automatic_vp(vs: Array, quantile: Array, *, under_water: bool) -> Array:
 
 
 def _bounded_vp(
-    prior: Property, vs: Array, low: Array, high: Array, quantile: Array
+    prior: PropertyPrior, vs: Array, low: Array, high: Array, quantile: Array
 ) -> _WeightedDraw:
     """Draw Vp from the part of its range that makes a solid, weighted by its length in ln Vp."""
     applies = prior.follows("vp")
@@ -353,7 +353,7 @@ def _bounded_vp(
     return _WeightedDraw(vp, jnp.log(jnp.log(ratio)))
 
 
-def _with_wetness(prior: Property, thickness: Array, latent: Array) -> Array:
+def _with_wetness(prior: PropertyPrior, thickness: Array, latent: Array) -> Array:
     """Correlate the automatic layers' latents of Vp, and shift them by their depth.
 
     Layers i and j have the correlation 0.8^|i − j|. A layer's depth is that of its middle, and the

@@ -72,7 +72,7 @@ class PropertyRule:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Property:
+class PropertyPrior:
     """One property's rule and bounds in each solid layer, from the top down.
 
     Attributes
@@ -128,10 +128,10 @@ class GroundPrior:
     """
 
     count: np.ndarray
-    vs: Property
-    base: Property
-    elastic: Property
-    density: Property
+    vs: PropertyPrior
+    base: PropertyPrior
+    elastic: PropertyPrior
+    density: PropertyPrior
     top_vs: np.ndarray
     water: Layer | None
     increasing: bool = field(metadata={"static": True})
@@ -247,7 +247,7 @@ def _water_layer(water: LayerPrior) -> Layer:
     return jax.tree.map(np.asarray, Layer(**values))
 
 
-def _as_property(name: str, layers: Sequence[_KeyBounds]) -> Property:
+def _as_property(name: str, layers: Sequence[_KeyBounds]) -> PropertyPrior:
     lows = []
     highs = []
     rules = []
@@ -255,10 +255,10 @@ def _as_property(name: str, layers: Sequence[_KeyBounds]) -> Property:
         lows.append(low)
         highs.append(high)
         rules.append(PropertyRule(key, free=bool(low < high)))
-    return Property(np.array(lows, float), np.array(highs, float), tuple(rules), name)
+    return PropertyPrior(np.array(lows, float), np.array(highs, float), tuple(rules), name)
 
 
-def _vs_property(layers: Sequence[LayerPrior], automatic: Range, increasing: bool) -> Property:
+def _vs_property(layers: Sequence[LayerPrior], automatic: Range, increasing: bool) -> PropertyPrior:
     """Return the bounds on Vs, narrowed to what each layer's Vp and its neighbours allow."""
     vs = _as_property("vs", [_key_bounds(layer, ("vs",), automatic) for layer in layers])
     highest_vp = np.array([layer.vp[1] if layer.vp else np.inf for layer in layers])
@@ -280,7 +280,7 @@ def _vs_property(layers: Sequence[LayerPrior], automatic: Range, increasing: boo
     return replace(vs, low=low, high=high)
 
 
-def _base_property(layers: Sequence[LayerPrior], automatic: Range) -> Property:
+def _base_property(layers: Sequence[LayerPrior], automatic: Range) -> PropertyPrior:
     """Return the bounds on the layers' bases, with the automatic ones fitted around the others."""
     keys = ("thickness", "depth")
     base = _as_property("depth", [_key_bounds(layer, keys, automatic) for layer in layers])
@@ -301,7 +301,7 @@ def _base_property(layers: Sequence[LayerPrior], automatic: Range) -> Property:
     return replace(base, low=low, high=high)
 
 
-def _check_depths_in_order(base: Property) -> None:
+def _check_depths_in_order(base: PropertyPrior) -> None:
     """Refuse a depth that cannot lie below the layers above it."""
     shallowest = 0.0  # that the next layer's top can be, m
     for index, rule in enumerate(base.rules):

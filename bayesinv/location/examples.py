@@ -42,7 +42,7 @@ def locate(folder: Path, seed: int) -> Example:
     )
     traces = signal.lfilter(numerator, denominator, record.traces)
     write_su(replace(record, traces=traces, source=None), folder / "blow.su")
-    return Example(["blow.su"], beside_truth=_beside_truth)
+    return Example(["blow.su"], compare_with_truth=_beside_truth)
 
 
 def _beside_truth(result: Location, units: Units) -> list[str]:

@@ -20,7 +20,7 @@ def scaled(traces: np.ndarray) -> np.ndarray:
     return traces / np.sqrt(np.maximum(power, np.finfo(float).tiny))
 
 
-def loudness(traces: np.ndarray, sample_rate: float) -> np.ndarray:
+def smoothed_power(traces: np.ndarray, sample_rate: float) -> np.ndarray:
     """Each channel's smoothed power over its mean power, shape (channel, sample)."""
     max_width = max(traces.shape[1] // MIN_SMOOTHING_WINDOWS, 1)
     width = int(np.clip(SMOOTHING_SECONDS * sample_rate, 1, max_width))

@@ -11,12 +11,12 @@ from bayesinv.core.record import Record
 from bayesinv.processing.envelope import (
     QUIET_SHARE,
     loudest_stretch,
-    loudness,
     quiet_level,
     scaled,
+    smoothed_power,
     widen,
 )
-from bayesinv.processing.spread import ReceiverPair, Spread, unit
+from bayesinv.processing.spread import ReceiverPair, Spread, unit_phasor
 
 # All picks lie on one grid of frequencies, ANCHOR_HZ × STEPⁿ, so that those of different records
 # can be pooled. It has this many points in an octave.
@@ -107,7 +107,7 @@ class Spectra:
         return Spread(self.record.offsets, order)
 
     @property
-    def audible(self) -> np.ndarray:
+    def above_noise(self) -> np.ndarray:
         """Mask of the frequencies at which the blow stands above the noise."""
         return self.contrast >= MIN_CONTRAST
 
@@ -130,9 +130,9 @@ class Spectra:
         mirrored about the stronger one, and passes for a slower mode. So only what is steady over
         frequency is removed.
         """
-        rows = np.flatnonzero(self.audible)
+        rows = np.flatnonzero(self.above_noise)
         if not len(rows):
-            return unit(self.values)
+            return unit_phasor(self.values)
         offsets = self.spread.offsets
         # A receiver at the source is treated as about one spacing away.
         spreading = np.sqrt(np.maximum(offsets, offsets.mean() / len(offsets)))
@@ -210,7 +210,7 @@ def _blow_windows(record: Record, frequency: np.ndarray) -> list[_BlowWindow]:
     length = fft.next_fast_len(2 * samples, real=True)
     transform = fft.rfft(record.traces, length)
     bins = fft.rfftfreq(length, 1 / rate)
-    mean_power = loudness(record.traces, rate).mean(axis=0)
+    mean_power = smoothed_power(record.traces, rate).mean(axis=0)
     core = np.array(loudest_stretch(mean_power, CORE_SHARE)) / rate
     relative_edges = 1 + BAND_SIGMAS * BAND_WIDTH * np.array([-1, 1])
 

@@ -60,7 +60,7 @@ def outgoing(wavenumber: np.ndarray | float, offsets: np.ndarray, order: int = 0
     return special.j1(argument) - 1j * special.y1(argument)
 
 
-def unit(values: np.ndarray) -> np.ndarray:
+def unit_phasor(values: np.ndarray) -> np.ndarray:
     """The phase of complex values, as numbers of modulus 1. Zero stays zero."""
     return values / np.maximum(np.abs(values), np.finfo(float).tiny)
 
@@ -132,7 +132,7 @@ class Spread:
 
     def steering(self, wavenumber: np.ndarray | float) -> np.ndarray:
         """The phase of a cylindrical wave at each receiver, of modulus 1; shape (..., offset)."""
-        return unit(outgoing(wavenumber, self.offsets, self.order))
+        return unit_phasor(outgoing(wavenumber, self.offsets, self.order))
 
     def beam(self, values: np.ndarray) -> np.ndarray:
         """The beam power |mean(values × conj(steering))|² at each trial wavenumber.

@@ -8,7 +8,7 @@ from html import escape
 from io import BytesIO
 from typing import TYPE_CHECKING, Any
 
-from bayesinv.io.output.folder import plain
+from bayesinv.io.output.folder import to_json_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,12 +69,12 @@ class Widget:
     def content(self) -> dict[str, Any]:
         """The data for the script. The axes' place is known only once the plot has been drawn."""
         if not self.plot:
-            return plain(self.data)
+            return to_json_value(self.data)
         ax = self.plot.figure.axes[0]
         left, right = ax.get_position().intervalx
         first, last = ax.get_xlim()
         axis = {"left": left, "right": right, "from": first, "to": last}
-        return plain(self.data | {"axis": axis})
+        return to_json_value(self.data | {"axis": axis})
 
 
 @dataclass(frozen=True)

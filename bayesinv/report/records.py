@@ -8,8 +8,8 @@ import numpy as np
 from bayesinv.core.curve import UNKNOWN_MODE, Curve
 from bayesinv.core.record import Record
 from bayesinv.core.units import METRES, Units
-from bayesinv.processing.dispersion.image import Image
-from bayesinv.processing.envelope import loudest_stretch, loudness
+from bayesinv.processing.dispersion.image import DispersionImage
+from bayesinv.processing.envelope import loudest_stretch, smoothed_power
 from bayesinv.report.style import BLUE, VERMILION, plain_log_axis
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def plot_gather(record: Record, ax: "Axes", units: Units = METRES) -> None:
 
 def _shown_samples(record: Record) -> slice:
     """The loud part of the record, with a margin."""
-    power = loudness(record.traces, record.sample_rate).mean(axis=0)
+    power = smoothed_power(record.traces, record.sample_rate).mean(axis=0)
     start, stop = loudest_stretch(power, _SHOWN_SHARE)
     margin = (stop - start) // 4 + 1
     return slice(max(start - margin, 0), stop + margin)
@@ -92,7 +92,9 @@ def _signed_offsets(record: Record) -> np.ndarray:
     return np.copysign(offsets, along) if in_line else offsets
 
 
-def plot_image(image: Image, curve: Curve | None, ax: "Axes", units: Units = METRES) -> None:
+def plot_image(
+    image: DispersionImage, curve: Curve | None, ax: "Axes", units: Units = METRES
+) -> None:
     """Draw a dispersion image, with the wavelengths that the spread supports.
 
     The phase velocities in `curve` that are of the image's wave type are drawn on it, with ±1 σ.

@@ -12,11 +12,11 @@ from bayesinv.io.output.folder import (
     FORMAT,
     SUMMARY,
     VIEW,
-    Source,
+    InputFile,
     earlier_files,
     files_in,
-    plain,
     replacing,
+    to_json_value,
     write_json,
 )
 from bayesinv.report.page import Page, Section, notebook_card, render
@@ -94,7 +94,7 @@ class Result(ResultView):
     """
 
     _title: ClassVar[str]
-    _sources: tuple[Source, ...]
+    _sources: tuple[InputFile, ...]
     _settings: dict[str, Any]
 
     @property
@@ -102,7 +102,7 @@ class Result(ResultView):
         """The content of summary.json, in SI units."""
         notes = [notice for notice in self.notices if not notice.warning]
         inputs = [{"name": source.path.name, "sha256": source.sha256} for source in self._sources]
-        return plain(
+        return to_json_value(
             {
                 "format": FORMAT,
                 "version": __version__,
@@ -147,7 +147,7 @@ class Result(ResultView):
 
     def _view(self) -> dict[str, Any]:
         """The content of view.json, from which `load` shows the result again."""
-        return plain(
+        return to_json_value(
             {
                 "title": self._title,
                 "converged": self.converged,

@@ -12,7 +12,7 @@ from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.units import FEET, METRES, Units
 from bayesinv.io.output.folder import VIEW, read_folder, replacing
 from bayesinv.io.output.netcdf import read_tree
-from bayesinv.io.tables.writer import read_written
+from bayesinv.io.tables.writer import read_output_table
 from bayesinv.report.result import ResultView
 from bayesinv.report.sketch import Sketch
 
@@ -61,7 +61,7 @@ class SavedResult(ResultView):
         tables = {}
         for name in self.summary["files"]:
             if name.endswith(".csv") and "/" not in name:
-                tables[name.removesuffix(".csv")] = read_written(self.folder / name)
+                tables[name.removesuffix(".csv")] = read_output_table(self.folder / name)
         return tables
 
     def save(self, folder: str | Path) -> None:

@@ -52,7 +52,7 @@ def seabed(folder: Path, seed: int) -> Example:
     seabeds = [channel(along) for along in np.arange(_PINGS) / _PINGS]
     path = folder / "line.sgy"
     simulate(seabeds, CHIRP, snr=_SNR, gain=_GAIN, spacing=_SPACING, seed=seed, path=path)
-    return Example(path.name, options={"gain": _GAIN}, beside_truth=_beside_truth)
+    return Example(path.name, options={"gain": _GAIN}, compare_with_truth=_beside_truth)
 
 
 def _beside_truth(result: SeabedInversion, units: Units) -> list[str]:

@@ -63,12 +63,12 @@ _POCKET_VS_DROP = 60  # m/s
 def masw(folder: Path, seed: int) -> Example:
     """Three shots over `TRUTH`, and its Vs log."""
     shots = _write_shots(folder, seed)
-    return Example(shots, {"log": _write_log(folder)}, beside_truth=_compare_averages)
+    return Example(shots, {"log": _write_log(folder)}, compare_with_truth=_compare_averages)
 
 
 def pick(folder: Path, seed: int) -> Example:
     """Three shots over `TRUTH`."""
-    return Example(_write_shots(folder, seed), beside_truth=_compare_picks)
+    return Example(_write_shots(folder, seed), compare_with_truth=_compare_picks)
 
 
 def invert(folder: Path, seed: int) -> Example:
@@ -76,7 +76,7 @@ def invert(folder: Path, seed: int) -> Example:
     frequency = np.geomspace(4, 60, 32).round(2)
     curve = _noisy_curve(TRUTH, frequency, np.random.default_rng(seed))
     write_curve(curve, folder / "curve.csv")
-    return Example(["curve.csv"], {"log": _write_log(folder)}, beside_truth=_compare_averages)
+    return Example(["curve.csv"], {"log": _write_log(folder)}, compare_with_truth=_compare_averages)
 
 
 def forward(folder: Path, seed: int) -> Example:
@@ -93,7 +93,7 @@ def section(folder: Path, seed: int) -> Example:
         name = f"shot{index:02}.su"
         write_su(record, folder / name)
         names.append(name)
-    return Example(names, options={"step": 8, "soft": 150}, beside_truth=_compare_section)
+    return Example(names, options={"step": 8, "soft": 150}, compare_with_truth=_compare_section)
 
 
 def campaign(folder: Path, seed: int) -> Example:
@@ -106,7 +106,7 @@ def campaign(folder: Path, seed: int) -> Example:
         write_curve(_noisy_curve(ground, frequency, rng), folder / name)
         names.append(name)
     (folder / "model.toml").write_text("layers = 3\n")
-    return Example(names, {"model": "model.toml"}, beside_truth=_compare_sites)
+    return Example(names, {"model": "model.toml"}, compare_with_truth=_compare_sites)
 
 
 def ground_along_line(x: float) -> Ground:

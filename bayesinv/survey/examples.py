@@ -37,7 +37,7 @@ def simulate(folder: Path, seed: int) -> Example:
         inputs=site_examples.forward(folder, seed).inputs,
         files={"noise": _write_noise_record(folder, seed)},
         options={"geophones": 48, "components": "ZR", "stacks": 5, "noise_gain": 1},
-        beside_truth=_compare_picks,
+        compare_with_truth=_compare_picks,
     )
 
 
@@ -48,7 +48,7 @@ def design(folder: Path, seed: int) -> Example:
         inputs="two-layers.csv",
         files={"noise": _write_noise_record(folder, seed)},
         options={"target": "depth0=5%", "noise_gain": 1, "check": 30},
-        beside_truth=_compare_estimates,
+        compare_with_truth=_compare_estimates,
     )
 
 

@@ -23,7 +23,7 @@ _TASKS_PER_WORKER = 2
 
 
 @dataclass(frozen=True)
-class Failure:
+class TaskFailure:
     """Why a task gave no result.
 
     Attributes
@@ -113,7 +113,7 @@ class Workers:
     ) -> Iterator[_PendingTask]:
         """Yield the tasks that have no saved result, and enter the files of the rest in `saved`."""
         for number, task in enumerate(tasks):
-            path = None if self.resume is None else store.place(Path(self.resume), task)
+            path = None if self.resume is None else store.result_path(Path(self.resume), task)
             # Loading proves the file whole. The result is dropped until its turn, to save memory.
             if path and store.load(path) is not store.MISSING:
                 saved[number] = path
@@ -121,15 +121,15 @@ class Workers:
                 yield _PendingTask(number, task, path)
 
 
-def attempt(function: Callable[..., _Result], *arguments: Any) -> _Result | Failure:
-    """Call a function, and return any exception as a `Failure`, so that other tasks go on."""
+def attempt(function: Callable[..., _Result], *arguments: Any) -> _Result | TaskFailure:
+    """Call a function, and return any exception as a `TaskFailure`, so that other tasks go on."""
     try:
         return function(*arguments)
     except InputError as error:
-        return Failure(str(error))
+        return TaskFailure(str(error))
     except Exception as error:
         message = f"bayesinv itself failed ({type(error).__name__}: {error}). Please report this."
-        return Failure(message, input_at_fault=False)
+        return TaskFailure(message, input_at_fault=False)
 
 
 def _run_on(pool: WorkerPool, pending: Iterator[_PendingTask]) -> Iterator[tuple[int, Any]]:
@@ -145,7 +145,7 @@ def _run_on(pool: WorkerPool, pending: Iterator[_PendingTask]) -> Iterator[tuple
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             number, path = running.pop(future)
             result = future.result()
-            is_our_fault = isinstance(result, Failure) and not result.input_at_fault
+            is_our_fault = isinstance(result, TaskFailure) and not result.input_at_fault
             if path and not is_our_fault:
                 store.save(path, result)
             yield number, result

@@ -33,7 +33,7 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def place(folder: Path, task: Callable[[], object]) -> Path:
+def result_path(folder: Path, task: Callable[[], object]) -> Path:
     """The file in `folder` that holds, or will hold, the result of a task."""
     import joblib
 

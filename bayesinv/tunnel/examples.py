@@ -40,7 +40,7 @@ def tunnel(folder: Path, seed: int) -> Example:
         path=folder / "wall.su",
     )
     options = {"radius": RADIUS, "step": _STEP}
-    return Example(["wall.su"], options=options, beside_truth=_beside_truth)
+    return Example(["wall.su"], options=options, compare_with_truth=_beside_truth)
 
 
 def _true_depth(position: float) -> float:

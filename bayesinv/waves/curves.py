@@ -50,7 +50,7 @@ def phase_velocity(
     InputError
         If the ground is a batch, or the wave, the mode or a frequency is not usable.
     """
-    frequencies, number = checked(ground, frequency, wave, mode)
+    frequencies, number = checked_curve_arguments(ground, frequency, wave, mode)
     return _curve(ground, frequencies, number, wave, "phase")
 
 
@@ -67,7 +67,7 @@ def group_velocity(
     Array
         m/s, in the shape of `frequency`. NaN where the mode is not guided.
     """
-    frequencies, number = checked(ground, frequency, wave, mode)
+    frequencies, number = checked_curve_arguments(ground, frequency, wave, mode)
     return _curve(ground, frequencies, number, wave, "group")
 
 
@@ -88,11 +88,13 @@ def ellipticity(ground: Ground, frequency: ArrayLike, mode: int = 0) -> Array:
     A half-space with ν = 1/3 has 0.639. A mode trapped at depth has next to no motion at the
     surface, and its ratio is rounding noise.
     """
-    frequencies, number = checked(ground, frequency, "rayleigh", mode)
+    frequencies, number = checked_curve_arguments(ground, frequency, "rayleigh", mode)
     return _curve(ground, frequencies, number, "rayleigh", "ellipticity")
 
 
-def checked(ground: Ground, frequency: ArrayLike, wave: str, mode: int) -> tuple[Array, Array]:
+def checked_curve_arguments(
+    ground: Ground, frequency: ArrayLike, wave: str, mode: int
+) -> tuple[Array, Array]:
     """Check the arguments of a curve, and return the frequencies and the mode as arrays."""
     if wave not in SWEEPS:
         raise InputError(f"Unknown wave {wave!r}. Use 'rayleigh' or 'love'.")

@@ -21,13 +21,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayesinv.waves.column import Column, Layer
-from bayesinv.waves.sweep import (
-    Propagator,
-    SweepResult,
-    overflow_divisor,
-    propagator,
-    scan_upwards,
-)
+from bayesinv.waves.sweep import Propagator, SweepResult, overflow_divisor, propagator, scan_upwards
 
 
 class _Stiffness(NamedTuple):

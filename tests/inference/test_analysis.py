@@ -15,9 +15,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesinv
-from bayesinv.inference.brief import sample_by_importance
 from bayesinv.inference.posterior import ModelComparison
 from bayesinv.inference.predictive import log_prob_given_others
+from bayesinv.inference.samplers.brief import sample_by_importance
 from bayesinv.inference.sites import offer_coordinates, restrict_prior
 from bayesinv.inference.target import Target
 

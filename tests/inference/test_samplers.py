@@ -13,9 +13,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayesinv
-from bayesinv.inference.brief import compare_briefly
 from bayesinv.inference.diagnostics import worst_mixing
-from bayesinv.inference.run import compare_models
+from bayesinv.inference.samplers.brief import compare_briefly
+from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.sites import restrict_prior
 from bayesinv.inference.smc import schedule
 from bayesinv.inference.smc.chains import Chains

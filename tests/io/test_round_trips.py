@@ -15,7 +15,7 @@ from bayesinv.io.curves.reading import read_curves, write_curve, write_dinver, w
 from bayesinv.io.grounds.reading import read_grounds, write_geopsy, write_layers, write_model96
 from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.io.records.reading import read_records
-from bayesinv.io.tables.writer import read_written, write_table
+from bayesinv.io.tables.writer import read_output_table, write_table
 
 TRIALS = 40
 
@@ -178,5 +178,5 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
         text, numbers = zip(*csv.reader(file), strict=True)
     assert text == ("'=name", "'=1+1", "' @x", "'-2+3", "a;'+1", 'Øysand, "west"')
     assert numbers == ("x", "-1.5", "", "0.1", "2.0", "3.0")
-    names_read_back, _ = read_written(tmp_path / "table.csv").values()
+    names_read_back, _ = read_output_table(tmp_path / "table.csv").values()
     assert names_read_back.tolist() == names

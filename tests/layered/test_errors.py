@@ -100,7 +100,7 @@ def test_understated_errors_are_found_out_and_honest_ones_are_not_inflated():
 
     def mean_scale(stated_sigma):
         distribution, value = distribution_about(TRUE, Curve(FREQUENCY, noisy, stated_sigma))
-        return distribution.explain(value).errors @ errors.SCALE
+        return distribution.explain(value).errors @ errors.ERROR_SCALES
 
     # The prior's mean is 2.2, so both must be learnt from the points.
     assert 3 < mean_scale(SIGMA / 5) < 7
@@ -112,8 +112,8 @@ def test_draws_have_the_stated_size_and_correlation():
     values = np.asarray(distribution.sample(jax.random.key(0), (20000,)))[:, :COUNT]
     residuals = np.log(values / TRUE) * TRUE / SIGMA
 
-    within_sigma = 2 * stats.norm.cdf(1 / errors.SCALE) - 1
-    expected = 0.98 * np.average(within_sigma, weights=1 / errors.SCALE)
+    within_sigma = 2 * stats.norm.cdf(1 / errors.ERROR_SCALES) - 1
+    expected = 0.98 * np.average(within_sigma, weights=1 / errors.ERROR_SCALES)
     assert np.mean(np.abs(residuals) < 1) == pytest.approx(expected, abs=0.01)
 
     assert stats.spearmanr(residuals[:, 3], residuals[:, 4]).statistic > 0.2

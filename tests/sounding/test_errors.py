@@ -7,11 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from bayesinv.sounding.model.errors import (
-    SCATTER_BOUNDS,
-    IntensityErrors,
-    LogIntensityDistribution,
-)
+from bayesinv.sounding.model.errors import SCATTER_BOUNDS, IntensityErrors, LogIntensityDistribution
 
 RNG = np.random.default_rng(0)
 WAVELENGTH = np.array([100.0, 115.0, 200.0])

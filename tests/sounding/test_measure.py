@@ -105,7 +105,7 @@ def test_a_file_read_in_pieces_gives_the_same_and_its_name_can_be_the_station(
         (tmp_path / name).write_bytes(content)
     options = {"geometry": tmp_path / "g.csv", "reference": "fix", "band": BAND}
     whole = sounding.invert(tmp_path, **options)
-    monkeypatch.setattr(streams, "_PIECE", 4096)
+    monkeypatch.setattr(streams, "_CHUNK_BYTES", 4096)
     pieces = sounding.invert(tmp_path, **options).intensities
 
     assert pieces["intensity"] == pytest.approx(whole.intensities["intensity"], rel=1e-9)

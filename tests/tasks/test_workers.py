@@ -9,7 +9,7 @@ import pytest
 
 from bayesinv import InputError
 from bayesinv.tasks import pools, store
-from bayesinv.tasks.run import Failure, Workers, attempt
+from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
 
 def random_bytes_tasks(sizes):
@@ -57,14 +57,14 @@ def test_a_saved_task_cannot_run_code(tmp_path):
 
 def test_a_fault_of_ours_is_reported_and_not_remembered(tmp_path):
     (outcome,) = Workers(resume=tmp_path).run([partial(attempt, int, "x")], 1)
-    assert isinstance(outcome, Failure)
+    assert isinstance(outcome, TaskFailure)
     assert "ValueError" in outcome.message
     assert not list(tmp_path.iterdir())
 
 
 def test_a_fault_of_the_input_is_reported_and_remembered(tmp_path):
     (outcome,) = Workers(resume=tmp_path).run([partial(attempt, refuse, "No picks.")], 1)
-    assert outcome == Failure("No picks.", input_at_fault=True)
+    assert outcome == TaskFailure("No picks.", input_at_fault=True)
     (file,) = tmp_path.iterdir()
     assert store.load(file) == outcome
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, some
+from bayesinv.core.messages import InputError, abridged_list
 from bayesinv.io.notes import Notes
 from bayesinv.io.tables.headings import UNKNOWN_UNIT, Heading, parse_heading
 from bayesinv.io.tables.numbers import is_number
@@ -129,7 +129,7 @@ def assign_roles(table: ParsedTable, columns: str | None, notes: Notes) -> Roles
             roles[role] = CurveColumn(position, heading)
     _check_roles(roles, headings, table.name)
     if unrecognised:
-        message = f"did not use {some(unrecognised)}. If needed, name it with --columns."
+        message = f"did not use {abridged_list(unrecognised)}. If needed, name it with --columns."
         notes.warn(table.name, "unused-column", message)
     return roles
 
@@ -155,7 +155,7 @@ def _headings_in_force(table: ParsedTable, columns: str | None, notes: Notes) ->
 def _check_roles(roles: Roles, headings: list[Heading], name: str) -> None:
     for choices in (AXIS_ROLES, VALUE_ROLES):
         if roles.keys().isdisjoint(choices):
-            listed = some([repr(heading.text) for heading in headings])
+            listed = abridged_list([repr(heading.text) for heading in headings])
             wanted = " or ".join(choices)
             raise InputError(f"{name}: none of the columns {listed} is the {wanted}. {_REMEDY}")
     if "ellipticity" in roles and ("velocity" in roles or "slowness" in roles):

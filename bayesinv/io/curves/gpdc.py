@@ -48,7 +48,9 @@ def read_gpdc(text: str, name: str, notes: Notes) -> list[Curve]:
     models = _points_by_model(text, name)
     if not models:
         raise InputError(f"{name}: its modes hold no points. Check that it is the right file.")
-    notes.say(name, "assumed-phase", "gpdc does not mark group slowness, so it was taken as phase.")
+    notes.inform(
+        name, "assumed-phase", "gpdc does not mark group slowness, so it was taken as phase."
+    )
     if len(models) > 1:
         message = f"it holds the curves of {len(models)} different grounds."
         notes.warn(name, "several-models", message)

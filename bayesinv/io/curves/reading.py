@@ -95,7 +95,7 @@ def read_curves(paths: Paths, columns: str | None = None) -> tuple[list[Curve], 
         data = read_bytes(file, limits.TEXT_BYTES)
         file_curves, description = _read_file(data, name, columns, notes)
         for curve in file_curves:
-            notes.say(curve.name, "read", f"{description}: {describe_curve(curve)}.")
+            notes.inform(curve.name, "read", f"{description}: {describe_curve(curve)}.")
         curves += file_curves
         limits.POINTS.check(sum(map(len, curves)), f"The files up to {name}")
     if not curves:

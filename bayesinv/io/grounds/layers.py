@@ -98,4 +98,4 @@ def warn_of_half_space_thickness(name: str, notes: Notes) -> None:
 
 def note_unused_attenuation(name: str, notes: Notes) -> None:
     """Say that the file's quality factors were ignored."""
-    notes.say(name, "unused-attenuation", "its Qp and Qs were not used.")
+    notes.inform(name, "unused-attenuation", "its Qp and Qs were not used.")

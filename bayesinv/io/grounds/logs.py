@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, Notice, counted, numbered, some
+from bayesinv.core.messages import InputError, Notice, abridged_list, counted, numbered
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes
@@ -43,7 +43,7 @@ _CONVERTED_DIMENSIONS = ("pressure", "velocity", "density", "slowness")
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class BoreholeLog:
     """One quantity against depth. A line through the points draws it, with intervals as steps.
 
     Attributes
@@ -94,7 +94,7 @@ class _LoggedQuantity(NamedTuple):
 
 # Empty cells pass through the conversions, and are reported by line afterwards.
 @np.errstate(all="ignore")
-def read_log(path: str | Path) -> Log:
+def read_log(path: str | Path) -> BoreholeLog:
     """Read a log from a table.
 
     Each row is placed by a depth, or by a top and a bottom, or by a thickness. The quantity is the
@@ -127,8 +127,8 @@ def read_log(path: str | Path) -> Log:
 
     depth, value = _as_line(depths[keep], values[keep])
     extent = f"{counted(int(keep.sum()), 'reading')} from {depth.min():g} to {depth.max():g} m"
-    notes.say(name, "read", f"{table.form}, {quantity.label} from {heading.text!r}, {extent}.")
-    return Log(depth, value, quantity.label, quantity.unit, name, tuple(notes.notices()))
+    notes.inform(name, "read", f"{table.form}, {quantity.label} from {heading.text!r}, {extent}.")
+    return BoreholeLog(depth, value, quantity.label, quantity.unit, name, tuple(notes.notices()))
 
 
 def _find_depth_columns(table: ParsedTable) -> _DepthColumns:
@@ -144,7 +144,7 @@ def _read_depths(table: ParsedTable, columns: _DepthColumns, notes: Notes) -> np
     """Depths in m below the surface: of shape (row, 1), or (row, 2) for tops and bottoms."""
     depths = np.column_stack(_depths_as_given(table, columns))
     if (depths < 0).any() and not (depths > 0).any():
-        notes.say(table.name, "negative-depths", "its depths are negative downwards.")
+        notes.inform(table.name, "negative-depths", "its depths are negative downwards.")
         depths = abs(depths)
     top = depths[:, 0]
     bottom = depths[:, -1]
@@ -193,7 +193,7 @@ def _choose_column(table: ParsedTable, depth_columns: _DepthColumns, notes: Note
     chosen = min(candidates, key=lambda column: _preference_rank(table.headings[column]))
     unused = [repr(table.headings[column].text) for column in candidates if column != chosen]
     if unused:
-        notes.say(table.name, "unused-column", f"did not use {some(unused)}.")
+        notes.inform(table.name, "unused-column", f"did not use {abridged_list(unused)}.")
     return chosen
 
 

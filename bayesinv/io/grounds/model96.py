@@ -65,7 +65,7 @@ def read_model96(text: str, name: str, notes: Notes) -> list[Ground]:
         message = (
             f"depths count from its top, which is {reference_depth:g} m above its reference depth."
         )
-        notes.say(name, "reference-depth", message)
+        notes.inform(name, "reference-depth", message)
     rows[:, THICKNESS] = abs(rows[:, THICKNESS])
     return [make_ground(rows, list(layers), name)]
 

@@ -41,7 +41,7 @@ def read_grounds(path: str | Path) -> tuple[list[Ground], list[Notice]]:
     data = read_bytes(path, limits.TEXT_BYTES)
     grounds, format_name = _read_file(data, name, notes)
     contents = f"{counted(len(grounds), 'ground')} of {_describe_layer_counts(grounds)}"
-    notes.say(name, "read", f"{format_name}, {contents}, half-space included.")
+    notes.inform(name, "read", f"{format_name}, {contents}, half-space included.")
     return grounds, notes.notices()
 
 

@@ -30,7 +30,7 @@ _GIVE_OUR_FOLDER = "Give a folder that bayesinv wrote."
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """An input file, as it was when it was read.
 
     Attributes
@@ -45,7 +45,7 @@ class Source:
     sha256: str
 
     @classmethod
-    def of(cls, path: str | Path) -> "Source":
+    def of(cls, path: str | Path) -> "InputFile":
         """Take the digest of the file at `path`."""
         try:
             with Path(path).open("rb") as file:
@@ -66,7 +66,7 @@ def check_writable(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(folder: Path, sources: Sequence[Source] = ()) -> Iterator[Path]:
+def replacing(folder: Path, sources: Sequence[InputFile] = ()) -> Iterator[Path]:
     """Give an empty staging folder, and on success move its files into `folder`.
 
     Files of the same name are replaced, and others are left alone. If the body raises, or a file
@@ -113,12 +113,12 @@ def earlier_files(folder: Path) -> list[str]:
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
-    """Write strict JSON. Pass `content` through `plain` first if it may hold arrays or NaN."""
+    """Write strict JSON. Content that may hold arrays or NaN needs `to_json_value` first."""
     text = json.dumps(content, indent=indent, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
 
 
-def plain(value: Any) -> Any:
+def to_json_value(value: Any) -> Any:
     """Convert `value`, at any depth, to JSON's own types.
 
     Arrays and tuples become lists, a path becomes its last part, and NaN and infinity become None.
@@ -126,9 +126,9 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_json_value(item) for item in value]
     if isinstance(value, Path):
         return value.name
     if isinstance(value, float) and not math.isfinite(value):
@@ -180,7 +180,7 @@ def unwritable(folder: Path, error: OSError) -> InputError:
     )
 
 
-def _move_files(staging: Path, folder: Path, sources: Sequence[Source]) -> None:
+def _move_files(staging: Path, folder: Path, sources: Sequence[InputFile]) -> None:
     """Move the staged files, having first done for all of them whatever can fail."""
     # The summary lists the run's files, so it goes last.
     names = sorted(files_in(staging), key=lambda name: name == SUMMARY)

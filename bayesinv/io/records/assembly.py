@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, counted, numbered, some
+from bayesinv.core.messages import InputError, abridged_list, counted, numbered
 from bayesinv.core.record import Record
 from bayesinv.io.notes import Notes
 from bayesinv.io.records.components import orient
@@ -148,7 +148,7 @@ def _check_placed(
         which = numbered("channel", [trace.channel for trace in unplaced])
         stations = list(dict.fromkeys(trace.station for trace in unplaced if trace.station))
         if stations:
-            which += f" ({some(stations)})"
+            which += f" ({abridged_list(stations)})"
         remedy = "Add the rows" if layout.geometry else "Give --spacing or --geometry"
         raise InputError(
             f"{name}: no position for {which} in {origin}. {remedy}, or choose --channels."
@@ -188,7 +188,7 @@ def _align(
         notes.warn(name, "trimmed", message)
     if (shifts % 1).any():
         message = "the channels were not sampled in step, and were shifted onto one time axis."
-        notes.say(name, "resampled", message)
+        notes.inform(name, "resampled", message)
 
     samples = np.empty((len(traces), length))
     for row, trace, shift in zip(samples, traces, shifts, strict=True):

@@ -191,7 +191,7 @@ def _join(records: list[Record], notes: Notes) -> Record:
         return records[0]
     name = " + ".join(record.name for record in records)
     letters = ", ".join(record.components[0] for record in records)
-    notes.say(name, "components-joined", f"joined as the components {letters} of one shot.")
+    notes.inform(name, "components-joined", f"joined as the components {letters} of one shot.")
     return replace(
         records[0],
         traces=np.concatenate([record.traces for record in records]),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, counted, some
+from bayesinv.core.messages import InputError, abridged_list, counted
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes
@@ -81,7 +81,7 @@ class Geometry:
         if not matched or len(set(matched)) < len(matched):
             raise InputError(
                 f"{self.name}: its rows do not name the stations of {shot} one by one. "
-                f"Give a column 'station' with {some(list(row_of_station), 3)}."
+                f"Give a column 'station' with {abridged_list(list(row_of_station), 3)}."
             )
         return self._positions_at([row_of_station[station] for station in stations])
 
@@ -118,7 +118,7 @@ class Geometry:
                 order = np.arange(len(receivers))
                 how = "in the order of its rows"
             message = f"its stations were given to the receivers {how}."
-            notes.say(self.name, "geometry-order", message)
+            notes.inform(self.name, "geometry-order", message)
             return self.positions[order[receiver_of_channel]]
 
         rows_are_channels = row_of_number and set(row_of_number) <= set(channels)
@@ -171,7 +171,7 @@ def read_geometry(path: str | Path, notes: Notes) -> Geometry:
 
     receivers = positions[~is_source]
     count = counted(len(receivers), "station")
-    notes.say(name, "read", f"{table.form}, {count}; {_describe_columns(table, columns)}.")
+    notes.inform(name, "read", f"{table.form}, {count}; {_describe_columns(table, columns)}.")
     stations = [label for row, label in enumerate(labels) if not is_source[row]]
     source = positions[is_source][0] if is_source.any() else None
     return Geometry(name, stations or None, receivers, source)
@@ -203,7 +203,7 @@ def _columns_by_heading(table: ParsedTable, notes: Notes) -> _GeometryColumns:
     unused = [table.headings[column].text for column in others if column != station]
     quoted = [repr(text) for text in unused if text]
     if quoted:
-        notes.warn(table.name, "unused-column", f"did not use {some(quoted)}.")
+        notes.warn(table.name, "unused-column", f"did not use {abridged_list(quoted)}.")
     return _GeometryColumns(station, column_of_axis)
 
 

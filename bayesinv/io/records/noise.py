@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, Notice, some
+from bayesinv.core.messages import InputError, Notice, abridged_list
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes
 from bayesinv.io.records.formats.trace_table import read_trace_table
@@ -101,7 +101,7 @@ def _read_spectrum(table: ParsedTable, frequency_column: int, notes: Notes) -> N
         if column not in used and heading.text
     ]
     if unused:
-        notes.warn(table.name, "unused-column", f"did not use {some(unused)}.")
+        notes.warn(table.name, "unused-column", f"did not use {abridged_list(unused)}.")
 
     frequency = _read_frequency(table, frequency_column)
     description = f"{table.form}, a noise spectrum at {len(frequency)} frequencies"
@@ -110,7 +110,7 @@ def _read_spectrum(table: ParsedTable, frequency_column: int, notes: Notes) -> N
         description += ", taken for horizontal motion too"
     vertical = _read_density(table, vertical_column)
     horizontal = _read_density(table, horizontal_column)
-    notes.say(table.name, "read", f"{description}.")
+    notes.inform(table.name, "read", f"{description}.")
     order = np.argsort(frequency)
     return NoiseSpectrum(frequency[order], vertical[order], horizontal[order])
 

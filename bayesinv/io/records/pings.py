@@ -41,7 +41,7 @@ _SWEEP_TOLERANCE = 1e-9  # Hz or ms
 _MAX_LOCAL_COORDINATE = 1e4  # m
 
 
-class Profile(NamedTuple):
+class PingProfile(NamedTuple):
     """A sub-bottom profile as read from a file.
 
     Attributes
@@ -61,7 +61,7 @@ class Profile(NamedTuple):
 
 # Damaged bytes read as huge numbers and NaN, which are reported by name further on.
 @np.errstate(all="ignore")
-def read_pings(path: str | Path, sample_rate: float | None = None) -> Profile:
+def read_pings(path: str | Path, sample_rate: float | None = None) -> PingProfile:
     """Read a profile from SEG-Y or SU. Short traces are padded with zeros.
 
     Parameters
@@ -107,9 +107,9 @@ def read_pings(path: str | Path, sample_rate: float | None = None) -> Profile:
     if distance is not None:
         extent += f" over {distance[-1]:.4g} m"
     sampling = f"{traces.shape[1]} samples at {sample_rate:.6g} Hz"
-    notes.say(name, "read", f"{content.file_format}, {extent}, {sampling}.")
+    notes.inform(name, "read", f"{content.file_format}, {extent}, {sampling}.")
     water_depth = apply_scalar(content.headers["swdep"], content.headers["scalel"])
-    return Profile(pings, water_depth * content.metres_per_unit, notes.notices())
+    return PingProfile(pings, water_depth * content.metres_per_unit, notes.notices())
 
 
 def write_pings(pings: Pings, path: str | Path) -> None:

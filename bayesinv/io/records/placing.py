@@ -176,7 +176,7 @@ def to_metres(shots: list[RawShot], notes: Notes) -> list[RawShot]:
     projected = []
     for shot in shots:
         if any(trace.geographic for trace in shot.traces):
-            notes.say(shot.name, "degrees", message)
+            notes.inform(shot.name, "degrees", message)
             shot = replace(shot, traces=[project_trace(trace) for trace in shot.traces])
         projected.append(shot)
     return projected

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, Notice, counted, some
+from bayesinv.core.messages import InputError, Notice, abridged_list, counted
 from bayesinv.core.record import Record
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
@@ -184,7 +184,7 @@ def _no_records_error(why_not_records: dict[str, str]) -> InputError:
     first, *others = why_not_records
     cause = why_not_records[first]
     if others:
-        cause += f" Nor are there records in {some(others)}."
+        cause += f" Nor are there records in {abridged_list(others)}."
     return InputError(
         f"{cause} Give the seismograph's files, "
         "or a table with a column for each channel and a row for each sample."
@@ -275,8 +275,8 @@ def _value_for_each_shot(
     if len(values) == len(groups):
         return [value for value, shots in zip(values, groups, strict=True) for _ in shots]
     raise InputError(
-        f"{option} has {len(values)} values for {counted(len(names), 'record')} ({some(names)}). "
-        "Give one value, or one for each file in that order."
+        f"{option} has {len(values)} values for {counted(len(names), 'record')} "
+        f"({abridged_list(names)}). Give one value, or one for each file in that order."
     )
 
 
@@ -284,7 +284,7 @@ def _summarise(records: list[Record], description: str, with_sources: bool) -> N
     """Return the one notice for all the records that were understood in the same way."""
     if with_sources:
         description += f"; {_describe_sources(records)}"
-    names = some([record.name for record in records], 2)
+    names = abridged_list([record.name for record in records], 2)
     return Notice("read", f"{names}: {description}.", warning=False)
 
 
@@ -294,4 +294,4 @@ def _describe_sources(records: list[Record]) -> str:
     distances = [
         "unknown" if record.source is None else f"{record.offsets[0]:.4g} m" for record in records
     ]
-    return f"source to first receiver {some(list(dict.fromkeys(distances)))}"
+    return f"source to first receiver {abridged_list(list(dict.fromkeys(distances)))}"

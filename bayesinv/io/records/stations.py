@@ -202,7 +202,7 @@ def _settle_sac_units(traces: list[Trace], name: str, notes: Notes) -> list[Trac
     is_out_of_range = (abs(coordinates) > (_MAX_LONGITUDE, _MAX_LATITUDE)).any()
     if is_out_of_range or width > _MAX_ARRAY_WIDTH:
         message = "stlo and stla cannot be degrees, so they were read as metres."
-        notes.say(name, "metres-for-degrees", message)
+        notes.inform(name, "metres-for-degrees", message)
         return [replace(trace, geographic=False) for trace in traces]
 
     station_count = len(np.unique(coordinates, axis=0))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, some
+from bayesinv.core.messages import InputError, abridged_list
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes, short_names
 from bayesinv.io.records.formats import miniseed
@@ -16,7 +16,7 @@ from bayesinv.io.records.reading import reader_for
 from bayesinv.io.records.shot import NOWHERE, RawShot, Trace
 
 # How much miniSEED is decoded at once. A power of 2 is a whole number of records of any length.
-_PIECE = 2**22  # bytes
+_CHUNK_BYTES = 2**22  # bytes
 # Enough of a file's start to recognise miniSEED.
 _PROBE_BYTES = 256
 # Shots in formats that keep no clock time are set this far apart, so that they share no window.
@@ -70,7 +70,7 @@ class NoiseFiles:
                     yield replace(trace, station=station, start=start)
         if shot_count == 0:
             raise InputError(
-                f"{some(names, 3)}: no seismic records. "
+                f"{abridged_list(names, 3)}: no seismic records. "
                 "Give miniSEED, SAC, SEG-Y or SEG-2, or a table of intensities."
             )
 
@@ -96,7 +96,7 @@ class NoiseFiles:
     def _read_shots(self, file: Path, name: str) -> Iterator[RawShot]:
         if _is_miniseed_file(file):
             with file.open("rb") as stream:
-                while piece := stream.read(_PIECE):
+                while piece := stream.read(_CHUNK_BYTES):
                     yield from miniseed.read_miniseed(piece, name, self._notes)
             return
         data = read_bytes(file)

@@ -72,7 +72,7 @@ def read_echoes(path: str | Path) -> tuple[CoredEchoes, list[Notice]]:
     if not used.all():
         left_out = numbered("line", table.lines[~used].tolist())
         notes.warn(name, "unnamed-echoes", f"left out {left_out}, with no sediment or no figures.")
-    notes.say(name, "read", f"{table.form}, {counted(int(used.sum()), 'cored sample')}.")
+    notes.inform(name, "read", f"{table.form}, {counted(int(used.sum()), 'cored sample')}.")
 
     echoes = CoredEchoes(sediments[used].tolist(), values[used], np.nan_to_num(deviations[used]))
     return echoes, notes.notices()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, counted, some
+from bayesinv.core.messages import InputError, abridged_list, counted
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
 from bayesinv.io.paths import read_bytes
@@ -131,9 +131,9 @@ def read_intensities(path: Path, notes: Notes) -> tuple[Intensities, np.ndarray]
     _warn_of_sparse_stations(table, stations, notes)
     if "x" in numbers and "z" not in numbers:
         message = "it has no elevations; unless --geometry gives them, the ground is flat."
-        notes.say(table.name, "no-elevations", message)
+        notes.inform(table.name, "no-elevations", message)
     extent = f"{counted(len(stations.keys), 'station')} and {counted(len(bands.keys), 'band')}"
-    notes.say(table.name, "read", f"{table.form}, {extent}.")
+    notes.inform(table.name, "read", f"{table.form}, {extent}.")
 
     def by_band(quantity: str) -> np.ndarray | None:
         return numbers[quantity][bands.first_row] if quantity in numbers else None
@@ -170,7 +170,7 @@ def _find_columns(table: ParsedTable, notes: Notes) -> dict[str, int]:
         if heading.text and column not in columns.values() and not heading.has(_OUTPUT_WORDS)
     ]
     if unused:
-        notes.warn(table.name, "unused-column", f"did not use {some(unused)}.")
+        notes.warn(table.name, "unused-column", f"did not use {abridged_list(unused)}.")
     return columns
 
 
@@ -269,7 +269,7 @@ def _warn_of_sparse_stations(table: ParsedTable, stations: _RowGroups, notes: No
     is_sparse = row_counts < _SPARSE_STATION_SHARE * np.median(row_counts)
     if is_sparse.any():
         message = (
-            f"{some(stations.keys[is_sparse].tolist())} has far fewer rows than the other "
+            f"{abridged_list(stations.keys[is_sparse].tolist())} has far fewer rows than the other "
             "stations. Is it misspelt, or a row of totals?"
         )
         notes.warn(table.name, "sparse-station", message)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, some
+from bayesinv.core.messages import InputError, abridged_list
 from bayesinv.io import limits
 from bayesinv.io.notes import Notes
 from bayesinv.io.tables.headings import SI, Heading, parse_heading
@@ -239,7 +239,9 @@ def _choose_sheet(sheets: dict[str, list[Row]], name: str, notes: Notes) -> str:
         raise InputError(f"{name}: no sheet holds numbers. Check that it is the right file.")
     chosen, *others = titles
     if others:
-        message = f"only sheet {chosen!r} was read, not {some(others)}. Save each as a file."
+        message = (
+            f"only sheet {chosen!r} was read, not {abridged_list(others)}. Save each as a file."
+        )
         notes.warn(name, "other-sheets", message)
     return chosen
 

@@ -42,7 +42,7 @@ def write_table(path: str | Path, columns: Mapping[str, Iterable[object]]) -> No
     Path(path).write_bytes(text.encode(encoding, "replace"))
 
 
-def read_written(path: Path) -> dict[str, np.ndarray]:
+def read_output_table(path: Path) -> dict[str, np.ndarray]:
     """Read back the columns that `write_table` wrote.
 
     A column of nothing but numbers and empty cells becomes floats, and any other becomes text.

@@ -14,7 +14,7 @@ from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
 from bayesinv.io.curves.reading import read_curves
 from bayesinv.io.model_file import read_ground, read_prior
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.paths import Paths, expand
 from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import read_records
@@ -54,7 +54,7 @@ class LocationInputs:
     prior: Prior | None
     curve: Curve | None
     notices: list[Notice]
-    sources: tuple[Source, ...]
+    sources: tuple[InputFile, ...]
 
 
 class _GivenDispersion(NamedTuple):
@@ -122,7 +122,7 @@ def read_inputs(
         prior=dispersion.prior,
         curve=dispersion.curve,
         notices=list(dict.fromkeys(notices)),
-        sources=tuple(Source.of(file) for file in dict.fromkeys(raw.files + other_files)),
+        sources=tuple(InputFile.of(file) for file in dict.fromkeys(raw.files + other_files)),
     )
 
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from bayesinv.location.measure.frame import ArrayFrame, mesh
 from bayesinv.location.measure.wave import TrackedWave
-from bayesinv.processing.spread import unit
+from bayesinv.processing.spread import unit_phasor
 
 # With fewer receivers, subtracting the direct wave would take most of an echo with it.
 MIN_RECEIVERS = 8
@@ -194,7 +194,7 @@ def _best_echo(
     fold = np.maximum(grid.fold, 1)
     amplitude_sum = np.abs(pulses.sum(axis=-1))
     # The receivers near a scatterer record it most strongly, so coherence goes by phase alone.
-    phasor_sum = np.abs(unit(pulses).sum(axis=-1))
+    phasor_sum = np.abs(unit_phasor(pulses).sum(axis=-1))
     strength = np.where(grid.is_mapped, amplitude_sum / fold, np.nan)
 
     merit = grid.is_mapped * amplitude_sum * phasor_sum / fold

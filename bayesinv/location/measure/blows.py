@@ -11,7 +11,7 @@ from bayesinv.core.record import Record
 from bayesinv.processing.cleaning import channels
 from bayesinv.processing.cleaning.hum import hum_notices
 from bayesinv.processing.cleaning.screening import FEWEST_SAMPLES, ScreenedRecord, screen
-from bayesinv.processing.envelope import loudness, quiet_level, scaled
+from bayesinv.processing.envelope import quiet_level, scaled, smoothed_power
 
 # No surface wave is slower, m/s.
 SLOWEST = 40.0
@@ -75,7 +75,7 @@ def find_blows(
         sweep = np.trim_zeros(np.atleast_1d(np.squeeze(sweep)), "b")
 
     blows: list[Record] = []
-    faults: list[channels.Fault] = []
+    faults: list[channels.ChannelFault] = []
     hum_lines: set[int] = set()
     for raw in records:
         # Neighbours are told by their offsets, which are unknown until the source is located.
@@ -168,7 +168,7 @@ def _blow_spans(record: Record) -> list[tuple[int, int]]:
     A wave crosses a sparse array one receiver at a time, with quiet in between. So loud stretches
     are joined until, together, they have reached most of the channels.
     """
-    power = loudness(whitened(record), record.sample_rate)
+    power = smoothed_power(whitened(record), record.sample_rate)
     reached_above = np.maximum(
         _REACHED_OVER_QUIET * quiet_level(power), _REACHED_SHARE_OF_PEAK * power.max(axis=1)
     )

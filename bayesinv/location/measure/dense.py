@@ -14,7 +14,7 @@ from bayesinv.processing.dispersion.peaks import Peak, find_peaks
 from bayesinv.processing.dispersion.ridges import column, find_ridges
 from bayesinv.processing.dispersion.vetting import surface_waves
 from bayesinv.processing.spectra import POINTS_PER_OCTAVE, Spectra
-from bayesinv.processing.spread import unit
+from bayesinv.processing.spread import unit_phasor
 
 # Paths that differ by less than this share of the array's radius, as from the centre of a ring,
 # show no velocity.
@@ -29,7 +29,7 @@ _SPLINE_MISFIT = 0.5
 
 def track_ridge(
     spectra: Spectra, band: tuple[float, float]
-) -> tuple[TrackedWave | None, list[channels.Fault]]:
+) -> tuple[TrackedWave | None, list[channels.ChannelFault]]:
     """Track the strongest surface wave within `band`, in Hz.
 
     Returns
@@ -55,7 +55,9 @@ def track_ridge(
     return _wave_along(ridge, spectra), faults
 
 
-def _without_outliers(spectra: Spectra, is_line: bool) -> tuple[Spectra, list[channels.Fault]]:
+def _without_outliers(
+    spectra: Spectra, is_line: bool
+) -> tuple[Spectra, list[channels.ChannelFault]]:
     """Drop the channels that are unlike their neighbours in offset."""
     record = spectra.record
     # Round an areal array, channels at like distances lie on unlike ground and may rightly differ.
@@ -65,7 +67,7 @@ def _without_outliers(spectra: Spectra, is_line: bool) -> tuple[Spectra, list[ch
     return kept, channels.faults_of(record, masks)
 
 
-def _with_one_polarity(spectra: Spectra) -> tuple[Spectra, list[channels.Fault]]:
+def _with_one_polarity(spectra: Spectra) -> tuple[Spectra, list[channels.ChannelFault]]:
     """Flip the channels that are wired in reverse."""
     sign = np.where(reversed_channels(spectra), -1, 1)
     faults = channels.faults_of(spectra.record, {"reversed-channel": sign < 0})
@@ -94,7 +96,7 @@ def _wave_along(ridge: list[Peak], spectra: Spectra) -> TrackedWave:
 
     frequency, values = band_spectra(record, ridge[0].frequency, ridge[-1].frequency)
     wavenumber = spline(frequency)
-    beam = np.mean(unit(values) * np.exp(1j * np.outer(path, wavenumber)), axis=0)
+    beam = np.mean(unit_phasor(values) * np.exp(1j * np.outer(path, wavenumber)), axis=0)
     return TrackedWave(
         record=record,
         frame=ArrayFrame.of(record.receivers),

@@ -38,7 +38,7 @@ def track_wave(
         If no surface wave stands above the noise.
     """
     spectra = spectra_of(record, grid([record]))
-    if spectra.audible.sum() < FEWEST_POINTS:
+    if spectra.above_noise.sum() < FEWEST_POINTS:
         raise InputError(
             f"{record.name}: no event stands above the noise, so there is nothing to locate. Give "
             "a record that holds a blow and some quiet time, or --sweep if the source is a "

@@ -13,7 +13,7 @@ from scipy.linalg import toeplitz
 from bayesinv.location.measure.wave import TINY, TrackedWave
 from bayesinv.processing.dispersion.errors import UNRESOLVED_CELLS
 from bayesinv.processing.dispersion.peaks import independent_count
-from bayesinv.processing.spread import unit
+from bayesinv.processing.spread import unit_phasor
 
 # More bands would resolve finer bends of the phase, but each would be noisier, and the likelihood
 # factorises a matrix of this size.
@@ -146,7 +146,7 @@ def _corrected(
 
 
 def _incoherent_bands(aligned: np.ndarray, bands: np.ndarray) -> np.ndarray:
-    mean_phasors = unit(aligned) @ bands.T
+    mean_phasors = unit_phasor(aligned) @ bands.T
     if len(aligned) < MIN_RECEIVERS_FOR_SCATTER:
         return np.abs(mean_phasors).min(axis=0) < _MIN_CHANNEL_COHERENCE
     return np.abs(mean_phasors.mean(axis=0)) < _MIN_ARRAY_COHERENCE
@@ -155,7 +155,7 @@ def _incoherent_bands(aligned: np.ndarray, bands: np.ndarray) -> np.ndarray:
 def _noise_variance(wave: TrackedWave, aligned: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """The variance of each receiver's phase in each band, in rad², from the scatter within it."""
     averages = aligned @ bands.T
-    band_phasors = unit(averages @ (bands > 0))
+    band_phasors = unit_phasor(averages @ (bands > 0))
     quadrature = (aligned * band_phasors.conj()).imag
     variance = quadrature**2 @ bands.T / np.abs(averages) ** 2
     # A band of width B holds B·T independent values of a record of length T.

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from bayesinv.location.measure.blows import SLOWEST
 from bayesinv.location.measure.frame import ArrayFrame, mesh, on_axis
 from bayesinv.processing.spectra import Spectra
-from bayesinv.processing.spread import unit
+from bayesinv.processing.spread import unit_phasor
 
 # No faster surface wave is sought, m/s.
 _MAX_VELOCITY = 3000.0
@@ -99,7 +99,7 @@ class _WavefrontBeamformer:
         evenly_spread = np.linspace(0, len(frame.receivers) - 1, _MAX_CHANNELS)
         self._frame = frame
         self._channels = np.unique(evenly_spread.round().astype(int))
-        phasors = unit(spectra.values[groups.ravel()][:, self._channels])
+        phasors = unit_phasor(spectra.values[groups.ravel()][:, self._channels])
         self._phasors = phasors.T.astype(np.complex64) / len(self._channels)
 
         highest = np.pi * _MAX_CYCLES / frame.radius
@@ -136,7 +136,7 @@ class _WavefrontBeamformer:
 
 def _frequency_groups(spectra: Spectra) -> np.ndarray:
     """Indices of the best groups of neighbouring frequencies, of shape (group, frequency)."""
-    above_noise = np.flatnonzero(spectra.audible)
+    above_noise = np.flatnonzero(spectra.above_noise)
     group_count = max(len(above_noise) // _GROUP_SIZE, 1)
     groups = np.resize(above_noise, (group_count, _GROUP_SIZE))
     # Strong, low frequencies are the most coherent, and the least prone to alias.

@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from bayesinv.location.measure.frame import ArrayFrame
 from bayesinv.location.measure.wave import TrackedWave, band_spectra, smoothed, unwrapped_phase
-from bayesinv.processing.dispersion.sasw import LEAST_CONTRAST
+from bayesinv.processing.dispersion.sasw import MIN_PAIR_CONTRAST
 from bayesinv.processing.spectra import Spectra
-from bayesinv.processing.spread import unit
+from bayesinv.processing.spread import unit_phasor
 
 # No wave is seen to travel unless the lag between two channels changes this much in the band, rad.
 _MIN_LAG_RANGE = 0.5
@@ -101,14 +101,14 @@ def track_phases(
 
 def _coherent_band(spectra: Spectra, band: tuple[float, float]) -> np.ndarray | None:
     """The ends, in Hz, of the widest stretch over which every channel's phase runs smoothly."""
-    above_noise = spectra.frequency[spectra.contrast >= LEAST_CONTRAST]
+    above_noise = spectra.frequency[spectra.contrast >= MIN_PAIR_CONTRAST]
     low = max(above_noise.min(initial=np.inf), band[0])
     high = min(above_noise.max(initial=0), band[1])
     if high < _MIN_BAND_RATIO * low:
         return None
 
     frequency, values = band_spectra(spectra.record, low, high)
-    residual = unit(values) * np.exp(-1j * unwrapped_phase(values))
+    residual = unit_phasor(values) * np.exp(-1j * unwrapped_phase(values))
     coherence = np.abs(smoothed(residual)).min(axis=0)
     edge = int(_EDGE_SHARE * len(frequency))
     usable = ndimage.binary_erosion(coherence >= _MIN_COHERENCE, iterations=edge, border_value=1)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from bayesinv.core.record import Record
-from bayesinv.processing.envelope import loudest_stretch, loudness, scaled
+from bayesinv.processing.envelope import loudest_stretch, scaled, smoothed_power
 
 # A blow lasts while the record is above this share of its peak power.
 BLOW_SHARE = 0.03
@@ -27,7 +27,7 @@ def split(record: Record) -> list[Record]:
     The strongest blow serves as a matched filter that finds the others.
     """
     traces = scaled(record.traces)
-    power = loudness(traces, record.sample_rate).mean(axis=0)
+    power = smoothed_power(traces, record.sample_rate).mean(axis=0)
     blow_start, blow_stop = loudest_stretch(power, BLOW_SHARE)
     blow_length = blow_stop - blow_start
     if 2 * blow_length > len(power):

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from bayesinv.core.messages import Notice
 from bayesinv.core.record import Record
-from bayesinv.processing.envelope import loudness, quiet_level
+from bayesinv.processing.envelope import quiet_level, smoothed_power
 
 # No recorder writes a larger sample. Such a one is corrupt, and its square may overflow.
 LARGEST_SAMPLE = 1e40
@@ -67,7 +67,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True)
-class Fault:
+class ChannelFault:
     """One thing that is wrong with some channels of one record.
 
     Attributes
@@ -85,17 +85,17 @@ class Fault:
     channels: tuple[int, ...]
 
 
-def faults_of(record: Record, masks: Mapping[str, np.ndarray]) -> list[Fault]:
+def faults_of(record: Record, masks: Mapping[str, np.ndarray]) -> list[ChannelFault]:
     """A fault for each warning code whose mask marks any of the record's channels."""
     faults = []
     for code, mask in masks.items():
         if mask.any():
             numbers = sorted(record.channels[mask].tolist())
-            faults.append(Fault(code, record.name, tuple(numbers)))
+            faults.append(ChannelFault(code, record.name, tuple(numbers)))
     return faults
 
 
-def describe(faults: Iterable[Fault]) -> list[Notice]:
+def describe(faults: Iterable[ChannelFault]) -> list[Notice]:
     """One warning for each fault, however many records share it."""
     record_names = defaultdict(list)
     for fault in faults:
@@ -118,7 +118,7 @@ def listed(names: list[str]) -> str:
     return shown
 
 
-def broken(record: Record) -> dict[str, np.ndarray]:
+def raw_faults(record: Record) -> dict[str, np.ndarray]:
     """Masks of the channels whose raw samples are invalid, constant or clipped.
 
     If over a third of the live channels are clipped, their code is "clipped-record" in place of
@@ -183,7 +183,7 @@ def _quantisation_step(trace: np.ndarray) -> float:
 
 def cut_short(record: Record) -> np.ndarray:
     """Mask of the channels at which the wave is still passing when the record ends."""
-    power = loudness(record.traces, record.sample_rate)
+    power = smoothed_power(record.traces, record.sample_rate)
     threshold = np.maximum(
         STILL_PASSING_SHARE * power.max(axis=1), STILL_PASSING_CONTRAST * quiet_level(power)
     )
@@ -197,7 +197,7 @@ def unlike_neighbours(record: Record, good: np.ndarray) -> dict[str, np.ndarray]
     with no more than `NEIGHBOURS` good channels is not tested.
     """
     power = np.mean(record.traces**2, axis=1)
-    noise_share = quiet_level(loudness(record.traces, record.sample_rate))
+    noise_share = quiet_level(smoothed_power(record.traces, record.sample_rate))
     noise_power = power * noise_share
     dead = np.zeros(len(good), bool)
     noisy = np.zeros(len(good), bool)

@@ -188,6 +188,6 @@ def without_leakage(by_component: dict[str, Spectra]) -> dict[str, Spectra]:
     for component, spectra in by_component.items():
         strong = love_is_strong if component == "T" else rayleigh_is_strong
         # Leakage swells here and there. What the source drives is strong over most of its band.
-        if np.sum(strong & spectra.audible) > spectra.audible.sum() / 2:
+        if np.sum(strong & spectra.above_noise) > spectra.above_noise.sum() / 2:
             kept[component] = replace(spectra, contrast=np.where(strong, spectra.contrast, 0))
     return kept or by_component

@@ -8,7 +8,7 @@ from scipy import fft
 
 from bayesinv.core.messages import Notice
 from bayesinv.core.record import Record
-from bayesinv.processing.envelope import loudness, quiet_level, scaled
+from bayesinv.processing.envelope import quiet_level, scaled, smoothed_power
 from bayesinv.processing.spectra import HIGHEST_IN_RATES, vertex
 
 # The frequencies of the world's power grids, Hz.
@@ -82,7 +82,7 @@ def hum_notices(lines: Set[int], outcome: str = "taken out") -> list[Notice]:
 
 def _quiet_weights(record: Record) -> np.ndarray:
     """Weights that favour the time between blows, shape (channel, sample). Each row sums to 2."""
-    power = loudness(record.traces, record.sample_rate)
+    power = smoothed_power(record.traces, record.sample_rate)
     weight = 1 / (power + quiet_level(power)[:, None] + MIN_POWER_SHARE)
     weight *= 2 / weight.sum(axis=1, keepdims=True)
     return weight

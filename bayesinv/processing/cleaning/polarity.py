@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesinv.processing.spectra import Spectra
-from bayesinv.processing.spread import Spread, unit
+from bayesinv.processing.spread import Spread, unit_phasor
 
 # A spread of fewer channels than this has no sure majority, and is not tested.
 MIN_CHANNELS = 5
@@ -31,7 +31,7 @@ def reversed_channels(spectra: Spectra) -> np.ndarray:
     if len(order) < MIN_CHANNELS:
         return mask
 
-    phase = unit(spectra.values[spectra.audible][:, order])
+    phase = unit_phasor(spectra.values[spectra.above_noise][:, order])
     wavenumber, coherence = _fit_phase_steps(phase, spread.offsets[order], spread.trials)
     # Past half the alias, neighbours differ by over half a cycle, as a reversal would make them.
     usable = (coherence > MIN_STEP_COHERENCE) & (wavenumber < spread.alias / 2)
@@ -43,7 +43,7 @@ def reversed_channels(spectra: Spectra) -> np.ndarray:
     minority_sign = -1 if sign.sum() >= 0 else 1
     mask[order] = sign == minority_sign
 
-    as_given = spectra.levelled[spectra.audible][usable]
+    as_given = spectra.levelled[spectra.above_noise][usable]
     turned_over = np.where(mask, -as_given, as_given)
     return mask & (_peak_beam_power(turned_over, spread) > _peak_beam_power(as_given, spread))
 
@@ -71,7 +71,7 @@ def _chained_signs(residual_phase: np.ndarray, weights: np.ndarray) -> np.ndarra
     sign[0] = 1
     for channel in range(1, len(sign)):
         before = np.flatnonzero(sign[:channel])[-CHAIN_LENGTH:]
-        expected = unit(residual_phase[:, before] @ sign[before])
+        expected = unit_phasor(residual_phase[:, before] @ sign[before])
         cosine = (residual_phase[:, channel] * expected.conj()).real
         agreement = np.average(cosine, weights=weights)
         if abs(agreement) > MIN_AGREEMENT:

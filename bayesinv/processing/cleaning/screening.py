@@ -34,7 +34,7 @@ class ScreenedRecord:
 
     record: Record
     usable: np.ndarray
-    faults: tuple[channels.Fault, ...]
+    faults: tuple[channels.ChannelFault, ...]
     hum_lines: frozenset[int]
 
 
@@ -71,7 +71,7 @@ def screen(
     if samples < FEWEST_SAMPLES:
         raise InputError(f"{raw.name}: {samples} samples are too few. Record the whole blow.")
 
-    masks = channels.broken(raw)
+    masks = channels.raw_faults(raw)
     usable = _usable(masks)
     faults = channels.faults_of(raw, masks)
 

@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from bayesinv.core.messages import Notice
 from bayesinv.core.record import Record
-from bayesinv.processing.envelope import loudness, quiet_level
+from bayesinv.processing.envelope import quiet_level, smoothed_power
 from bayesinv.processing.spectra import vertex
 
 # Unrelated records of many channels correlate far less than this. Repeat blows correlate more,
@@ -108,7 +108,7 @@ def _resampled(blow: Record, rate: float) -> np.ndarray:
 def _prepared(blow: Record, traces: np.ndarray, rate: float, length: int) -> _BlowSpectrum:
     """Transform a blow's resampled traces, padded to `length` samples, and measure their noise."""
     live = _live(blow)
-    noise = np.median(quiet_level(loudness(traces[live], rate))) + NOISE_FLOOR
+    noise = np.median(quiet_level(smoothed_power(traces[live], rate))) + NOISE_FLOOR
     return _BlowSpectrum(blow, fft.rfft(traces, length), live, noise)
 
 

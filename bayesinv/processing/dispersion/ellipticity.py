@@ -96,7 +96,11 @@ def _log_ratio(gather: Gather, frequency: float, wavenumber: float) -> _LogRatio
     vertical = gather.spectra["Z"]
     radial = gather.spectra["R"]
     row = int(np.searchsorted(vertical.frequency, frequency))
-    if not (vertical.audible[row] and radial.audible[row] and vertical.spread.supports(wavenumber)):
+    if not (
+        vertical.above_noise[row]
+        and radial.above_noise[row]
+        and vertical.spread.supports(wavenumber)
+    ):
         return None
     vertical_levels = _station_levels(vertical, row, wavenumber)
     radial_levels = _station_levels(radial, row, wavenumber)

@@ -16,7 +16,7 @@ MARGIN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Image:
+class DispersionImage:
     """How well a wave of each frequency and phase velocity explains the records.
 
     Attributes
@@ -42,7 +42,7 @@ class Image:
     longest_wavelength: float
 
 
-def image_of(gathers: list[Spectra], picks: Curve) -> Image:
+def image_of(gathers: list[Spectra], picks: Curve) -> DispersionImage:
     """The mean beam power of the gathers, round the picks of one wave type.
 
     The gathers share one grid of frequencies. Each adds nothing beyond its first alias.
@@ -61,7 +61,7 @@ def image_of(gathers: list[Spectra], picks: Curve) -> Image:
             unaliased = wavenumber[:, index] <= spread.alias
             beam_at = CubicSpline(spread.trials, beam)
             power[unaliased, index] += beam_at(wavenumber[unaliased, index])
-    return Image(
+    return DispersionImage(
         wave=str(picks.wave[0]),
         frequency=frequency[rows],
         velocity=velocity,

@@ -92,7 +92,7 @@ def find_peaks(spectra: Spectra) -> list[Peak]:
     """Every wave that noise would seldom give and that the spread supports."""
     spread = spectra.spread
     peaks = []
-    for row in np.flatnonzero(spectra.audible):
+    for row in np.flatnonzero(spectra.above_noise):
         values = spectra.levelled[row]
         waves = _separate(values, spread)
         residual = _residual(values, waves)

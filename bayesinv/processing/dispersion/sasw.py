@@ -17,7 +17,7 @@ from bayesinv.processing.spectra import POINTS_PER_OCTAVE, Spectra
 from bayesinv.processing.spread import Spread
 
 # With less than this power of the blow over the noise's, the phase is off by a third of a radian.
-LEAST_CONTRAST = 10.0
+MIN_PAIR_CONTRAST = 10.0
 # So it is with less than this squared coherence.
 MIN_COHERENCE = 0.8
 # Coherence is taken over this share of the frequency each way,
@@ -82,7 +82,7 @@ def pair_ridge(spectra: Spectra) -> Ridge:
 
 def _coherent_rows(spectra: Spectra) -> np.ndarray:
     """The longest run of strong, coherent frequencies that has no gap too wide to unwrap across."""
-    usable = (spectra.contrast >= LEAST_CONTRAST) & (_coherence(spectra) >= MIN_COHERENCE)
+    usable = (spectra.contrast >= MIN_PAIR_CONTRAST) & (_coherence(spectra) >= MIN_COHERENCE)
     rows = np.flatnonzero(usable)
     after_gaps = np.flatnonzero(np.diff(rows) > MAX_ROW_STEP) + 1
     return max(np.split(rows, after_gaps), key=len)
@@ -93,7 +93,7 @@ def _coherence(spectra: Spectra) -> np.ndarray:
     record = spectra.record
     transform = fft.rfft(record.traces)
     coherence = np.zeros(len(spectra.frequency))
-    for row in np.flatnonzero(spectra.audible):
+    for row in np.flatnonzero(spectra.above_noise):
         centre = round(spectra.frequency[row] * record.traces.shape[1] / record.sample_rate)
         half_width = max(round(COHERENCE_BAND * centre), MIN_BINS // 2)
         first, second = transform[:, max(centre - half_width, 1) : centre + half_width + 1]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from bayesinv.inference.importance import importance_sample
 from bayesinv.inference.posterior import probabilities
+from bayesinv.inference.samplers.importance import importance_sample
 from bayesinv.inference.target import Values
 from bayesinv.inference.weights import resample
 from bayesinv.seabed.inversion.peaks import PingPeak

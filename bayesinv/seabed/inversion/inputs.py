@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayesinv.core.keys import Range, checked_range
 from bayesinv.core.messages import InputError
 from bayesinv.core.pings import Chirp, Pings
-from bayesinv.io.records.pings import Profile, read_pings
+from bayesinv.io.records.pings import PingProfile, read_pings
 from bayesinv.io.records.sweep import read_sweep
 from bayesinv.seabed.inversion.peaks import PingPeak
 from bayesinv.seabed.inversion.search import THOROUGH, search
@@ -127,7 +127,7 @@ class PingSurvey:
         raise InputError(message)
 
 
-def read_traces(traces: Pings | str | Path, sample_rate: float | None) -> Profile:
+def read_traces(traces: Pings | str | Path, sample_rate: float | None) -> PingProfile:
     """The pings of a file, or those given. `sample_rate`, Hz, overrides their own."""
     if isinstance(traces, str | Path):
         return read_pings(traces, sample_rate)
@@ -136,7 +136,7 @@ def read_traces(traces: Pings | str | Path, sample_rate: float | None) -> Profil
     if sample_rate is not None:
         traces = replace(traces, sample_rate=sample_rate)
     no_depths = np.zeros(len(traces))
-    return Profile(traces, no_depths, [])
+    return PingProfile(traces, no_depths, [])
 
 
 def _checked_chirp(chirp: Chirp | Sequence[float] | None, pings: Pings) -> Chirp:

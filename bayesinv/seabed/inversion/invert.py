@@ -13,7 +13,7 @@ from bayesinv.core.pings import Chirp, Pings
 from bayesinv.core.units import Units
 from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.settings import SamplerSettings
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.output.netcdf import write_posterior
 from bayesinv.io.tables.echoes import read_echoes
 from bayesinv.io.tables.writer import write_table
@@ -149,7 +149,7 @@ def invert(
     pings, tracked, notices = read_traces(traces, sample_rate)
     cored, table_notices = (None, []) if echoes is None else read_echoes(echoes)
     files = [path for path in (traces, sweep, model, echoes) if isinstance(path, str | Path)]
-    sources = tuple(map(Source.of, files))
+    sources = tuple(map(InputFile.of, files))
     given = {"sample_rate": sample_rate, "water_speed": prior.water["speed"]}
     if is_envelope(pings.traces):
         return _floor_alone(pings, tracked, notices, sources, given)
@@ -223,7 +223,7 @@ def _floor_alone(
     pings: Pings,
     tracked: np.ndarray,
     notices: list[Notice],
-    sources: tuple[Source, ...],
+    sources: tuple[InputFile, ...],
     given: dict[str, Any],
 ) -> SeabedEnvelopes:
     """The result for envelopes. `tracked` holds the instrument's own water depths, m."""

@@ -23,7 +23,7 @@ from bayesinv.seabed.inversion.draws import (
 from bayesinv.seabed.inversion.inputs import PingSurvey
 from bayesinv.seabed.inversion.peaks import PingPeak
 from bayesinv.seabed.inversion.search import BRISK
-from bayesinv.tasks.run import Failure, Workers, attempt
+from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -130,7 +130,7 @@ class SeabedLine:
         done = partial(progress, "Inverting the pings") if progress else None
         inverted, failures = {}, {}
         for index, result in enumerate(workers.run(tasks, count, done)):
-            if isinstance(result, Failure):
+            if isinstance(result, TaskFailure):
                 failures[index] = result.message
             else:
                 inverted[index] = result

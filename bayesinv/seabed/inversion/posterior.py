@@ -15,7 +15,7 @@ from bayesinv.core.messages import Progress
 from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.groups import labelled_group
 from bayesinv.inference.posterior import DRAWS, RUNS, ModelComparison, Posterior
-from bayesinv.inference.run import compare_models
+from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.target import Target, Values
 from bayesinv.seabed.inversion.draws import PeakDraws, importance_draws, peak_probabilities, pooled

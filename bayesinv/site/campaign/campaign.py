@@ -13,7 +13,7 @@ from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.model_file import read_prior
-from bayesinv.io.output.folder import SUMMARY, Source
+from bayesinv.io.output.folder import SUMMARY, InputFile
 from bayesinv.io.paths import Paths, file_names
 from bayesinv.io.records.layout import Layout
 from bayesinv.io.tables.writer import write_table
@@ -24,7 +24,7 @@ from bayesinv.site.campaign import pages
 from bayesinv.site.campaign.sites import CampaignOptions, find_sites, pack_site, run_site
 from bayesinv.site.campaign.summary import CampaignSummary, Cell, SolvedSite
 from bayesinv.tasks import store
-from bayesinv.tasks.run import Failure, Workers, attempt
+from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -167,7 +167,7 @@ def campaign(
         _sites=summary,
         _task_files=task_files,
         _scratch=scratch,
-        _sources=tuple(Source.of(path) for path in inputs if Path(path).is_file()),
+        _sources=tuple(InputFile.of(path) for path in inputs if Path(path).is_file()),
         _settings=asdict(sampler) | overrides | {"band": band, "columns": columns},
     )
 
@@ -184,27 +184,27 @@ def _run_sites(
     folders = [f"sites/{name}" for name in file_names(names)]
     saved_as: list[Path] = []
 
-    def tasks() -> Iterator[Callable[[], dict[str, bytes] | Failure]]:
+    def tasks() -> Iterator[Callable[[], dict[str, bytes] | TaskFailure]]:
         # This is a generator, so that a site's files are read only when its turn comes.
         for path in paths.values():
             site = attempt(pack_site, path, options)
             task = partial(attempt, run_site, site)
-            saved_as.append(store.place(task_folder, task))
+            saved_as.append(store.result_path(task_folder, task))
             yield task
 
-    outcomes: dict[int, SolvedSite | Failure] = {}
+    outcomes: dict[int, SolvedSite | TaskFailure] = {}
     task_files = {}
     workers = Workers(scheduler, task_folder)
     report_share = partial(progress, "Inverting the sites") if progress else None
     for index, output in workers.as_finished(tasks(), len(names), report_share):
-        if isinstance(output, Failure):
+        if isinstance(output, TaskFailure):
             outcomes[index] = output
         else:
             outcomes[index] = SolvedSite.from_summary(folders[index], json.loads(output[SUMMARY]))
             task_files[folders[index]] = saved_as[index]
 
     first = outcomes[0]
-    if not task_files and isinstance(first, Failure):
+    if not task_files and isinstance(first, TaskFailure):
         raise InputError(f"No site gave a result. {names[0]}: {first.message}")
     in_order = {name: outcomes[index] for index, name in enumerate(names)}
     return CampaignSummary(in_order), task_files

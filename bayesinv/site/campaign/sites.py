@@ -19,7 +19,7 @@ from bayesinv.io.records.layout import Layout
 from bayesinv.io.records.reading import reader_for
 from bayesinv.site.inversion.invert import SiteInversion, invert
 from bayesinv.site.masw import masw
-from bayesinv.tasks.run import Failure
+from bayesinv.tasks.run import TaskFailure
 
 # Files of these names in a site's folder take the place of the campaign's model and geometry.
 _MODEL_FILE = "model.toml"
@@ -103,16 +103,16 @@ def pack_site(path: Path, options: CampaignOptions) -> PackedSite:
     return PackedSite(files, model_file, geometry_file, portable)
 
 
-def run_site(site: PackedSite | Failure) -> dict[str, bytes] | Failure:
+def run_site(site: PackedSite | TaskFailure) -> dict[str, bytes] | TaskFailure:
     """The contents of the site's output folder, by file name, or why it has none."""
-    if isinstance(site, Failure):
+    if isinstance(site, TaskFailure):
         return site
     with TemporaryDirectory() as inputs, TemporaryDirectory() as output:
         try:
             result = _invert_site(site, Path(inputs))
         except InputError as error:
             # The temporary folder would mean nothing to the user.
-            return Failure(str(error).replace(f"{inputs}{os.sep}", ""))
+            return TaskFailure(str(error).replace(f"{inputs}{os.sep}", ""))
         result.save(output, feet=site.options.feet)
         return {file.name: file.read_bytes() for file in Path(output).iterdir()}
 

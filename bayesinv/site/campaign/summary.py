@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bayesinv.core.messages import Notice, some
+from bayesinv.core.messages import Notice, abridged_list
 from bayesinv.site.inversion.summary import SiteClasses
 from bayesinv.site.report.tables import site_class_columns
-from bayesinv.tasks.run import Failure
+from bayesinv.tasks.run import TaskFailure
 
 Cell = str | float | None
 
@@ -75,7 +75,7 @@ class SolvedSite:
 class CampaignSummary:
     """Each site's result, or why it has none, by the site's name and in the order given."""
 
-    sites: dict[str, SolvedSite | Failure]
+    sites: dict[str, SolvedSite | TaskFailure]
 
     @property
     def solved(self) -> dict[str, SolvedSite]:
@@ -86,7 +86,7 @@ class CampaignSummary:
         """The campaign's keys of summary.json."""
         rows = []
         for name, site in self.sites.items():
-            figures = {"error": site.message} if isinstance(site, Failure) else vars(site)
+            figures = {"error": site.message} if isinstance(site, TaskFailure) else vars(site)
             rows.append({"site": name} | figures)
         return {"sites": rows}
 
@@ -95,9 +95,11 @@ class CampaignSummary:
         sites = self.sites.values()
 
         def column(cell_of: Callable[[SolvedSite], Cell]) -> list[Cell]:
-            return [None if isinstance(site, Failure) else cell_of(site) for site in sites]
+            return [None if isinstance(site, TaskFailure) else cell_of(site) for site in sites]
 
-        site_classes = [None if isinstance(site, Failure) else site.site_class for site in sites]
+        site_classes = [
+            None if isinstance(site, TaskFailure) else site.site_class for site in sites
+        ]
         return {
             "site": list(self.sites),
             "vs30_q50": column(lambda site: site.vs30["q50"]),
@@ -107,16 +109,16 @@ class CampaignSummary:
             "depth_resolved": column(lambda site: site.depth_resolved),
             "converged": column(lambda site: int(site.converged)),
             "problems": [
-                site.message if isinstance(site, Failure) else site.problems for site in sites
+                site.message if isinstance(site, TaskFailure) else site.problems for site in sites
             ],
         }
 
     def warnings(self) -> Iterator[Notice]:
         """One for each site that failed, and one for each grave warning of the others."""
         for name, site in self.sites.items():
-            if isinstance(site, Failure):
+            if isinstance(site, TaskFailure):
                 yield Notice("site-failed", f"{name} gave no result: {site.message}")
         for code, text in _REPEATED_WARNINGS.items():
             names = [name for name, site in self.solved.items() if code in site.warning_codes]
             if names:
-                yield Notice(code, f"At {some(names)}, {text}")
+                yield Notice(code, f"At {abridged_list(names)}, {text}")

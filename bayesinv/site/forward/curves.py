@@ -13,7 +13,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.units import Units
 from bayesinv.io.model_file import read_ground
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
@@ -110,10 +110,10 @@ def forward(
     InputError
         If the file cannot be read, `modes` is out of range, or no mode is guided in the band.
     """
-    sources: tuple[Source, ...] = ()
+    sources: tuple[InputFile, ...] = ()
     notices: list[Notice] = []
     if not isinstance(ground, Ground):
-        sources = (Source.of(ground),)
+        sources = (InputFile.of(ground),)
         ground, notices = read_ground(ground)
     if not 1 <= modes <= _MAX_MODES:
         raise InputError(f"{modes} modes were asked for. Give 1 to {_MAX_MODES}.")

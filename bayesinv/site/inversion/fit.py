@@ -8,7 +8,7 @@ from jax import Array
 from bayesinv.core.curve import Curve
 from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.sites import Trace
-from bayesinv.layered.errors import LENGTH, SCALE
+from bayesinv.layered.errors import CORRELATION_LENGTHS, ERROR_SCALES
 
 # A point is called an outlier if the probability that it is one exceeds this.
 OUTLIER_THRESHOLD = 0.5
@@ -98,8 +98,8 @@ def curve_fit(analysis: Analysis, curve: Curve) -> CurveFit:
     error_scale, error_length = 1.0, 0.0
     if analysis.model.estimate_errors:
         error_weights = error_probability.mean(axis=0)
-        error_scale = float(error_weights @ SCALE)
-        error_length = float(error_weights @ LENGTH)
+        error_scale = float(error_weights @ ERROR_SCALES)
+        error_length = float(error_weights @ CORRELATION_LENGTHS)
     return CurveFit(
         predicted=np.take_along_axis(predicted, best_candidate, axis=1)[:, 0],
         mode_probability=np.array(mode_probability),

@@ -16,9 +16,9 @@ from bayesinv.core.units import Units
 from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.curves.reading import read_curves
-from bayesinv.io.grounds.logs import Log, read_log
+from bayesinv.io.grounds.logs import BoreholeLog, read_log
 from bayesinv.io.model_file import as_prior
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.output.netcdf import write_posterior
 from bayesinv.io.paths import Paths, expand
 from bayesinv.layered.thinning import thinned
@@ -53,7 +53,7 @@ class SiteInversion(Result):
     _title = "Shear-velocity profile"
     picks: "Picks | None" = None
     _site: SiteSummary
-    _log: Log | None
+    _log: BoreholeLog | None
 
     @property
     def analysis(self) -> Analysis:
@@ -157,7 +157,7 @@ def invert(
         notices.append(Notice("empty-model", message))
     borehole = None if log is None else read_log(log)
     files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
-    sources = tuple(map(Source.of, files))
+    sources = tuple(map(InputFile.of, files))
 
     curve, thinning_notices = thinned(join(given), prior.errors == "estimate")
     if len(curve) < _MIN_POINTS:

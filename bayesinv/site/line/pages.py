@@ -13,7 +13,7 @@ from bayesinv.site.line.plots import overview
 from bayesinv.site.line.position import PositionSummary
 from bayesinv.site.line.summary import LineSummary
 from bayesinv.site.report.pages import span
-from bayesinv.tasks.run import Failure
+from bayesinv.tasks.run import TaskFailure
 
 # The page holds every position's profile, at every second depth so that it stays small.
 _PROFILE_DEPTHS = slice(None, None, 2)
@@ -97,7 +97,7 @@ def _widget(summary: LineSummary, units: Units) -> Widget:
     fits = []
     for position, outcome in zip(summary.position, summary.outcomes, strict=True):
         place = {"label": units.depth(position), "x": units(position)}
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, TaskFailure):
             fits.append(place | {"error": outcome.message})
         else:
             fits.append(place | _fit_data(outcome, units))

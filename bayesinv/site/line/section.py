@@ -14,7 +14,7 @@ from bayesinv.core.record import Record
 from bayesinv.core.units import Units
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.model_file import as_prior
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.output.netcdf import as_tree, write_posterior
 from bayesinv.io.paths import Paths
 from bayesinv.io.records.layout import Layout
@@ -28,7 +28,7 @@ from bayesinv.site.line.position import PositionSummary, invert_window
 from bayesinv.site.line.shots import find_shots
 from bayesinv.site.line.summary import LineSummary
 from bayesinv.site.line.windows import LineWindows
-from bayesinv.tasks.run import Failure, Workers, attempt
+from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -190,13 +190,13 @@ def section(
     return VsSection(
         notices=(*given.notices, *_geometry_notices(windows), *line.warnings()),
         _line=line,
-        _sources=tuple(map(Source.of, files)),
+        _sources=tuple(map(InputFile.of, files)),
         _settings=asdict(settings) | overrides | options | {"band": band},
     )
 
 
-def _check_any_solved(outcomes: Sequence[PositionSummary | Failure]) -> None:
-    failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+def _check_any_solved(outcomes: Sequence[PositionSummary | TaskFailure]) -> None:
+    failures = [outcome for outcome in outcomes if isinstance(outcome, TaskFailure)]
     if len(failures) == len(outcomes):
         middle = failures[len(failures) // 2]
         raise InputError(f"No window gave a result. In the middle one: {middle.message}")
@@ -208,4 +208,4 @@ def _geometry_notices(windows: LineWindows) -> Iterator[Notice]:
     if len(placements) == 1 and len(windows.shots) >= _SUSPICIOUS_STACK:
         message = "All shots have one position, and were stacked. If they moved, give --roll."
         yield Notice("no-roll", message)
-    yield Notice("line", f"Line: {windows.line.described()}", warning=False)
+    yield Notice("line", f"Line: {windows.line.description()}", warning=False)

@@ -136,7 +136,7 @@ def _shots_of_files(
             continue
         rolls += len(records)
         for notice in notices:
-            add = notes.warn if notice.warning else notes.say
+            add = notes.warn if notice.warning else notes.inform
             add(file.name, notice.code, notice.message.removeprefix(f"{file.name}: "))
 
     if not shots:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesinv.core.messages import Notice, some
+from bayesinv.core.messages import Notice, abridged_list
 from bayesinv.site.inversion.profile import VS30_DEPTH
 from bayesinv.site.inversion.summary import SiteClasses
 from bayesinv.site.line.position import PositionSummary
 from bayesinv.site.report.pages import span
 from bayesinv.site.report.tables import site_class_columns
-from bayesinv.tasks.run import Failure
+from bayesinv.tasks.run import TaskFailure
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -50,7 +50,7 @@ class LineSummary:
     elevation: np.ndarray
     depth: np.ndarray
     window_length: float
-    outcomes: list[PositionSummary | Failure]
+    outcomes: list[PositionSummary | TaskFailure]
     soft_vs: float
 
     @cached_property
@@ -120,7 +120,7 @@ class LineSummary:
     def _window_figures(self, index: int) -> dict[str, Any]:
         place = {"position": self.position[index], "elevation": self.elevation[index]}
         window = self.outcomes[index]
-        if isinstance(window, Failure):
+        if isinstance(window, TaskFailure):
             return place | {"error": window.message}
         return place | {
             "vs30": window.vs30,
@@ -152,7 +152,7 @@ class LineSummary:
         site_classes: list[SiteClasses | None] = []
         problems = []
         for window in self.outcomes:
-            if isinstance(window, Failure):
+            if isinstance(window, TaskFailure):
                 site_classes.append(None)
                 problems.append(window.message)
             else:
@@ -186,7 +186,7 @@ class LineSummary:
     def _failure_warnings(self) -> Iterator[Notice]:
         windows_by_cause: dict[str, list[int]] = defaultdict(list)
         for index, outcome in enumerate(self.outcomes):
-            if isinstance(outcome, Failure):
+            if isinstance(outcome, TaskFailure):
                 # A message may open with the names of its shots, which differ between windows.
                 _, _, cause = outcome.message.rpartition(": ")
                 windows_by_cause[cause].append(index)
@@ -212,7 +212,7 @@ class LineSummary:
         after_gaps = 1 + np.flatnonzero(np.diff(windows) > 1)
         runs = np.split(self.position[windows], after_gaps)
         stretches = [span(f"{run[0]:.6g}", f"{run[-1]:.6g}") for run in runs]
-        return f"{some(stretches, _MAX_NAMED_STRETCHES)} m"
+        return f"{abridged_list(stretches, _MAX_NAMED_STRETCHES)} m"
 
 
 def _warning_codes(window: PositionSummary) -> list[str]:

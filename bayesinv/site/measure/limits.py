@@ -80,6 +80,6 @@ def _signal_limit(
     row = np.isclose(gathers[0].frequency, frequency)
     if not any(gather.duration[row].any() for gather in gathers):
         return if_unrecorded
-    if not any(gather.audible[row].any() for gather in gathers):
+    if not any(gather.above_noise[row].any() for gather in gathers):
         return f"noise as loud as the blow; more blows or {better_source} would help"
     return f"a loss of coherence along the spread; more blows or {better_source} may help"

@@ -11,7 +11,7 @@ from bayesinv.core.record import Record
 from bayesinv.processing.cleaning.channels import listed
 from bayesinv.processing.cleaning.gathers import Gather, prepare
 from bayesinv.processing.dispersion.ellipticity import ellipticity_along
-from bayesinv.processing.dispersion.image import Image, image_of
+from bayesinv.processing.dispersion.image import DispersionImage, image_of
 from bayesinv.processing.spectra import POINTS_PER_OCTAVE
 from bayesinv.site.measure.limits import band_notice
 from bayesinv.site.measure.picking import WAVE_COMPONENTS, pick_wave, wave_spectra
@@ -39,7 +39,7 @@ class Measurement:
     curve: Curve
     ellipticity: Curve | None
     gathers: tuple[Record, ...]
-    images: tuple[Image, ...]
+    images: tuple[DispersionImage, ...]
     notices: tuple[Notice, ...]
 
 
@@ -158,7 +158,7 @@ def _why_no_picks(gathers: list[Gather], notices: list[Notice], outside_band: li
             "Bury the geophones, or use a heavier source and a longer spread."
         )
     all_spectra = [spectra for gather in gathers for spectra in gather.spectra.values()]
-    if all(spectra.audible.sum() < POINTS_PER_OCTAVE for spectra in all_spectra):
+    if all(spectra.above_noise.sum() < POINTS_PER_OCTAVE for spectra in all_spectra):
         return (
             "No blow stands above the noise. Check the trigger, stack more blows, or give --sweep."
         )

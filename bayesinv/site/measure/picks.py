@@ -12,7 +12,7 @@ from bayesinv.core.messages import Notice
 from bayesinv.core.record import Record
 from bayesinv.core.units import Units, number
 from bayesinv.io.curves.reading import write_curve, write_dinver, write_surf96
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.paths import Paths
 from bayesinv.io.records.given import as_records
 from bayesinv.io.records.layout import Layout
@@ -231,6 +231,6 @@ def pick(
         notices=tuple(notices),
         _measured=measured,
         _grouped=grouped,
-        _sources=tuple(Source.of(file) for file in files),
+        _sources=tuple(InputFile.of(file) for file in files),
         _settings=asdict(layout) | {"band": band, "s_transform": s_transform},
     )

@@ -5,7 +5,7 @@ import numpy as np
 from bayesinv.core.curve import UNKNOWN_MODE
 from bayesinv.core.units import Units, number, percent
 from bayesinv.inference.report import Labels, laplace_section, prior_posterior_plot
-from bayesinv.io.grounds.logs import Log
+from bayesinv.io.grounds.logs import BoreholeLog
 from bayesinv.layered.profile import AVERAGE_DEPTHS, CODE_NAMES, CONTACT_CLASSES, likeliest
 from bayesinv.report.page import Plot, Section, Table
 from bayesinv.report.style import COLOURS, mark_unresolved, panels, plain_log_axis
@@ -36,7 +36,7 @@ def answer(summary: SiteSummary, units: Units) -> list[tuple[str, str]]:
 
 
 def sections(
-    summary: SiteSummary, log: Log | None, units: Units, picking: list[Section]
+    summary: SiteSummary, log: BoreholeLog | None, units: Units, picking: list[Section]
 ) -> list[Section]:
     """The report's sections. Those of the `picking`, if there was any, follow the fit."""
     labels = _parameter_labels(summary, units)
@@ -79,7 +79,7 @@ def _interval(quantity: dict[str, float], to_units: float, unit: str) -> str:
     return f"{median} {unit} (90 %: {low}–{high})"
 
 
-def _profile_section(summary: SiteSummary, log: Log | None, units: Units) -> Section:
+def _profile_section(summary: SiteSummary, log: BoreholeLog | None, units: Units) -> Section:
     rows = []
     for depth in AVERAGE_DEPTHS:
         if depth <= summary.depth_resolved:
@@ -92,7 +92,7 @@ def _profile_section(summary: SiteSummary, log: Log | None, units: Units) -> Sec
     return Section("Profile", [plot, averages, _bedrock_text(summary, units)])
 
 
-def _profile_plot(summary: SiteSummary, log: Log | None, units: Units) -> Plot:
+def _profile_plot(summary: SiteSummary, log: BoreholeLog | None, units: Units) -> Plot:
     profile = summary.profile
     depth = units(profile.depth)
     figure, (vs_ax, gmax_ax) = panels(2, height=5.5, sharey=True)

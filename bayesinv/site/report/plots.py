@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesinv.core.curve import UNKNOWN_MODE, Curve
 from bayesinv.core.units import Units
-from bayesinv.io.grounds.logs import Log
+from bayesinv.io.grounds.logs import BoreholeLog
 from bayesinv.layered.points import branches, sigma_or_customary
 from bayesinv.report.sketch import FREQUENCY, VELOCITY, Series, Sketch
 from bayesinv.report.style import BLUE, COLOURS, GREY, VERMILION, plain_log_axis
@@ -115,7 +115,7 @@ def plot_band(
     ax.set_ylim(depth[-1], 0)
 
 
-def plot_log(ax: "Axes", log: Log, units: Units) -> None:
+def plot_log(ax: "Axes", log: BoreholeLog, units: Units) -> None:
     """Draw a Vs log on the profile's own axis, or any other log on a second axis above it."""
     depth_limits = ax.get_ylim()
     if log.is_vs:

@@ -1,7 +1,7 @@
 """The prior as a table of the report, so that what was chosen from the data is on record."""
 
 from bayesinv.core.units import Units, number
-from bayesinv.layered.space import AUTOMATIC, GroundPrior, Property
+from bayesinv.layered.space import AUTOMATIC, GroundPrior, PropertyPrior
 from bayesinv.report.page import Table
 
 _HEAD = ("Layer", "Prior for Vs", "for its base", "for Vp", "for density")
@@ -39,7 +39,7 @@ def _layer_cells(space: GroundPrior, layer: int, units: Units) -> tuple[str, ...
     return vs, base, vp, density
 
 
-def _described(prior: Property, layer: int, units: Units) -> str:
+def _described(prior: PropertyPrior, layer: int, units: Units) -> str:
     """One property's prior in one layer, such as "vs 80–600 m/s"."""
     key = prior.rules[layer].key
     is_automatic = key == AUTOMATIC

@@ -17,7 +17,7 @@ from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.curves.reading import write_curve
 from bayesinv.io.model_file import read_model
 from bayesinv.io.notes import Notes
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.output.netcdf import write_posterior
 from bayesinv.io.paths import Paths, file_names
 from bayesinv.io.tables.intensities import Intensities
@@ -212,7 +212,7 @@ def invert(
         analysis=search.analysis if search else None,
         posterior=_posterior_tree(search.analysis) if search else None,
         _summary=summary,
-        _sources=tuple(map(Source.of, measurements.files + other_files)),
+        _sources=tuple(map(InputFile.of, measurements.files + other_files)),
         _settings=asdict(settings) | options,
     )
 

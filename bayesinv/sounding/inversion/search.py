@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from bayesinv.core.messages import Progress
 from bayesinv.inference.analysis import Analysis, analyse
-from bayesinv.inference.brief import compare_briefly
+from bayesinv.inference.samplers.brief import compare_briefly
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.sounding.forward.intensity import band_intensities
 from bayesinv.sounding.forward.reduced import MAX_ANCHORS, ReducedModel

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesinv.core.messages import Notice, some
+from bayesinv.core.messages import Notice, abridged_list
 from bayesinv.io.tables.intensities import Intensities
 from bayesinv.processing.noise.hv import HvPeak, hv_peak
 from bayesinv.sounding.inversion.search import MIN_STATIONS, BodySearch
@@ -156,7 +156,7 @@ def _relief_warnings(section: IntensitySection) -> Iterator[Notice]:
     stretches = [f"{start:.0f} to {stop:.0f} m" for start, stop in section.too_steep()]
     if stretches:
         message = (
-            f"The relief is steeper than 27° at {some(stretches, _STRETCHES_LISTED)}. The "
+            f"The relief is steeper than 27° at {abridged_list(stretches, _STRETCHES_LISTED)}. The "
             "correction is known to work only up to that, so anomalies near there may still be "
             "false."
         )

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesinv.core.curve import Curve
-from bayesinv.core.messages import InputError, some
+from bayesinv.core.messages import InputError, abridged_list
 from bayesinv.io.notes import Notes
 from bayesinv.io.records.shot import Trace
 from bayesinv.io.tables.intensities import Intensities
@@ -124,7 +124,7 @@ def measure_intensities(
     ratios = _ratios_to_reference(stations, reference, notes)
     intensities, measured_frequency = _as_intensities(ratios, frequency, reference)
     span = f"from {frequency[0]:.3g} to {measured_frequency[-1]:.3g} Hz"
-    notes.say("Noise", "read", f"{len(ratios)} stations in windows of {window:g} s, {span}.")
+    notes.inform("Noise", "read", f"{len(ratios)} stations in windows of {window:g} s, {span}.")
     return intensities, _hv_curves(stations, frequency)
 
 
@@ -138,7 +138,7 @@ def match_station(wanted: str | None, stations: list[str]) -> str:
     InputError
         If no station matches, or several do.
     """
-    remedy = f"Give --reference with one of {some(stations)}."
+    remedy = f"Give --reference with one of {abridged_list(stations)}."
     if wanted is None:
         if len(stations) != 1:
             raise InputError(f"The fixed station is not named. {remedy}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesinv.core.line import Line
-from bayesinv.core.messages import InputError, some
+from bayesinv.core.messages import InputError, abridged_list
 from bayesinv.io.notes import Notes
 from bayesinv.io.tables.intensities import Intensities
 from bayesinv.sounding.forward.relief import GaussianRelief, Relief, fit_gaussian, relief_through
@@ -119,12 +119,12 @@ def _order_along_line(
     line = Line.through(placed)
     order = np.flatnonzero(is_placed)[np.argsort(line.along(placed), kind="stable")]
     x = line.along(positions[order])
-    notes.say("Profile", "line", line.described())
+    notes.inform("Profile", "line", line.description())
 
-    is_far = line.aside(positions[order]) > _MAX_DISTANCE_FROM_LINE * np.ptp(x)
+    is_far = line.distance_from(positions[order]) > _MAX_DISTANCE_FROM_LINE * np.ptp(x)
     if is_far.any():
         message = "far from the straight line through the stations, and projected onto it."
-        notes.warn(some(names[order][is_far].tolist()), "off-the-line", message)
+        notes.warn(abridged_list(names[order][is_far].tolist()), "off-the-line", message)
     return order, x
 
 

@@ -13,11 +13,7 @@ from jax.scipy.special import ndtr
 from bayesinv.inference.description import Description
 from bayesinv.inference.target import Values
 from bayesinv.sounding.forward.reduced import ReducedModel
-from bayesinv.sounding.model.errors import (
-    SCATTER_BOUNDS,
-    IntensityErrors,
-    LogIntensityDistribution,
-)
+from bayesinv.sounding.model.errors import SCATTER_BOUNDS, IntensityErrors, LogIntensityDistribution
 
 # The quantities that are reported, with their units.
 _UNITS = {"contrast": "1", "left": "m", "right": "m", "scatter": "1"}

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinv.core.ground import Ground
-from bayesinv.core.messages import InputError, Notice, counted, some
+from bayesinv.core.messages import InputError, Notice, abridged_list, counted
 from bayesinv.core.record import Record
 from bayesinv.core.units import Units, number
 from bayesinv.inference.settings import check_seed
 from bayesinv.io.model_file import read_ground
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.records.formats.segy_writer import check_interval, write_segy
-from bayesinv.io.records.formats.su_writer import check_fits, write_su
+from bayesinv.io.records.formats.su_writer import check_time_axis_fits, write_su
 from bayesinv.io.records.noise import write_noise
 from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
@@ -89,12 +89,12 @@ class Simulation(Result):
         if not self._acquisition.noise.silent:
             noise += f"; {shot['noise_rms'][record.offsets.argmax()]:.2g} m/s rms in the record"
         return [
-            ("Records", some([each.name for each in self.records], _FILES_NAMED)),
+            ("Records", abridged_list([each.name for each in self.records], _FILES_NAMED)),
             (
                 "Traces",
                 f"{channels} ({components}), {samples} samples at {record.sample_rate:g} Hz",
             ),
-            ("Source", f"{self._acquisition.wavelet}; {stacks}"),
+            ("InputFile", f"{self._acquisition.wavelet}; {stacks}"),
             ("Peak motion", ", ".join(peaks)),
             ("Noise", noise),
         ]
@@ -260,7 +260,9 @@ def simulate(
     acquisition, noise_notices = make_acquisition(
         source_wavelet, geophone, damping, noise, noise_gain, noise_geophone
     )
-    files = [Source.of(path) for path in (ground, geometry, noise) if isinstance(path, str | Path)]
+    files = [
+        InputFile.of(path) for path in (ground, geometry, noise) if isinstance(path, str | Path)
+    ]
     ground, ground_notices = (ground, []) if isinstance(ground, Ground) else read_ground(ground)
 
     sampling = _choose_sampling(acquisition, ground, positions.farthest, sample_rate, duration)
@@ -343,7 +345,7 @@ def _choose_sampling(
 
     needed_seconds = acquisition.record_seconds(ground, farthest)
     samples = round(rate * (duration or needed_seconds))
-    check_fits(samples, rate, acquisition.delay, "--duration")
+    check_time_axis_fits(samples, rate, acquisition.delay, "--duration")
     if rate * needed_seconds > _MAX_COMPUTED_SAMPLES:
         raise InputError(
             f"The waves take {needed_seconds:g} s to pass. "

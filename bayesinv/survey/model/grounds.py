@@ -9,7 +9,7 @@ import numpy as np
 from bayesinv.core.curve import Curve
 from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Notice
-from bayesinv.core.prior import MOST_LAYERS_INFERRED, Prior
+from bayesinv.core.prior import MOST_LAYERS_INFERRED, LayerKeys, Prior
 from bayesinv.inference.smc.tempering import ImpossibleError, draw_prior
 from bayesinv.inference.target import Target
 from bayesinv.inference.weights import resample_shuffled
@@ -202,10 +202,14 @@ def _under_default_prior(vector: np.ndarray) -> ExpectedGrounds:
         poisson=np.clip(poisson_bounds, *_POISSON_LIMITS),
         density=np.array([density, density]),
     )
-    layers: list[dict[str, list[float]]] = [{} for _ in vs]
-    for key, rows in bounds._asdict().items():
-        for layer, pair in enumerate(rows.T):
-            layers[layer][key] = pair.tolist()
+    layers = [
+        LayerKeys(vs=vs_range.tolist(), poisson=poisson_range.tolist(), density=fixed.tolist())
+        for vs_range, poisson_range, fixed in zip(
+            bounds.vs.T, bounds.poisson.T, bounds.density.T, strict=True
+        )
+    ]
+    for layer, thickness_range in zip(layers[:-1], bounds.thickness.T, strict=True):
+        layer["thickness"] = thickness_range.tolist()
 
     low, high = bounds.vector()
     uniform_variance = (high - low) ** 2 / 12

@@ -7,7 +7,7 @@ import numpy as np
 from bayesinv.core.curve import Curve, join
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.record import Record
-from bayesinv.inference.run import compare_models
+from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.layered.model import layered_model
@@ -18,13 +18,7 @@ from bayesinv.survey.forward.acquisition import Acquisition
 from bayesinv.survey.model.designs import CandidateDesigns
 from bayesinv.survey.model.forecast import Forecaster
 from bayesinv.survey.model.parameters import GroundParameters, as_ground, quantities
-from bayesinv.survey.model.picks import (
-    ELLIPTICITY,
-    FREQUENCY,
-    VELOCITY,
-    ExpectedPicks,
-    draw_floor,
-)
+from bayesinv.survey.model.picks import ELLIPTICITY, FREQUENCY, VELOCITY, ExpectedPicks, draw_floor
 
 # The range of the count of surveys. Fewer give no useful scatter, and the most take hours.
 MIN_SURVEYS = 5

@@ -12,7 +12,7 @@ from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
 from bayesinv.inference.settings import SamplerSettings
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.records.noise import write_noise
 from bayesinv.io.tables.writer import write_table
 from bayesinv.processing.dispersion.errors import FLOOR
@@ -172,7 +172,7 @@ def design(
         source_wavelet, geophone, damping, noise, noise_gain, noise_geophone
     )
     _check_not_silent(acquisition.noise)
-    files = [Source.of(path) for path in (ground, model, noise) if isinstance(path, str | Path)]
+    files = [InputFile.of(path) for path in (ground, model, noise) if isinstance(path, str | Path)]
 
     progress = progress or (lambda stage, share: None)
     progress("Weighing designs", 0.0)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesinv.core.messages import Notice, some
+from bayesinv.core.messages import Notice, abridged_list
 from bayesinv.core.units import number
 from bayesinv.processing.dispersion.errors import FLOOR
 from bayesinv.processing.dispersion.peaks import CHANNELS_PER_WAVE
@@ -76,8 +76,8 @@ def _forecast_warnings(plan: SurveyPlan) -> Iterator[Notice]:
     nonlinear = [name for name, index in plan.judged.items() if not plan.linear[index]]
     if nonlinear:
         message = (
-            f"The problem is not near linear for {some(nonlinear)}, so the forecast there may be "
-            "far off, and other grounds may fit as well."
+            f"The problem is not near linear for {abridged_list(nonlinear)}, so the forecast "
+            "there may be far off, and other grounds may fit as well."
         )
         if plan.check is None:
             message += " Test it with --check."
@@ -88,8 +88,8 @@ def _forecast_warnings(plan: SurveyPlan) -> Iterator[Notice]:
         yield Notice(
             "prior-pull",
             "This ground is far from the prior's centre in what the survey hardly sees, so "
-            f"{some(pulled)} will miss by more than the forecast error. Saturated soil does this. "
-            "Give what is known, such as a water table, in --model.",
+            f"{abridged_list(pulled)} will miss by more than the forecast error. Saturated soil "
+            "does this. Give what is known, such as a water table, in --model.",
         )
 
     met_by_prior = [
@@ -100,7 +100,8 @@ def _forecast_warnings(plan: SurveyPlan) -> Iterator[Notice]:
     if met_by_prior:
         yield Notice(
             "target-loose",
-            f"The prior alone meets {some(met_by_prior)}. Ask for less error, or widen the prior.",
+            f"The prior alone meets {abridged_list(met_by_prior)}. "
+            "Ask for less error, or widen the prior.",
         )
 
     extrapolated = plan.errors.unseen[VS30] > _MAX_UNSEEN_SHARE * plan.errors.marginal[VS30]
@@ -158,15 +159,15 @@ def _check_warnings(plan: SurveyPlan, check: ForecastCheck) -> Iterator[Notice]:
         ratios = [f"{name} {check.ratio[plan.reported[name]]:.2g}" for name in plan.off_forecast]
         yield Notice(
             "check-disagrees",
-            f"In the simulated surveys the scatter over its forecast is: {some(ratios)}. Trust the "
-            "simulation, and where it is over 1, plan for more than this design.",
+            f"In the simulated surveys the scatter over its forecast is: {abridged_list(ratios)}. "
+            "Trust the simulation, and where it is over 1, plan for more than this design.",
         )
     if plan.biased:
         yield Notice(
             "check-biased",
-            f"The simulated surveys miss {some(plan.biased)} by more than the forecast error, on "
-            "average. More stacks will not mend that; a longer line, a farther source or a "
-            "narrower prior may.",
+            f"The simulated surveys miss {abridged_list(plan.biased)} by more than the forecast "
+            "error, on average. More stacks will not mend that; a longer line, a farther source or "
+            "a narrower prior may.",
         )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesinv.core.messages import counted, some
+from bayesinv.core.messages import abridged_list, counted
 from bayesinv.core.units import Units, number
 from bayesinv.report.page import Plot, Section, Table
 from bayesinv.survey.model.forecast import ForecastErrors
@@ -224,9 +224,9 @@ def _describe_check(plan: SurveyPlan, check: ForecastCheck) -> str:
 
     verdict = "they agree"
     if plan.off_forecast:
-        verdict = f"off for {some(plan.off_forecast, _QUANTITIES_NAMED)}"
+        verdict = f"off for {abridged_list(plan.off_forecast, _QUANTITIES_NAMED)}"
     if plan.biased:
-        verdict += f", but miss {some(plan.biased, _QUANTITIES_NAMED)} on average"
+        verdict += f", but miss {abridged_list(plan.biased, _QUANTITIES_NAMED)} on average"
     return f"{check.successes} simulated surveys scatter by {span} times the forecast; {verdict}"
 
 

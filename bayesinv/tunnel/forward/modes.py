@@ -23,7 +23,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError
 from bayesinv.waves import cavity
 from bayesinv.waves.column import Column, as_column
-from bayesinv.waves.curves import checked
+from bayesinv.waves.curves import checked_curve_arguments
 from bayesinv.waves.roots import Tolerance, find_root
 
 VelocityKind = Literal["phase", "group"]
@@ -181,7 +181,7 @@ def _checked(
             "The first layer is water, but the tunnel is taken to be empty. "
             "Start with the wall's rock."
         )
-    frequencies, modes = checked(ground, frequency, "rayleigh", mode)
+    frequencies, modes = checked_curve_arguments(ground, frequency, "rayleigh", mode)
     return frequencies, modes, jnp.asarray(checked_radius(radius), float)
 
 

@@ -13,7 +13,7 @@ from bayesinv.core.record import Record
 from bayesinv.core.units import Units
 from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.settings import SamplerSettings
-from bayesinv.io.output.folder import Source
+from bayesinv.io.output.folder import InputFile
 from bayesinv.io.output.netcdf import write_posterior
 from bayesinv.io.paths import Paths
 from bayesinv.io.records.layout import Layout
@@ -202,7 +202,7 @@ def invert(
         analysis=summary.analysis,
         posterior=summary.analysis.posterior,
         _tunnel=summary,
-        _sources=tuple(map(Source.of, survey.files)),
+        _sources=tuple(map(InputFile.of, survey.files)),
         _settings=asdict(settings) | overrides | options,
     )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, Notice, some
+from bayesinv.core.messages import InputError, Notice, abridged_list
 from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
 from bayesinv.io.model_file import as_prior
@@ -141,7 +141,7 @@ def read_survey(
 
     cycles = checked_cycles(cycles, "--cycles")
     shots, channel_notices = wall.as_shots(given.records, given.sweep, cycles)
-    lowest, strongest, highest = wall.loud_band(shots)
+    lowest, strongest, highest = wall.signal_band(shots)
     band = _checked_band(band, (lowest, highest), shots)
     shots, near_field_notices = wall.beyond_near_field(shots, strongest)
     middles, window_length = wall.windows(shots, window, step)
@@ -197,7 +197,7 @@ def _measure_windows(
         raise InputError(_why_no_wave(band, speed, radius))
     if not left_out:
         return windows, []
-    message = f"No wave could be followed in the windows at {some(left_out)} m."
+    message = f"No wave could be followed in the windows at {abridged_list(left_out)} m."
     return windows, [Notice("windows-left-out", message)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import groupby
 
-from bayesinv.core.messages import Notice, some
+from bayesinv.core.messages import Notice, abridged_list
 from bayesinv.tunnel.inversion.summary import TunnelSummary
 from bayesinv.tunnel.inversion.windows import WallWindowSummary
 
@@ -72,4 +72,4 @@ def _places(summary: TunnelSummary, has_trouble: Callable[[WallWindowSummary], b
             positions = [f"{window.position:.4g}" for window in run]
             first, last = positions[0], positions[-1]
             stretches.append(first if first == last else f"{first}–{last}")
-    return f"{some(stretches)} m" if stretches else ""
+    return f"{abridged_list(stretches)} m" if stretches else ""

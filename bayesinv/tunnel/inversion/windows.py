@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from bayesinv.inference.analysis import Analysis, analyse
-from bayesinv.inference.brief import compare_briefly
 from bayesinv.inference.parameters import quantity
 from bayesinv.inference.posterior import NEGLIGIBLE
+from bayesinv.inference.samplers.brief import compare_briefly
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.tasks.run import Workers
 from bayesinv.tunnel.inversion.survey import TunnelSurvey

@@ -121,7 +121,7 @@ def as_shots(
     axis = _TunnelAxis.through(np.vstack([record.receivers for record in records]))
     shots: list[WallShot] = []
     notices: list[Notice] = []
-    faults: list[channels.Fault] = []
+    faults: list[channels.ChannelFault] = []
     hum_lines: set[int] = set()
     for raw in records:
         if raw.source is None:
@@ -211,7 +211,7 @@ def beyond_near_field(
     return kept, [Notice("near-field", message, warning=False)]
 
 
-def loud_band(shots: list[WallShot]) -> tuple[float, float, float]:
+def signal_band(shots: list[WallShot]) -> tuple[float, float, float]:
     """The lowest, the strongest and the highest frequency of the records' energy, Hz.
 
     Raises

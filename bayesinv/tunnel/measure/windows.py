@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesinv.core.curve import Curve
-from bayesinv.processing.dispersion.stransform.ridge import Ridge, follow
+from bayesinv.processing.dispersion.stransform.ridge import LocalRidge, follow
 from bayesinv.processing.dispersion.stransform.transform import Voice
 from bayesinv.tunnel.forward.modes import KINDS, VelocityKind
 from bayesinv.tunnel.measure.wall import WallShot
@@ -146,7 +146,7 @@ def _measure_in_shot(
     return WallWindow(middle, frequency, measured, log_velocity, covariance, shot, rows, arrival)
 
 
-def _covariance(ridges: list[Ridge]) -> np.ndarray:
+def _covariance(ridges: list[LocalRidge]) -> np.ndarray:
     """The covariance of the ridges' ln phase velocities and ln group velocities, in that order.
 
     A misplaced receiver or a patch of odd rock gives an error at every frequency. So the sample
@@ -167,9 +167,9 @@ def _covariance(ridges: list[Ridge]) -> np.ndarray:
     return (1 - _SHRINKAGE) * sample + np.diag(diagonal) + np.outer(uneven, uneven)
 
 
-def _longest_chain(frequency: np.ndarray, ridges: list[Ridge | None]) -> dict[int, Ridge]:
+def _longest_chain(frequency: np.ndarray, ridges: list[LocalRidge | None]) -> dict[int, LocalRidge]:
     """The most ridges that belong to one wave, by the index of their frequency."""
-    chains: list[dict[int, Ridge]] = []
+    chains: list[dict[int, LocalRidge]] = []
     for index, ridge in enumerate(ridges):
         if ridge is None:
             continue
@@ -184,7 +184,7 @@ def _longest_chain(frequency: np.ndarray, ridges: list[Ridge | None]) -> dict[in
     return max(chains, key=len, default={})
 
 
-def _is_same_wave(lower: Ridge, upper: Ridge, frequency_step: float) -> bool:
+def _is_same_wave(lower: LocalRidge, upper: LocalRidge, frequency_step: float) -> bool:
     """Whether two ridges, `frequency_step` Hz apart, have wavenumbers that suit their slownesses.
 
     The group slowness is s = dk/dω, so by the trapezoidal rule k₂ − k₁ = (s₁ + s₂) Δω/2.

@@ -406,7 +406,7 @@ def _shot_traces(content: SegyTraces, rows: list[int], name: str, notes: Notes) 
     source_moves = np.ptp(sources, axis=0).max() > 0
     if source_moves and np.array_equal(sources[:, :2], positions.receivers[:, :2]):
         message = "each trace has its source at its receiver, so it was read as one profile."
-        notes.say(name, "profile", message)
+        notes.inform(name, "profile", message)
         sources = np.full_like(sources, np.nan)
 
     traces = []

@@ -40,7 +40,7 @@ def write_su(record: Record, path: str | Path) -> None:
     Path(path).write_bytes(traces.data)
 
 
-def check_fits(length: int, sample_rate: float, delay: float, name: object) -> None:
+def check_time_axis_fits(length: int, sample_rate: float, delay: float, name: object) -> None:
     """Refuse a time axis that the trace header's 16-bit fields cannot hold.
 
     Parameters
@@ -71,7 +71,7 @@ def pack_traces(record: Record, byte_order: str, path: str | Path) -> np.ndarray
     `path` serves only the error messages.
     """
     count, length = record.traces.shape
-    check_fits(length, record.sample_rate, record.delay, path)
+    check_time_axis_fits(length, record.sample_rate, record.delay, path)
     trace_type = [("header", trace_header_type(byte_order)), ("samples", byte_order + "f4", length)]
     traces = np.zeros(count, trace_type)
     traces["samples"] = record.traces

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, counted, numbered, some
+from bayesinv.core.messages import InputError, abridged_list, counted, numbered
 from bayesinv.io.notes import Notes
 from bayesinv.io.records.shot import NOWHERE, NotRecordsError, RawShot, Trace, component_of
 from bayesinv.io.tables.headings import UNITS, Heading
@@ -179,7 +179,7 @@ def _numeric_columns(table: ParsedTable, notes: Notes) -> tuple[ParsedTable, dic
     # The first cell is not compared, since it may stand over the time column.
     first_row = [values[0] for values in columns.values()]
     if not table.has_header and (np.diff(first_row[1:]) == 1).all():
-        notes.say(table.name, "numbered-columns", "its first row was taken for channel numbers.")
+        notes.inform(table.name, "numbered-columns", "its first row was taken for channel numbers.")
         table = replace(table, lines=table.lines[1:])
         columns = {column: values[1:] for column, values in columns.items()}
 
@@ -278,7 +278,7 @@ def _label_channels(
     numbers = {column: _numbers_in(table.headings[column]) for column in signals}
     unnumbered = [column for column in signals if not numbers[column]]
     if 0 < len(unnumbered) < _MAX_AUXILIARY_SHARE * len(signals):
-        which = some([repr(table.headings[column].text) for column in unnumbered])
+        which = abridged_list([repr(table.headings[column].text) for column in unnumbered])
         message = f"left out {which}, not numbered like the other columns."
         notes.warn(table.name, "auxiliary-channel", message)
         signals = [column for column in signals if numbers[column]]

@@ -44,7 +44,7 @@ _MAX_SLOWNESS_TRIALS = 40
 _WAVENUMBERS_PER_CELL = 4
 
 
-class Ridge(NamedTuple):
+class LocalRidge(NamedTuple):
     """One wave at one frequency, as measured across some traces.
 
     Attributes
@@ -190,7 +190,7 @@ def follow(
     along: np.ndarray,
     slowest: float,
     wavenumber: float | None = None,
-) -> Ridge | None:
+) -> LocalRidge | None:
     """Measure a wave that travels towards greater `along`.
 
     Parameters
@@ -237,7 +237,7 @@ def follow(
 
     if not (gates.hold_a_wave(fit.weight) and wavenumber > 0 and slowness > 0):
         return None
-    return Ridge(
+    return LocalRidge(
         wavenumber=float(wavenumber),
         slowness=float(slowness),
         arrival=float(arrival),

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesinv.inference.importance import importance_sample
 from bayesinv.inference.laplace import Laplace, covariance_factor, fit_laplace
 from bayesinv.inference.posterior import DRAWS, RUNS, ModelComparison, Posterior
+from bayesinv.inference.samplers.importance import importance_sample
 from bayesinv.inference.sites import Model
 from bayesinv.inference.smc.kernels import CYCLE
 from bayesinv.inference.smc.schedule import sample_auto

@@ -8,9 +8,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesinv.core.messages import Progress
-from bayesinv.inference.brief import sample_laplace
-from bayesinv.inference.nuts import sample_nuts
 from bayesinv.inference.posterior import ModelComparison, Posterior
+from bayesinv.inference.samplers.brief import sample_laplace
+from bayesinv.inference.samplers.nuts import sample_nuts
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.sites import Model
 from bayesinv.inference.smc.schedule import run_unless_impossible, sample_auto, silent

@@ -1,0 +1,1 @@
+"""The choice of sampler, and those beside the default one in `smc`."""
