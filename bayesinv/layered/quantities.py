@@ -48,21 +48,6 @@ def describe_ground(space: GroundPrior) -> Description:
     )
 
 
-def named(space: GroundPrior, values: Values) -> Values:
-    """The scalars of `describe_ground` under the names of summary.json, such as "vs[0]".
-
-    `values` holds draws of the model's sites, with any leading axes.
-    """
-    description = describe_ground(space)
-    draw_axes = values["vs"].ndim - 1
-    return description.scalars(description.variables(values), draw_axes)
-
-
-def free_names(space: GroundPrior, values: Values) -> list[str]:
-    """The names among `named` of the free parameters, which fix all the others."""
-    return free_layer_names(space) + [site for site in SCALAR_SITES if site in values]
-
-
 def free_layer_names(space: GroundPrior) -> list[str]:
     """The names of the layers' free parameters. A free Vp is counted as Poisson's ratio."""
     count = int(space.count)

@@ -17,23 +17,6 @@ _ROOT = "/"
 _COMPRESSION = {"zlib": True, "complevel": 1}
 
 
-def as_group(draws: dict[str, np.ndarray], *axes: str) -> "Dataset":
-    """Label arrays of draws as one ArviZ group.
-
-    Parameters
-    ----------
-    draws
-        Each variable's array, of shape (chain, draw, ...).
-    *axes
-        The names of the further axes. An array takes as many of them as it has, from the first.
-    """
-    import xarray
-
-    dimensions = ("chain", "draw", *axes)
-    variables = {name: (dimensions[: array.ndim], array) for name, array in draws.items()}
-    return xarray.Dataset(variables)
-
-
 def as_tree(groups: dict[str, "Dataset"]) -> "DataTree":
     """Join groups into a tree whose root records the format and the version of bayesinv.
 
