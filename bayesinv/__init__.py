@@ -46,6 +46,7 @@ _HOMES = {
     "group_velocity": "waves.curves",
     "phase_velocity": "waves.curves",
     "seismograms": "waves.seismograms",
+    "surface_motion": "waves.wavefield.surface",
     # NumPyro models, and the analysis of any model.
     "Analysis": "inference.analysis",
     "Description": "inference.description",
@@ -104,6 +105,7 @@ if TYPE_CHECKING:
     from bayesinv.waves.curves import group_velocity as group_velocity
     from bayesinv.waves.curves import phase_velocity as phase_velocity
     from bayesinv.waves.seismograms import seismograms as seismograms
+    from bayesinv.waves.wavefield.surface import surface_motion as surface_motion
 else:
     __all__ = [*_HOMES, *_PACKAGES]
 

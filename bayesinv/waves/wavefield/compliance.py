@@ -14,6 +14,7 @@ S and A are infinite in a layer of no thickness, but the two inverses are not.
     κ = ω²/Vs²        γ = Vs²/Vp²        α² = k² − γκ        β² = k² − κ        d = h/2
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -71,6 +72,14 @@ class _Fraction(NamedTuple):
     denominator: Array
 
 
+class _LayerStiffness(NamedTuple):
+    """A layer's shear modulus μ, with S/μ and A/μ."""
+
+    modulus: Array
+    symmetric: _Fraction
+    antisymmetric: _Fraction
+
+
 def surface_compliance(
     thickness: ArrayLike,
     vs: ArrayLike,
@@ -114,13 +123,15 @@ def surface_compliance(
         vs.shape[1:], vp.shape[1:], density.shape[1:], omega.shape, k.shape
     )
 
-    def cross_layer(below: _Symmetric, layer: Layer) -> tuple[_Symmetric, None]:
-        return _stiffness_on_top(below, layer, omega, k), None
+    def stiffnesses(layer: Layer) -> _LayerStiffness:
+        return _layer_stiffness(layer, omega, k)
 
     z = _half_space_stiffness(vs[-1], vp[-1], density[-1], omega, k)
     z = _Symmetric(*(jnp.broadcast_to(entry, shape) for entry in z))
     layers = Layer(jnp.asarray(thickness), vs[:-1], vp[:-1], density[:-1])
-    z, _ = jax.lax.scan(cross_layer, z, layers, reverse=True)
+    # XLA repeats arithmetic that it does not store. Making all layers' stiffnesses before the loop
+    # stores them, which halves the time of a gradient.
+    z, _ = jax.lax.scan(_cross_layer, z, jax.vmap(stiffnesses)(layers), reverse=True)
     if water is not None:
         z = z._replace(zz=z.zz + _water_stiffness(water, omega, k))
 
@@ -134,8 +145,8 @@ def _half_space_stiffness(
     """Return μ [[gα, k (2 − g)], [·, gβ]], where g = κ/(k² − αβ)."""
     kappa = (omega / vs) ** 2
     gamma = (vs / vp) ** 2
-    alpha = jnp.sqrt(k * k - gamma * kappa)
-    beta = jnp.sqrt(k * k - kappa)
+    alpha = _sqrt(k * k - gamma * kappa)
+    beta = _sqrt(k * k - kappa)
     # This form of g does not cancel at low frequency.
     g = 2 / (1 + gamma + kappa * ((1 - gamma) / (alpha + beta)) ** 2)
     return _Symmetric(g * alpha, k * (2 - g), g * beta).times(density * vs**2)
@@ -143,22 +154,22 @@ def _half_space_stiffness(
 
 def _water_stiffness(water: Layer, omega: Array, k: Array) -> Array:
     """Return the vertical stiffness of water with a free surface, −ρω² tanh(αh)/α."""
-    alpha = jnp.sqrt(k * k - (omega / water.vp) ** 2 + 0j)
+    alpha = _sqrt(k * k - (omega / water.vp) ** 2 + 0j)
     return -water.density * omega**2 * water.thickness * _tanh_ratio(alpha * water.thickness)
 
 
-def _stiffness_on_top(below: _Symmetric, layer: Layer, omega: Array, k: Array) -> _Symmetric:
-    """Carry the stiffness from a layer's base to its top."""
-    mu = layer.density * layer.vs**2
-    z = below.times(1 / mu)
-    symmetric, antisymmetric = _layer_stiffnesses(layer, omega, k)
-    s, s_det = _added(symmetric, z)
-    a, a_det = _added(antisymmetric, z)
+@partial(jax.checkpoint, prevent_cse=False)
+def _cross_layer(below: _Symmetric, layer: _LayerStiffness) -> tuple[_Symmetric, None]:
+    """Carry the stiffness from a layer's base to its top, as a step of `jax.lax.scan`."""
+    z = below.times(1 / layer.modulus)
+    s, s_det = _added(layer.symmetric, z)
+    a, a_det = _added(layer.antisymmetric, z)
 
     # The harmonic mean of S + Z and A + Z, with one division.
     crossed = s.times(a_det).plus(a.times(s_det))
     mean = crossed.times(2 * s_det * a_det / crossed.det())
-    return _Symmetric(mean.xx - z.xx, z.xz - mean.xz, mean.zz - z.zz).times(mu)
+    above = _Symmetric(mean.xx - z.xx, z.xz - mean.xz, mean.zz - z.zz)
+    return above.times(layer.modulus), None
 
 
 def _added(layer: _Fraction, z: _Symmetric) -> tuple[_Symmetric, Array]:
@@ -168,8 +179,8 @@ def _added(layer: _Fraction, z: _Symmetric) -> tuple[_Symmetric, Array]:
     return own.plus(z.times(layer.denominator)), layer.det + mixed + layer.denominator * z.det()
 
 
-def _layer_stiffnesses(layer: Layer, omega: Array, k: Array) -> tuple[_Fraction, _Fraction]:
-    """Return S/μ and A/μ.
+def _layer_stiffness(layer: Layer, omega: Array, k: Array) -> _LayerStiffness:
+    """Return the stiffnesses of one layer.
 
     With p = tanh(αd)/αd and s = tanh(βd)/βd::
 
@@ -182,12 +193,12 @@ def _layer_stiffnesses(layer: Layer, omega: Array, k: Array) -> tuple[_Fraction,
     gamma = (layer.vs / layer.vp) ** 2
     alpha2 = k2 - gamma * kappa
     beta2 = k2 - kappa
-    alpha, beta = jnp.sqrt(alpha2), jnp.sqrt(beta2)
+    alpha, beta = _sqrt(alpha2), _sqrt(beta2)
     p, s = _tanh_ratio(alpha * d), _tanh_ratio(beta * d)
     product = d * d * p * s
 
     # (s − p)/κ. Where the two nearly cancel, it comes from the addition theorem of tanh.
-    is_static = jnp.abs(kappa) < _QUASI_STATIC * jnp.abs(k2)
+    is_static = squared_modulus(kappa) < _QUASI_STATIC**2 * squared_modulus(k2)
     gap_per_kappa = (1 - gamma) / (alpha + beta)
     gap_ratio = 1 / (1 + (gap_per_kappa * kappa * d) ** 2 / 3)
     static = gap_per_kappa * (s - gap_ratio * (1 - alpha * beta * product))
@@ -206,13 +217,36 @@ def _layer_stiffnesses(layer: Layer, omega: Array, k: Array) -> tuple[_Fraction,
         det=d * (4 * k2 * (p - tau) - kappa * p),
         denominator=tau * d,
     )
-    return symmetric, antisymmetric
+    return _LayerStiffness(layer.density * layer.vs**2, symmetric, antisymmetric)
 
 
 def _tanh_ratio(x: Array) -> Array:
     """Return tanh(x)/x, for an x whose real part is not negative."""
-    is_small = jnp.abs(x) < _SERIES_REACH
+    is_small = squared_modulus(x) < _SERIES_REACH**2
     series = jnp.polyval(jnp.array(_TANH_SERIES), x * x, unroll=len(_TANH_SERIES))
-    large = jnp.where(is_small, 1.0, x)
-    decay = jnp.exp(-2 * large)
-    return jnp.where(is_small, series, (1 - decay) / ((1 + decay) * large))
+    decay = jnp.exp(-2 * x)
+    return jnp.where(is_small, series, 1 - decay) / jnp.where(is_small, 1, (1 + decay) * x)
+
+
+def squared_modulus(z: Array) -> Array:
+    """Return |z|², which is far cheaper than |z|."""
+    return z.real**2 + z.imag**2
+
+
+@jax.custom_jvp
+def _sqrt(z: Array) -> Array:
+    """Return the principal square root, which is +i√|z| all along the negative real axis.
+
+    That is the root of a wave that travels downwards, even if the imaginary part of z is −0.
+    """
+    larger = jnp.sqrt((jnp.sqrt(squared_modulus(z)) + jnp.abs(z.real)) / 2)
+    smaller = jnp.abs(z.imag) / jnp.where(larger > 0, 2 * larger, 1.0)
+    real = jnp.where(z.real < 0, smaller, larger)
+    imaginary = jnp.where(z.real < 0, larger, smaller)
+    return jax.lax.complex(real, jnp.where(z.imag < 0, -imaginary, imaginary))
+
+
+@_sqrt.defjvp
+def _sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = _sqrt(*primals)
+    return root, tangents[0] * (0.5 / root)
