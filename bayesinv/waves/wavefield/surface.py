@@ -1,5 +1,7 @@
 """From a ground to the motion of its surface around a vertical point force."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +25,24 @@ _MIN_DAMPING = 4e-6
 _BLOCK = 8
 # In every solid, the Rayleigh velocity's square exceeds this times (1 − Vs⁴/Vp⁴) Vs², by 13 %.
 _RAYLEIGH_BOUND = 0.8
+
+
+class _DampingLaw(NamedTuple):
+    """How the ground is damped. Both laws share one compiled function.
+
+    Attributes
+    ----------
+    ratios
+        ξ, with a row for S waves, a row for P waves and a column for each layer.
+    is_causal
+        Whether Q is constant and causal, rather than the moduli constant.
+    reference_frequency
+        Hz; used only by the causal law.
+    """
+
+    ratios: Array
+    is_causal: Array
+    reference_frequency: Array
 
 
 def surface_motion(
@@ -87,16 +107,16 @@ def surface_motion(
     distances = _positive_list("distance", distance, "m")
     s_ratios = _damping_ratios("damping", damping, ground)
     p_ratios = s_ratios if p_damping is None else _damping_ratios("p_damping", p_damping, ground)
-    reference = None
-    if reference_frequency is not None:
-        reference = _positive_list("reference_frequency", reference_frequency, "Hz")
-        if reference.size != 1:
-            raise InputError(f"There are {reference.size} reference frequencies. Give one, in Hz.")
+    is_causal = reference_frequency is not None
+    given = 1.0 if reference_frequency is None else reference_frequency
+    reference = _positive_list("reference_frequency", given, "Hz")
+    if reference.size != 1:
+        raise InputError(f"There are {reference.size} reference frequencies. Give one, in Hz.")
 
     if frequencies.size == 0 or distances.size == 0:
         return jnp.zeros((frequencies.size, distances.size), complex)
-    ratios = jnp.stack([s_ratios, p_ratios])
-    motion = _motion(ground, frequencies, distances, ratios, reference, _ORDERS[component])
+    law = _DampingLaw(jnp.stack([s_ratios, p_ratios]), jnp.asarray(is_causal), reference)
+    motion = _motion(ground, frequencies, distances, law, jnp.asarray(_ORDERS[component]))
     if not is_traced(motion) and not np.isfinite(motion).all():
         raise InputError(
             "The wavenumber integral did not end, as happens beyond about 50,000 wavelengths. "
@@ -149,31 +169,27 @@ def _damping_ratios(name: str, given: ArrayLike, ground: Ground) -> Array:
 
 @jax.jit
 def _motion(
-    ground: Ground,
-    frequency: Array,
-    distance: Array,
-    damping: Array,
-    reference: Array | None,
-    order: Array,
+    ground: Ground, frequency: Array, distance: Array, law: _DampingLaw, order: Array
 ) -> Array:
-    """Compute the motion. `damping` has a row for S waves and a row for P waves."""
+    """Compute the motion whose Bessel function has this `order`."""
     # Traced values have not been checked. A bad distance must not spoil the others.
     is_distance = jnp.isfinite(distance) & (distance > 0)
     distance = jnp.where(is_distance, distance, jnp.max(distance, where=is_distance, initial=0))
-    is_usable = _is_physical(ground, damping) & is_distance.any()
+    is_usable = _is_physical(ground, law.ratios) & is_distance.any()
 
-    shortfall = jax.lax.stop_gradient(jnp.maximum(_MIN_DAMPING - damping, 0))
+    shortfall = jax.lax.stop_gradient(jnp.maximum(_MIN_DAMPING - law.ratios, 0))
     extrapolates = (shortfall > 0).any()
 
     def at_frequency(frequency: Array, multiple: Array) -> Array:
-        damped = _damped(ground, damping + multiple * shortfall, frequency, reference)
-        column = as_column(damped)
+        raised = law._replace(ratios=law.ratios + multiple * shortfall)
+        column = as_column(_damped(ground, raised, frequency))
         omega = 2 * jnp.pi * frequency
         last_pole = omega * _greatest_slowness(column)
         last_pole = jnp.where(is_usable & (frequency > 0), last_pole, jnp.nan)
         last_pole = jnp.where((multiple == 1) | extrapolates, last_pole, 0.0)
         return hankel_transform(_kernel, _packed(column, omega), order, distance, last_pole)
 
+    # Every block is listed twice. Its second turn does no work unless there is a shortfall.
     # Neighbouring frequencies need about as many panels, so they share a block.
     rising = jnp.argsort(frequency)
     blocks = jnp.pad(frequency[rising], (0, -len(frequency) % _BLOCK), mode="edge")
@@ -197,13 +213,11 @@ def _is_physical(ground: Ground, damping: Array) -> Array:
     return usable.all() & (ground.thickness >= 0).all() & usable_damping.all()
 
 
-def _damped(ground: Ground, damping: Array, frequency: Array, reference: Array | None) -> Ground:
+def _damped(ground: Ground, law: _DampingLaw, frequency: Array) -> Ground:
     """Return the ground with its complex velocities at one frequency."""
-    if reference is None:
-        s_factor, p_factor = jnp.sqrt(1 + 2j * damping)
-    else:
-        logarithm = jnp.log(frequency / reference) + 0.5j * jnp.pi
-        s_factor, p_factor = jnp.exp(2 / jnp.pi * damping * logarithm)
+    logarithm = jnp.log(frequency / law.reference_frequency) + 0.5j * jnp.pi
+    causal = jnp.exp(2 / jnp.pi * law.ratios * logarithm)
+    s_factor, p_factor = jnp.where(law.is_causal, causal, jnp.sqrt(1 + 2j * law.ratios))
     fields = (ground.thickness, ground.vs * s_factor, ground.vp * p_factor, ground.density)
     return Ground.tree_unflatten(None, fields)
 

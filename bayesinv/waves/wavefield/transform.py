@@ -39,11 +39,14 @@ _TAPER_PHASE = 2.1 * KAISER_SHAPE
 # Gauss's rule is exact to twice their degree, so the integral is far better than this.
 _TOLERANCE = 1e-5
 # The next width is this share of the one that is expected to just meet the tolerance.
-_SAFETY = 0.8
+_SAFETY = 0.7
 # Near the tolerance, those coefficients grow as about this power of the width.
-_ERROR_ORDER = 10
+_ERROR_ORDER = 14
 # The least and the greatest ratio of a panel's width to the last one's.
 _WIDTH_RATIOS = (0.3, 3.0)
+# A panel narrower than this share of its wavenumber is always accepted. That resolves the sharpest
+# pole, and whatever roughness is left there is rounding noise.
+_MIN_WIDTH = 1e-7
 # The first panel's share of the range that holds the poles.
 _FIRST_WIDTH = 0.1
 # After so many panels the result is NaN. A wavelength of distance takes about half a panel.
@@ -159,14 +162,18 @@ def _integrate(
         kernels, factors = integrands(march.position + width * (_ABSCISSAE + 1) / 2)
 
         excess = _roughness(jax.lax.stop_gradient(kernels[:, 0])) / _TOLERANCE
+        least_width = _MIN_WIDTH * march.position
+        is_rejected = (excess > 1) & (width > least_width)
+        accepted_width = jnp.where(is_rejected, 0.0, width)
         # A kernel that is NaN makes the next width NaN, which ends the march.
-        accepted_width = jnp.where(excess > 1, 0.0, width)
+        ratio = jnp.clip(_SAFETY * excess ** (-1 / _ERROR_ORDER), *_WIDTH_RATIOS)
+
         weighted = kernels.T * (accepted_width * _WEIGHTS / 2)
         parts = jnp.stack([weighted.real, weighted.imag]) @ factors
         return _March(
             integrals=march.integrals + parts,
             position=march.position + accepted_width,
-            width=width * jnp.clip(_SAFETY * excess ** (-1 / _ERROR_ORDER), *_WIDTH_RATIOS),
+            width=jnp.maximum(ratio * width, least_width),
             panels=march.panels + 1,
         )
 
