@@ -40,7 +40,8 @@ class _BesselPolynomials(NamedTuple):
 
 def bessel(order: Array, x: Array) -> Array:
     """Return Jₙ(x), to about 1e-12, for a positive x and an order of 0 or 1 that may be traced."""
-    near, modulus, phase = (jnp.where(order == 0, *rows) for rows in _bessel_polynomials())
+    tables = _bessel_polynomials()
+    near, modulus, phase = (jnp.where(order == 0, rows[0], rows[1]) for rows in tables)
     is_near = x < _SWITCH
 
     near_value = _evaluate(near, (x / _SWITCH) ** 2) * jnp.where(order == 0, 1.0, x)

@@ -98,6 +98,9 @@ def surface_motion(
     -----
     On a half-space this is Lamb's problem. At low frequency it tends to Boussinesq's displacements,
     (1 − ν)/(2πμr) downwards and (1 − 2ν)/(4πμr) towards the force.
+
+    The relative error is under about 0.1 %, until damping has left less than a millionth of that
+    static displacement. docs/solver.md gives the method and its limits.
     """
     if not isinstance(component, str) or component not in _ORDERS:
         raise InputError(f"Unknown component {component!r}. Use 'vertical' or 'radial'.")
@@ -119,7 +122,7 @@ def surface_motion(
     motion = _motion(ground, frequencies, distances, law, jnp.asarray(_ORDERS[component]))
     if not is_traced(motion) and not np.isfinite(motion).all():
         raise InputError(
-            "The wavenumber integral did not end, as happens beyond about 50,000 wavelengths. "
+            "The wavenumber integral did not end, as can happen beyond 50,000 wavelengths. "
             "Check that frequencies are in Hz, distances in m and velocities in m/s."
         )
     return motion
