@@ -24,7 +24,7 @@ MOST_LAYERS = 1000
 ELASTIC_KEYS = ("poisson", "vp", "vp_ratio")
 _BASE_KEYS = ("thickness", "depth")
 # The keys that speak of the whole model, and so cannot stand in a layer's table.
-_MODEL_KEYS = ("layers", "layer", "increasing", "errors", "visible_modes")
+_MODEL_KEYS = ("layers", "layer", "increasing", "errors", "visible_modes", "water_table", "damping")
 
 
 class _KeyLimits(NamedTuple):
@@ -48,6 +48,11 @@ _LIMITS = {
         LEAST_VP_RATIO + 1e-3, 300.0, "Give Vp over Vs, which exceeds 1.155 in any solid"
     ),
     "density": _KeyLimits(50.0, 2.5e4, "Give kg/m³, not g/cm³, from 50 to 25000"),
+}
+# The keys for the whole ground that hold a number or a pair.
+_GROUND_LIMITS = {
+    "water_table": _KeyLimits(0.0, 1e4, "Give its depth in m, from 0 to 10000"),
+    "damping": _KeyLimits(1e-4, 0.3, "Give a ratio from 0.0001 to 0.3, so 0.02 for 2 %"),
 }
 # Water's Vp in m/s and density in kg/m³, unless its table gives others.
 _WATER_DEFAULTS = {"vp": (1500.0, 1500.0), "density": (1000.0, 1000.0)}
@@ -82,6 +87,8 @@ class PriorKeys(_MaterialKeys, total=False):
     increasing: bool
     errors: Literal["estimate", "as-given"]
     visible_modes: bool
+    water_table: NumberOrPair
+    damping: NumberOrPair
 
 
 @dataclass(frozen=True)
@@ -144,6 +151,12 @@ class Prior:
         "as-given" takes them to be independent and Gaussian, at the curve's sigma.
     visible_modes
         Rule out grounds whose fitted mode has no motion at the surface. True by default.
+    water_table
+        Its depth in m, uniform between bounds. Layers whose Vp is left open are dry above it and
+        saturated below.
+    damping
+        The damping ratio of shear waves in all layers, log-uniform between bounds. Only a fit of
+        the wavefield uses it.
 
     Attributes
     ----------
@@ -167,6 +180,8 @@ class Prior:
     increasing: bool
     errors: str
     visible_modes: bool
+    water_table: Range | None
+    damping: Range | None
     water: LayerPrior | None
     _common: LayerPrior  # from the keys for all layers
     _listed: tuple[LayerPrior, ...]  # from the tables of the solid layers, if there are any
@@ -184,10 +199,17 @@ class Prior:
             increasing=_read_choice(keys, "increasing", (False, True)),
             errors=_read_choice(keys, "errors", ("estimate", "as-given")),
             visible_modes=_read_choice(keys, "visible_modes", (True, False)),
+            water_table=_read_ground_range(keys, "water_table"),
+            damping=_read_ground_range(keys, "damping"),
             water=water,
             _common=_read_solid(common, table={}, place="", is_half_space=False),
             _listed=listed,
         )
+
+    @property
+    def leaves_layers_open(self) -> bool:
+        """Whether it says nothing of the layers: neither their number, their order nor a value."""
+        return self.layers is None and not self.increasing and self._common == LayerPrior()
 
     def solids(self, count: int) -> tuple[LayerPrior, ...]:
         """Return the solid layers from the top down, for a ground of `count` layers in all.
@@ -365,6 +387,10 @@ def _read_range(key: str, value: object, place: str) -> Range:
         remedy = "Only the first [[layer]] may be water"
     also = ', or "gardner"' if key == "density" else ""
     return checked_range(f"{place}{key}", value, least, most, remedy, also)
+
+
+def _read_ground_range(keys: _RawKeys, key: str) -> Range | None:
+    return checked_range(key, keys[key], *_GROUND_LIMITS[key]) if key in keys else None
 
 
 def _read_counts(value: object, table_count: int) -> tuple[int, int] | None:

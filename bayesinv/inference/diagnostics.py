@@ -128,12 +128,12 @@ def worst_mixing(draws: np.ndarray) -> tuple[float, float]:
     return float(min(ess.min(), runs * length)), float(r_hat.max())
 
 
-def mixing_failure(ess: float, r_hat: float) -> str:
+def mixing_failure(ess: float, r_hat: float, min_ess: float = MIN_ESS) -> str:
     """Why draws with these figures cannot be trusted; empty if they can."""
     if not r_hat <= MAX_R_HAT:
         return f"independent runs disagree (R-hat is {r_hat:.3f}, and should be under {MAX_R_HAT})"
-    if ess < MIN_ESS:
-        return f"the effective sample size is only {ess:.0f}, and {MIN_ESS} is needed"
+    if ess < min_ess:
+        return f"the effective sample size is only {ess:.0f}, and {min_ess:.0f} is needed"
     return ""
 
 

@@ -154,7 +154,7 @@ def compare_with_laplace(
         return Parameters(sampled, {}, {})
 
     x = gaussian.draw(rng, _LAPLACE_DRAWS)
-    in_prior = target.densities(x).restriction > -np.inf
+    in_prior = target.restriction(x) > -np.inf
     carried = scalars(target.values(x[in_prior]))
     defined = np.all([np.isfinite(carried[name]) for name in sampled], axis=0)
     if not defined.any():

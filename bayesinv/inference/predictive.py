@@ -46,14 +46,19 @@ def draw_prior_values(target: Target, rng: np.random.Generator, count: int) -> V
     for _ in range(_MAX_PRIOR_ROUNDS):
         more = target.draw(rng, count)
         x = np.vstack([x, more])
-        log_weights = np.append(log_weights, target.densities(more).restriction)
+        log_weights = np.append(log_weights, target.restriction(more))
         if effective_sample_size(log_weights) >= count / 2:
             break
     return target.values(x[resample_shuffled(rng, log_weights, count)])
 
 
 def predict(target: Target, draws: Values, seed: int) -> Predictions:
-    """Run the model on draws of its sites, which have the axes (run, draw, …)."""
+    """Run the model on draws of its sites, which have the axes (run, draw, …).
+
+    A model that has a quicker way offers it as the method `predictions(draws, seed)`.
+    """
+    if hasattr(target.source, "predictions"):
+        return target.source.predictions(draws, seed)
     leading = next(iter(draws.values())).shape[:2]
     count = int(np.prod(leading))
     rows = {name: value.reshape(count, *value.shape[2:]) for name, value in draws.items()}

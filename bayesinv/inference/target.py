@@ -41,7 +41,7 @@ from bayesinv.inference.sites import (
 # Arrays by the name of their site or quantity. They share their leading axes, which count draws.
 Values = dict[str, np.ndarray]
 # Each latent site's name, and its shape in unconstrained coordinates.
-_Shapes = tuple[tuple[str, tuple[int, ...]], ...]
+SiteShapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 # Points go to the model this many at a time: one shape to compile, and arrays that stay in the
 # processor's cache.
@@ -96,22 +96,28 @@ class Target:
         The latent site that each coordinate belongs to.
     size
         The number of coordinates.
+    shapes
+        Of the latent sites in unconstrained coordinates, with their inactive entries.
+    padded_size, padded_places
+        The number of entries of those sites, and the index among them of each coordinate.
     """
 
     def __init__(self, model: Model, *, reparametrise: bool = True) -> None:
         self.source = model
         self._wide_vectors = getattr(model, "wide_vectors", False)
-        self._unchanged_model = jax.device_put(_as_pytree(model))
+        self._unchanged_model = jax.device_put(as_pytree(model))
         self.model = (
             Reparametrised(self._unchanged_model) if reparametrise else self._unchanged_model
         )
 
         latents, active, self.structure = _draw_latents(self.model, 0)
-        self._shapes = tuple((name, value.shape[1:]) for name, value in latents.items())
+        self.shapes = tuple((name, value.shape[1:]) for name, value in latents.items())
         self._active = _as_rows(active)[0] if active else np.zeros(0, bool)
-        owners = [name for name, shape in self._shapes for _ in range(int(np.prod(shape)))]
+        owners = [name for name, shape in self.shapes for _ in range(int(np.prod(shape)))]
         self.names = np.array(owners, str)[self._active]
         self.size = len(self.names)
+        self.padded_size = len(self._active)
+        self.padded_places = np.flatnonzero(self._active)
         if not self.size:
             raise InputError(
                 "The model fixes every value, so there is nothing to infer. Bound one by a pair."
@@ -137,6 +143,10 @@ class Target:
             restriction=np.where(allowed, restriction, -np.inf),
         )
 
+    def restriction(self, x: np.ndarray) -> np.ndarray:
+        """The log weight of the prior's restrictions at each row."""
+        return self.densities(x).restriction
+
     def log_posterior(self, x: np.ndarray) -> np.ndarray:
         """The unnormalised log posterior at each row."""
         densities = self.densities(x)
@@ -157,7 +167,7 @@ class Target:
         """
         count = len(next(iter(values.values())))
         seeds = np.random.default_rng(seed).integers(_SEED_RANGE, size=count)
-        model = self._unchanged_model
+        model = self._replayed_model()
         return _map_batches(lambda batch: _replay(read, model, *batch), (values, seeds))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -168,13 +178,16 @@ class Target:
 
     def potential(self, x: Array) -> Array:
         """Minus the log posterior of one point, in a form that JAX can differentiate."""
-        padded = jnp.zeros(len(self._active)).at[np.flatnonzero(self._active)].set(x)
-        densities = log_densities(_trace_at(self.model, self._shapes, padded))
+        padded = jnp.zeros(self.padded_size).at[self.padded_places].set(x)
+        densities = log_densities(trace_at(self.model, self.shapes, padded))
         return -densities.prior - densities.likelihood
+
+    def _replayed_model(self) -> Model:
+        return self._unchanged_model
 
     def _evaluate(self, rows: np.ndarray) -> tuple[Array, dict[str, Array]]:
         compiled = _evaluate_wide if self._wide_vectors else _evaluate_plain
-        return compiled(self._shapes, self.model, rows)
+        return compiled(self.shapes, self.model, rows)
 
     def _padded(self, x: np.ndarray) -> np.ndarray:
         """The rows with zeros for the latents' inactive entries."""
@@ -183,7 +196,7 @@ class Target:
         return padded
 
 
-def _as_pytree(model: Model) -> Model:
+def as_pytree(model: Model) -> Model:
     """A model that can be an argument of a compiled function."""
     if not jax.tree_util.all_leaves([model]):
         return model
@@ -277,7 +290,7 @@ def _structure_of(trace: Trace) -> ModelStructure:
     )
 
 
-def _trace_at(model: Model, shapes: _Shapes, x: Array) -> Trace:
+def trace_at(model: Model, shapes: SiteShapes, x: Array) -> Trace:
     """The model's trace, with its latents set from one unconstrained vector."""
     template = OrderedDict((name, np.zeros(shape)) for name, shape in shapes)
     _, unravel = ravel_pytree(template)
@@ -295,11 +308,11 @@ def _trace_at(model: Model, shapes: _Shapes, x: Array) -> Trace:
     return trace_of(handlers.substitute(model, substitute_fn=constrain))
 
 
-def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[str, Array]]:
+def _evaluate(shapes: SiteShapes, model: Model, rows: Array) -> tuple[Array, dict[str, Array]]:
     """For each row, its three log densities and the values of its sites."""
 
     def evaluate(x: Array) -> tuple[Array, dict[str, Array]]:
-        trace = _trace_at(model, shapes, x)
+        trace = trace_at(model, shapes, x)
         return jnp.stack(log_densities(trace)), recorded_values(trace)
 
     return jax.vmap(evaluate)(rows)
@@ -307,10 +320,10 @@ def _evaluate(shapes: _Shapes, model: Model, rows: Array) -> tuple[Array, dict[s
 
 # Each loop takes microseconds. Sharing it between cores gains nothing, and takes them from the
 # other chains.
-_ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _AVX_512 = {"xla_cpu_prefer_vector_width": 512}
-_evaluate_plain = jax.jit(_evaluate, static_argnums=0, compiler_options=_ONE_CORE)
-_evaluate_wide = jax.jit(_evaluate, static_argnums=0, compiler_options=_ONE_CORE | _AVX_512)
+_evaluate_plain = jax.jit(_evaluate, static_argnums=0, compiler_options=ONE_CORE)
+_evaluate_wide = jax.jit(_evaluate, static_argnums=0, compiler_options=ONE_CORE | _AVX_512)
 
 
 @partial(jax.jit, static_argnums=0)

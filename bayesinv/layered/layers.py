@@ -16,7 +16,8 @@ What the user leaves out is automatic. With d for depth:
 Vs        ln Vs differs from that of the layer above by a logistic step
 depths    of the interfaces are log-uniform, and in order
 Vp        is log-uniform between that of dry and of saturated ground; its latent is
-          correlated between layers, and shifted towards saturation as ln d rises
+          correlated between layers, and shifted towards saturation as ln d rises.
+          If the user bounds the water table, it is dry above that and saturated below
 ========  ============================================================================
 
 `space` chooses the bounds, and docs/model-file.md gives the reasons.
@@ -42,6 +43,7 @@ from bayesinv.core.ground import (
     vp_from_poisson,
 )
 from bayesinv.inference.sites import restrict_prior, standard_normals
+from bayesinv.layered.soil import partly_saturated_vp, sample_water_table, saturated_share
 from bayesinv.layered.space import AUTOMATIC, GARDNER, GroundPrior, PropertyPrior
 
 # The mean and the scale of the logistic step in ln Vs. Ground mostly stiffens with depth, yet about
@@ -320,7 +322,11 @@ def _vp(space: GroundPrior, vs: Array, thickness: Array, latent: Array) -> _Weig
         applies = prior.follows(key)
         low = jnp.where(applies, prior.low, _PLACEHOLDER_BOUND)
         high = jnp.where(applies, prior.high, _PLACEHOLDER_BOUND)
-        if key == AUTOMATIC:
+        if key == AUTOMATIC and space.water_table is not None:
+            dry_vp = vs * _log_uniform(DRY_VP_RATIO, ROCK_VP_RATIO, quantile)
+            saturation = saturated_share(thickness, sample_water_table(space.water_table))
+            value = partly_saturated_vp(dry_vp, saturation)
+        elif key == AUTOMATIC:
             value = _automatic_vp(vs, quantile, under_water=space.water is not None)
         elif key == "poisson":
             value = vp_from_poisson(vs, low + (high - low) * quantile)

@@ -157,16 +157,19 @@ def likeliest(shares: dict[str, float]) -> tuple[str, float]:
     return name, shares[name]
 
 
-def depth_resolved(posterior: Profiles, prior: Profiles, longest_wavelength: float) -> float:
+def depth_resolved(
+    posterior: Profiles, prior: Profiles, longest_wavelength: float, max_spread: float = np.inf
+) -> float:
     """Return the greatest depth, m, at which the data at least halve the prior's spread of Vs.
 
     What is learnt above a depth also narrows the prior below it, so the result is never more than
-    half the longest wavelength (m). It is 0 if no depth is resolved.
+    half the longest wavelength (m). It is 0 if no depth is resolved. The spread of ln Vs, between
+    its 10 and 90 % quantiles, must also be within `max_spread`.
     """
     depths = longest_wavelength / 2 * _TRIAL_DEPTH_SHARES
     posterior_spread = _log_vs_spread(posterior, depths)
     prior_spread = _log_vs_spread(prior, depths)
-    resolved = posterior_spread <= _RESOLVED_SPREAD_SHARE * prior_spread
+    resolved = posterior_spread <= np.minimum(_RESOLVED_SPREAD_SHARE * prior_spread, max_spread)
     return float(depths[resolved].max(initial=0.0))
 
 

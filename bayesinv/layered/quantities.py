@@ -35,8 +35,12 @@ def describe_ground(space: GroundPrior) -> Description:
     Layers are numbered from the top. Water, if any, is layer 0. Neither it nor the layers that
     only pad `space` are reported.
     """
-    solid_layers = int(space.count)
-    layers = _first_solid(space) + np.arange(solid_layers)
+    return describe_layers(int(space.count), _first_solid(space))
+
+
+def describe_layers(solid_layers: int, first: int = 0) -> Description:
+    """`describe_ground` for so many solid layers, numbered from `first`."""
+    layers = first + np.arange(solid_layers)
     dims = {site: ["layer"] for site in LAYER_SITES}
     return Description(
         derive=partial(_reported_variables, solid_layers),

@@ -125,6 +125,8 @@ class GroundPrior:
         The fixed water on top, or None on dry land.
     increasing
         Whether Vs must rise with depth.
+    water_table
+        Its bounds in m, if the user gave any. They then govern each automatic Vp.
     """
 
     count: np.ndarray
@@ -135,6 +137,7 @@ class GroundPrior:
     top_vs: np.ndarray
     water: Layer | None
     increasing: bool = field(metadata={"static": True})
+    water_table: Range | None = field(default=None, metadata={"static": True})
 
 
 class _KeyBounds(NamedTuple):
@@ -186,6 +189,7 @@ def make_space(prior: Prior, count: int, curve: Curve, padded_to: int) -> Ground
         top_vs=np.asarray(_TOP_VS_RATIO * velocity[np.argmin(wavelength)]),
         water=_water_layer(prior.water) if prior.water else None,
         increasing=prior.increasing,
+        water_table=prior.water_table,
     )
 
 

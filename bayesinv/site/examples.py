@@ -4,6 +4,7 @@ Each function named for a command writes that command's input into a folder, and
 needed to run the command and to set its result beside the truth.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ import numpy as np
 from bayesinv.core.curve import Curve
 from bayesinv.core.example import Example
 from bayesinv.core.ground import Ground
-from bayesinv.core.units import Units, interval, number
+from bayesinv.core.units import Units, interval, number, percent
 from bayesinv.io.curves.reading import write_curve
 from bayesinv.io.grounds.reading import write_layers
 from bayesinv.io.records.formats.su_writer import write_su
@@ -20,6 +21,7 @@ from bayesinv.io.tables.writer import write_table
 from bayesinv.layered.profile import AVERAGE_DEPTHS, Profiles
 from bayesinv.site.campaign.campaign import Campaign
 from bayesinv.site.forward.line import simulate_line
+from bayesinv.site.forward.shots import hammer_shots
 from bayesinv.site.inversion.invert import SiteInversion
 from bayesinv.site.line.section import VsSection
 from bayesinv.site.measure.picks import Picks
@@ -29,7 +31,33 @@ from bayesinv.waves.seismograms import shot
 if TYPE_CHECKING:
     from xarray import Dataset
 
-# The demos' site: loose fill, saturated silt, dense sand and gravel.
+# The main demo's site: sand that stiffens as a power of depth, on gravel, with a water table. It is
+# cut into layers with these bases, m. The last is the top of the gravel.
+_SAND_BASES = np.geomspace(0.5, 19, 16).round(2)
+_SAND_VS = 150.0  # m/s at 1 m
+_SAND_POWER = 0.25
+_GRAVEL_VS = 480.0
+_WATER_TABLE = _SAND_BASES[8]
+_DRY_VP_RATIO = 1.9
+_PORE_WATER_VP = 1500.0
+_DAMPING = 0.03
+# Its 24 geophones, their natural frequency in Hz, and its three shots.
+_DEMO_RECEIVERS = np.arange(0, 48, 2.0)
+_DEMO_GEOPHONE = 4.5
+_DEMO_SOURCES = (-6.0, -16.0, 56.0)
+
+
+def _sand_on_gravel() -> Ground:
+    thickness = np.diff(_SAND_BASES, prepend=0)
+    vs = np.append(_SAND_VS * (_SAND_BASES - thickness / 2) ** _SAND_POWER, _GRAVEL_VS).round()
+    is_wet = np.append(0, _SAND_BASES) >= _WATER_TABLE
+    vp = np.hypot(_DRY_VP_RATIO * vs, is_wet * _PORE_WATER_VP)
+    return Ground(thickness, vs, vp, density=np.where(is_wet, 2000, 1750))
+
+
+GRADIENT = _sand_on_gravel()
+
+# The other demos' site: loose fill, saturated silt, dense sand and gravel.
 TRUTH = Ground(
     thickness=[3, 6, 11],
     vs=[140, 210, 300, 450],
@@ -61,9 +89,15 @@ _POCKET_VS_DROP = 60  # m/s
 
 
 def masw(folder: Path, seed: int) -> Example:
-    """Three shots over `TRUTH`, and its Vs log."""
-    shots = _write_shots(folder, seed)
-    return Example(shots, {"log": _write_log(folder)}, compare_with_truth=_compare_averages)
+    """Three shots with the complete wavefield of `GRADIENT`, and its Vs log."""
+    records = hammer_shots(
+        GRADIENT, _DEMO_RECEIVERS, _DEMO_SOURCES, _DAMPING, geophone=_DEMO_GEOPHONE, seed=seed
+    )
+    names = [f"shot{number}.su" for number in range(1, len(records) + 1)]
+    for record, name in zip(records, names, strict=True):
+        write_su(record, folder / name)
+    log = _write_log(GRADIENT, folder)
+    return Example(names, {"log": log}, compare_with_truth=_compare_with_gradient)
 
 
 def pick(folder: Path, seed: int) -> Example:
@@ -76,7 +110,10 @@ def invert(folder: Path, seed: int) -> Example:
     frequency = np.geomspace(4, 60, 32).round(2)
     curve = _noisy_curve(TRUTH, frequency, np.random.default_rng(seed))
     write_curve(curve, folder / "curve.csv")
-    return Example(["curve.csv"], {"log": _write_log(folder)}, compare_with_truth=_compare_averages)
+    log = _write_log(TRUTH, folder)
+    return Example(
+        ["curve.csv"], {"log": log}, compare_with_truth=partial(_compare_averages, TRUTH)
+    )
 
 
 def forward(folder: Path, seed: int) -> Example:
@@ -168,9 +205,9 @@ def _write_shots(folder: Path, seed: int) -> list[str]:
     return names
 
 
-def _write_log(folder: Path) -> str:
-    edges = np.cumsum([0, *TRUTH.thickness, _LOGGED_HALF_SPACE])
-    columns = {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": np.asarray(TRUTH.vs)}
+def _write_log(ground: Ground, folder: Path) -> str:
+    edges = np.cumsum([0, *ground.thickness, _LOGGED_HALF_SPACE])
+    columns = {"top (m)": edges[:-1], "bottom (m)": edges[1:], "vs (m/s)": np.asarray(ground.vs)}
     write_table(folder / "truth.csv", columns)
     return "truth.csv"
 
@@ -185,11 +222,19 @@ def _compare_picks(result: Picks, units: Units) -> list[str]:
     ]
 
 
-def _compare_averages(result: SiteInversion, units: Units) -> list[str]:
+def _compare_with_gradient(result: SiteInversion, units: Units) -> list[str]:
+    soil = (
+        f"The true damping is {percent(_DAMPING)}, "
+        f"and the true water table is at {units.depth(_WATER_TABLE)}."
+    )
+    return [*_compare_averages(GRADIENT, result, units), soil]
+
+
+def _compare_averages(ground: Ground, result: SiteInversion, units: Units) -> list[str]:
     averages = result.summary["vs_average"]
     lines = [f"{'Average Vs to':<14}{'true':>6}{'found':>7}  90 % interval ({units.speed})"]
     for depth in AVERAGE_DEPTHS:
-        true = number(units(as_profiles(TRUTH).average(depth)))
+        true = number(units(as_profiles(ground).average(depth)))
         average = averages[str(depth)]
         low, median, high = (number(units(average[key])) for key in ("q05", "q50", "q95"))
         lines.append(f"{units.depth(depth):<14}{true:>6}{median:>7}  {low}–{high}")

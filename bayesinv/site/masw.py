@@ -1,23 +1,48 @@
-"""The `masw` command: from shot records to a Vs profile, by picking and then inverting."""
+"""The `masw` command: from shot records to a Vs profile, Vs30 and site class."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from bayesinv.core.messages import Progress
+from bayesinv.core.messages import Notice, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
+from bayesinv.core.units import Units
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.io.paths import Paths
-from bayesinv.site.inversion.invert import SiteInversion, invert
+from bayesinv.report.page import Section
+from bayesinv.site.inversion.invert import ProfileOptions, SiteInversion, invert_curves
+from bayesinv.site.inversion.records import check_fit, try_wavefield
 from bayesinv.site.inversion.summary import BEDROCK_VS
 from bayesinv.site.measure.picks import pick
+from bayesinv.site.report import pages, wavefield
+from bayesinv.site.wavefield.fit import WavefieldSummary
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WavefieldInversion(SiteInversion):
+    """A `SiteInversion` that was fitted to the whole wavefield."""
+
+    _site: WavefieldSummary
+
+    def _answer(self, units: Units) -> list[tuple[str, str]]:
+        return pages.answer(self._site, units, wavefield.answer_lines(self._site, units))
+
+    def _fit_sections(self, units: Units) -> list[Section]:
+        site = self._site
+        sections = [wavefield.soil_section(site, units), wavefield.fit_section(site, units)]
+        # The images show only Rayleigh waves' velocities.
+        if len(site.modes.values) > 1:
+            sections.append(Section("Picks beside the posterior", [pages.points_plot(site, units)]))
+        return sections
 
 
 def masw(
     records: Record | Sequence[Record] | Paths,
     *,
+    fit: str = "wavefield",
     band: tuple[float, float] | None = None,
     sweep: np.ndarray | str | Path | None = None,
     model: Prior | str | Path | None = None,
@@ -35,15 +60,18 @@ def masw(
     channels: str | None = None,
     components: str | None = None,
 ) -> SiteInversion:
-    """Infer a Vs profile, Vs30 and site class from shot records: `pick`, and then `invert`.
+    """Infer a Vs profile, Vs30 and site class from shot records.
 
-    Ellipticity is inverted with the phase velocities if the records have radial components. The
-    arguments from `spacing` on override the files' headers; a `Record` carries its own layout.
+    The arguments from `spacing` on override the files' headers; a `Record` carries its own layout.
 
     Parameters
     ----------
     records
         Shot records, or their files, folders or wildcards.
+    fit
+        "wavefield" fits the records' spectra with the complete response of the ground. Where that
+        cannot be done, or explains too little, it warns and does as "picks" does: `pick`, and then
+        `invert`. Either uses radial components if there are any.
     band
         The lowest and highest frequency to keep, in Hz.
     sweep
@@ -89,6 +117,8 @@ def masw(
     InputError
         If a file or an argument cannot be used, or the records hold no coherent surface wave.
     """
+    check_fit(fit)
+    options = ProfileOptions.read(model, SamplerSettings(method, seed, effort), bedrock, log)
     if progress:
         progress("Picking", 0.0)
     picks = pick(
@@ -103,20 +133,33 @@ def masw(
         channels=channels,
         components=components,
     )
-    inversion = invert(
-        [picks.curve, picks.ellipticity] if picks.ellipticity else [picks.curve],
-        model=model,
-        method=method,
-        seed=seed,
-        effort=effort,
-        bedrock=bedrock,
-        log=log,
-        progress=progress,
-    )
+    site = None
+    notices: list[Notice] = []
+    if fit == "wavefield":
+        site, notices = try_wavefield(
+            picks._measured,
+            options.prior,
+            options.settings,
+            band,
+            bedrock_vs=bedrock,
+            progress=progress,
+        )
+    inversion: SiteInversion
+    if site:
+        inversion = WavefieldInversion(
+            notices=options.notices,
+            _site=site,
+            _log=options.log,
+            _sources=options.sources,
+            _settings=options.recorded(),
+        )
+    else:
+        curves = [picks.curve, picks.ellipticity] if picks.ellipticity else [picks.curve]
+        inversion = invert_curves(curves, options, progress)
     return replace(
         inversion,
         picks=picks,
-        notices=picks.notices + inversion.notices,
+        notices=(*picks.notices, *notices, *inversion.notices),
         _sources=picks._sources + inversion._sources,
-        _settings=inversion._settings | picks._settings,
+        _settings=inversion._settings | picks._settings | {"fit": fit},
     )

@@ -17,7 +17,7 @@ from bayesinv.cli.options.values import band, numbers
 
 def _add_masw_options(parser: ArgumentParser) -> None:
     add_record_options(parser)
-    _add_profile_options(parser)
+    _add_fit_option(_add_profile_options(parser), default="wavefield")
 
 
 def _add_pick_options(parser: ArgumentParser) -> None:
@@ -67,7 +67,7 @@ def _add_section_options(parser: ArgumentParser) -> None:
         metavar="VS",
         help="map the probability of ground softer than this; default: 180 m/s",
     )
-    _add_inversion_options(parser)
+    _add_fit_option(_add_inversion_options(parser), default="picks")
     add_worker_options(parser)
 
 
@@ -81,7 +81,7 @@ def _add_campaign_options(parser: ArgumentParser) -> None:
     )
     add("--columns", metavar="NAMES", help="what the curves' columns hold")
     add_layout_options(parser)
-    _add_inversion_options(parser)
+    _add_fit_option(_add_inversion_options(parser), default="picks")
     add_worker_options(parser)
 
 
@@ -94,11 +94,18 @@ def _add_inversion_options(parser: ArgumentParser) -> OptionGroup:
     return group
 
 
-def _add_profile_options(parser: ArgumentParser) -> None:
-    """Add the options of an inversion, and those for the report on a single profile."""
-    add = _add_inversion_options(parser).add_argument
+def _add_fit_option(group: OptionGroup, default: str) -> None:
+    help_text = f"what the ground is fitted to; default: {default}"
+    group.add_argument("--fit", choices=("wavefield", "picks"), help=help_text)
+
+
+def _add_profile_options(parser: ArgumentParser) -> OptionGroup:
+    """Add the options of an inversion and those for the report on one profile; give their group."""
+    group = _add_inversion_options(parser)
+    add = group.add_argument
     add("--bedrock", type=float, metavar="VS", help="report the depth to this Vs; default: 800 m/s")
     add("--log", type=Path, metavar="FILE", help="a borehole or cone log to draw over the profile")
+    return group
 
 
 COMMANDS = (

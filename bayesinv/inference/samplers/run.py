@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesinv.core.messages import Progress
+from bayesinv.inference.gauss_newton.sampler import compare_by_gauss_newton
 from bayesinv.inference.posterior import ModelComparison, Posterior
 from bayesinv.inference.samplers.brief import sample_laplace
 from bayesinv.inference.samplers.nuts import sample_nuts
@@ -45,6 +46,8 @@ def compare_models(
     """
     named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
     progress = progress or silent
+    if all(hasattr(model, "gauss_newton") for model in named.values()):
+        return compare_by_gauss_newton(named, settings, progress)
     progress("Compiling", 0.0)
     targets = [Target(model) for model in named.values()]
 

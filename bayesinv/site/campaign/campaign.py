@@ -23,6 +23,7 @@ from bayesinv.report.sketch import Sketch
 from bayesinv.site.campaign import pages
 from bayesinv.site.campaign.sites import CampaignOptions, find_sites, pack_site, run_site
 from bayesinv.site.campaign.summary import CampaignSummary, Cell, SolvedSite
+from bayesinv.site.inversion.records import check_fit
 from bayesinv.tasks import store
 from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
@@ -79,6 +80,7 @@ class Campaign(Result):
 def campaign(
     sites: Paths,
     *,
+    fit: str = "picks",
     band: tuple[float, float] | None = None,
     columns: str | None = None,
     model: Prior | str | Path | None = None,
@@ -106,6 +108,8 @@ def campaign(
     sites
         A file or a folder for each site, or wildcards. One folder alone stands for all that is in
         it. A site's folder may hold its own model.toml and geometry.csv.
+    fit
+        "picks" or "wavefield", as in `masw`.
     band
         The lowest and highest frequency to pick, in Hz.
     columns
@@ -148,10 +152,11 @@ def campaign(
         If an argument cannot be used, or no site gives a result. A site that fails is only named
         in a warning.
     """
+    check_fit(fit)
     sampler = SamplerSettings(method, seed, effort)
     layout = Layout(spacing, offset, sample_rate, geometry, source, channels, components)
     prior = read_prior(model) if isinstance(model, str | Path) else model
-    options = CampaignOptions(layout, band, columns, prior, sampler, feet)
+    options = CampaignOptions(layout, band, columns, prior, sampler, feet, fit)
     paths = find_sites(sites)
 
     scratch = None
@@ -168,7 +173,7 @@ def campaign(
         _task_files=task_files,
         _scratch=scratch,
         _sources=tuple(InputFile.of(path) for path in inputs if Path(path).is_file()),
-        _settings=asdict(sampler) | overrides | {"band": band, "columns": columns},
+        _settings=asdict(sampler) | overrides | {"fit": fit, "band": band, "columns": columns},
     )
 
 

@@ -36,6 +36,7 @@ class CampaignOptions:
     prior: Prior | None
     sampler: SamplerSettings
     feet: bool
+    fit: str
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ def _invert_site(site: PackedSite, folder: Path) -> SiteInversion:
     layout = options.layout
     if site.geometry_file is not None:
         layout = replace(layout, geometry=unpacked(_GEOMETRY_FILE, site.geometry_file))
-    return masw(files, band=options.band, model=model, **sampler, **asdict(layout))
+    return masw(files, fit=options.fit, band=options.band, model=model, **sampler, **asdict(layout))
 
 
 def _holds_records(site: PackedSite, files: list[Path]) -> bool:

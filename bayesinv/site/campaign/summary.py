@@ -32,6 +32,7 @@ class SolvedSite:
     """
 
     folder: str
+    fit: str
     vs_average: dict[str, dict[str, float]]
     site_class: SiteClasses
     depth_resolved: float
@@ -43,6 +44,7 @@ class SolvedSite:
         """From the content of the site's summary.json."""
         return cls(
             folder=folder,
+            fit=summary["fit"],
             vs_average=summary["vs_average"],
             site_class=summary["site_class"],
             depth_resolved=summary["depth_resolved"],
@@ -88,7 +90,8 @@ class CampaignSummary:
         for name, site in self.sites.items():
             figures = {"error": site.message} if isinstance(site, TaskFailure) else vars(site)
             rows.append({"site": name} | figures)
-        return {"sites": rows}
+        fits = {row.get("fit") for row in rows}
+        return {"fit": "wavefield" if "wavefield" in fits else "picks", "sites": rows}
 
     def table(self) -> dict[str, list[Cell]]:
         """The columns of sites.csv. A site that failed has only its name and its problem."""

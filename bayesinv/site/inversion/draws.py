@@ -8,9 +8,8 @@ from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.predictive import draw_prior_values
 from bayesinv.inference.target import Values
 
-# The latent site from which each layer's Vp or Poisson's ratio follows. Its prior is a standard
-# normal.
-_VP_LATENT = "poisson_z"
+# The latent sites from which the layers' Vp or Poisson's ratio follow. They are standard normals.
+_VP_LATENTS = ("poisson_z", "water_table_z", "pore_water_z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ def _with_prior_vp(analysis: Analysis, rng: np.random.Generator) -> Values:
     parts = []
     for posterior, taken in analysis.pooling.shares():
         x = posterior.rows[taken]
-        is_vp = posterior.target.names == _VP_LATENT
+        is_vp = np.isin(posterior.target.names, _VP_LATENTS)
         redrawn = np.where(is_vp, rng.standard_normal(x.shape), x)
         parts.append(posterior.target.values(redrawn))
     return analysis.pooling.join(parts)

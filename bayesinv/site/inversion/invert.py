@@ -1,7 +1,7 @@
 """The `invert` command: from dispersion and ellipticity curves to the posterior over the ground."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -40,6 +40,50 @@ if TYPE_CHECKING:
 _MIN_POINTS = 3
 
 
+@dataclass(frozen=True, eq=False)
+class ProfileOptions:
+    """The arguments that `invert` and `masw` share, checked, and with their files read."""
+
+    prior: Prior
+    settings: SamplerSettings
+    bedrock: float
+    log: BoreholeLog | None
+    sources: tuple[InputFile, ...]
+    notices: tuple[Notice, ...]
+
+    @classmethod
+    def read(
+        cls,
+        model: Prior | str | Path | None,
+        settings: SamplerSettings,
+        bedrock: float,
+        log: str | Path | None,
+    ) -> "ProfileOptions":
+        """From the arguments of those names. Raises InputError if one cannot be used."""
+        if not 0 < bedrock < np.inf:
+            raise InputError(f"The bedrock's Vs is {bedrock}. Give a positive speed, in m/s.")
+        prior = as_prior(model)
+        notices = []
+        if isinstance(model, str | Path) and prior == Prior():
+            message = f"{Path(model).name} sets nothing, so the automatic prior was used."
+            notices.append(Notice("empty-model", message))
+        borehole = None if log is None else read_log(log)
+        if borehole:
+            notices += borehole.notices
+        files = [Path(path) for path in (model, log) if isinstance(path, str | Path)]
+        sources = tuple(map(InputFile.of, files))
+        return cls(prior, settings, bedrock, borehole, sources, tuple(notices))
+
+    def recorded(self) -> dict[str, Any]:
+        """The `settings` of summary.json."""
+        return asdict(self.settings) | {
+            "columns": None,
+            "errors": self.prior.errors,
+            "increasing": self.prior.increasing,
+            "visible_modes": self.prior.visible_modes,
+        }
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SiteInversion(Result):
     """The posterior over a site's layered ground, as `invert` and `masw` return it.
@@ -72,7 +116,7 @@ class SiteInversion(Result):
 
     @property
     def curve(self) -> Curve:
-        """The points that were fitted."""
+        """The points that were fitted, or the picks that a wavefield fit is compared with."""
         return self._site.curve
 
     @property
@@ -89,7 +133,10 @@ class SiteInversion(Result):
 
     def _sections(self, units: Units) -> list[Section]:
         picking = self.picks._sections(units) if self.picks else []
-        return pages.sections(self._site, self._log, units, picking)
+        return pages.sections(self._site, self._log, units, self._fit_sections(units) + picking)
+
+    def _fit_sections(self, units: Units) -> list[Section]:
+        return [pages.fit_section(self._site, units)]
 
     def _sketch(self) -> Sketch:
         profile = self._site.profile
@@ -147,39 +194,38 @@ def invert(
     InputError
         If a file or an argument cannot be used, or no ground of the prior can give the curves.
     """
-    settings = SamplerSettings(method, seed, effort)
-    if not 0 < bedrock < np.inf:
-        raise InputError(f"The bedrock's Vs is {bedrock}. Give a positive speed, in m/s.")
+    options = ProfileOptions.read(model, SamplerSettings(method, seed, effort), bedrock, log)
     given, files, notices = _as_curves(curves, columns)
-    prior = as_prior(model)
-    if isinstance(model, str | Path) and prior == Prior():
-        message = f"{Path(model).name} sets nothing, so the automatic prior was used."
-        notices.append(Notice("empty-model", message))
-    borehole = None if log is None else read_log(log)
-    files += [Path(path) for path in (model, log) if isinstance(path, str | Path)]
-    sources = tuple(map(InputFile.of, files))
+    inversion = invert_curves(given, options, progress)
+    return replace(
+        inversion,
+        notices=(*notices, *inversion.notices),
+        _sources=(*map(InputFile.of, files), *inversion._sources),
+        _settings=inversion._settings | {"columns": columns},
+    )
 
+
+def invert_curves(
+    given: Sequence[Curve], options: ProfileOptions, progress: Progress | None
+) -> SiteInversion:
+    """`invert`, for curves and options that have been read."""
+    prior = options.prior
     curve, thinning_notices = thinned(join(given), prior.errors == "estimate")
     if len(curve) < _MIN_POINTS:
         raise InputError(f"{curve.name}: only {len(curve)} points. Give at least {_MIN_POINTS}.")
-    notices += thinning_notices
-    if borehole:
-        notices += borehole.notices
+    notices = [*options.notices, *thinning_notices]
+    if prior.damping:
+        message = "The model's damping was not used, since curves do not depend on it."
+        notices.append(Notice("keys-not-used", message))
 
     models = layer_count_models(curve, prior)
-    site = infer_site(models, settings, bedrock_vs=bedrock, progress=progress)
-    options = {
-        "columns": columns,
-        "errors": prior.errors,
-        "increasing": prior.increasing,
-        "visible_modes": prior.visible_modes,
-    }
+    site = infer_site(models, options.settings, bedrock_vs=options.bedrock, progress=progress)
     return SiteInversion(
         notices=(*notices, *site_warnings(site)),
         _site=site,
-        _log=borehole,
-        _sources=sources,
-        _settings=asdict(settings) | options,
+        _log=options.log,
+        _sources=options.sources,
+        _settings=options.recorded(),
     )
 
 

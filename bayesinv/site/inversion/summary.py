@@ -1,5 +1,6 @@
 """From a site's models to what their posterior says, in the terms of a site report."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from bayesinv.core.curve import Curve
 from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.inference.analysis import Analysis, analyse
+from bayesinv.inference.description import Description
 from bayesinv.inference.groups import DRAW_AXES, labelled_group
 from bayesinv.inference.parameters import quantity
 from bayesinv.inference.settings import SamplerSettings
@@ -26,6 +28,7 @@ from bayesinv.site.inversion.profile import (
     resolved_depth,
 )
 from bayesinv.site.model import LayerCountModels
+from bayesinv.waves.column import Layer
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -67,10 +70,14 @@ class SiteSummary:
 
     Attributes
     ----------
-    models
+    curve
+        The points that were fitted.
+    counts
         The rival layer counts.
+    ensemble
+        How the pooled draws are reported.
     analysis
-        Of those models. Its Laplace comparison and its ArviZ groups are computed when first used,
+        Of the rivals. Its Laplace comparison and its ArviZ groups are computed when first used,
         so a section's windows, which show neither, do not pay for them.
     draws
         Of the ground.
@@ -84,33 +91,43 @@ class SiteSummary:
         m/s.
     """
 
-    models: LayerCountModels
+    curve: Curve
+    counts: Sequence[int]
+    ensemble: Description
     analysis: Analysis
     draws: GroundDraws
     fit: CurveFit
     depth_resolved: float
     profile: PosteriorProfile
     bedrock_vs: float
+    # The `fit` of summary.json.
+    fitted_to = "picks"
 
     @property
-    def curve(self) -> Curve:
-        """The points that were fitted."""
-        return self.models.curve
-
-    @property
-    def space(self) -> GroundPrior:
-        """The prior of the most probable layer count."""
+    def space(self) -> GroundPrior | None:
+        """The prior of the most probable layer count. Only thin layers have none."""
         return self.analysis.model.space
+
+    @property
+    def water(self) -> Layer | None:
+        """The water on top, if there is any."""
+        return self.space.water if self.space else None
+
+    @property
+    def infers_vp(self) -> bool:
+        """False if a model file fixes every layer's Vp or Poisson's ratio."""
+        return self.space is None or bool(self.space.elastic.free.any())
 
     @property
     def layer_probabilities(self) -> dict[int, float]:
         """The posterior probability of each layer count."""
-        return self.analysis.probabilities
+        return dict.fromkeys(self.counts, 0.0) | self.analysis.probabilities
 
     @property
     def unsettled_counts(self) -> list[int]:
         """The counts whose sampling did not settle. An improbable one is given up early."""
-        posteriors = zip(self.models.by_count, self.analysis.comparison.posteriors, strict=True)
+        comparison = self.analysis.comparison
+        posteriors: Iterable[Any] = zip(comparison.names, comparison.posteriors, strict=True)
         return [count for count, posterior in posteriors if posterior and posterior.failure]
 
     @property
@@ -142,7 +159,7 @@ class SiteSummary:
 
     def grounds(self) -> Ground:
         """The pooled draws as one batch of grounds, with the water on top if there is any."""
-        water = self.space.water
+        water = self.water
         properties = {}
         for name in ("thickness", "vs", "vp", "density"):
             values = np.concatenate(self.draws.pooled[name])
@@ -153,7 +170,7 @@ class SiteSummary:
 
     def tree(self) -> "DataTree":
         """The content of posterior.nc: the analysis's groups, and the pooled `ensemble`."""
-        description = self.models.describe_ensemble()
+        description = self.ensemble
         ensemble = labelled_group(description.variables(self.draws.pooled), description)
         ensemble["layers"] = DRAW_AXES, self.draws.layer_count
         return self.analysis.tree(ensemble=ensemble)
@@ -164,6 +181,10 @@ class SiteSummary:
         parameters = self.analysis.parameters
         listed = [name for name in parameters.sampled if not name.startswith("vs_average")]
         return {
+            "fit": self.fitted_to,
+            "damping": None,
+            "water_table": None,
+            "unexplained": None,
             "vs_average": {depth: self.vs_average(depth) for depth in AVERAGE_DEPTHS},
             "depth_resolved": self.depth_resolved,
             "vs30_extrapolated": self.vs30_extrapolated,
@@ -205,7 +226,9 @@ def infer_site(
     depth_resolved = resolved_depth(curve, fit, draws)
     constrains_vp = can_constrain_vp(curve, analysis.model.space)
     return SiteSummary(
-        models=models,
+        curve=curve,
+        counts=list(models.by_count),
+        ensemble=models.describe_ensemble(),
         analysis=analysis,
         draws=draws,
         fit=fit,

@@ -36,7 +36,7 @@ _MAX_SHARE_AT_BOUND = 0.25
 
 
 def site_warnings(summary: SiteSummary) -> Iterator[Notice]:
-    """Every warning that applies: on the sampler, the depth resolved, the fit and the prior."""
+    """Every warning on a fit of picks: on the sampler, the depth, the fit and the prior."""
     yield from summary.analysis.diagnostics.notices(
         "Try --effort 4, or fewer layers or narrower bounds in a model file; "
         "and check the fit for picks on a wrong mode."
@@ -49,6 +49,13 @@ def site_warnings(summary: SiteSummary) -> Iterator[Notice]:
     yield from _unsettled_layers(summary)
     yield from _vs_at_bound(summary)
     yield from _poisson_unresolved(summary)
+
+
+def ground_warnings(summary: SiteSummary) -> Iterator[Notice]:
+    """Those of the warnings that do not depend on what was fitted."""
+    yield from _vs30_extrapolated(summary)
+    yield from _more_layers(summary)
+    yield from _vs_at_bound(summary)
 
 
 def _vs30_extrapolated(summary: SiteSummary) -> Iterator[Notice]:
@@ -143,6 +150,8 @@ def _unsettled_layers(summary: SiteSummary) -> Iterator[Notice]:
 
 def _vs_at_bound(summary: SiteSummary) -> Iterator[Notice]:
     space = summary.space
+    if space is None:
+        return
     first_solid = 0 if space.water is None else 1
     pressed = []
     for layer in np.flatnonzero(space.vs.free[: int(space.count)]):
@@ -159,7 +168,7 @@ def _vs_at_bound(summary: SiteSummary) -> Iterator[Notice]:
 
 
 def _poisson_unresolved(summary: SiteSummary) -> Iterator[Notice]:
-    if not summary.space.elastic.free.any() or summary.profile.poisson_resolved.any():
+    if not summary.infers_vp or summary.profile.poisson_resolved.any():
         return
     message = (
         "These data do not constrain Poisson's ratio or Vp, "

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesinv.core.curve import UNKNOWN_MODE, Curve, join
+from bayesinv.core.curve import UNKNOWN_MODE, Curve
 from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.layered.quantities import profiles
-from bayesinv.site.inversion.summary import SiteClasses, infer_site
+from bayesinv.site.inversion.records import try_wavefield
+from bayesinv.site.inversion.summary import SiteClasses, SiteSummary, infer_site
 from bayesinv.site.inversion.warnings import site_warnings
 from bayesinv.site.measure.measurement import measure
 from bayesinv.site.model import layer_count_models
@@ -38,7 +39,9 @@ class PositionSummary:
     Attributes
     ----------
     curve
-        The picks that were inverted.
+        The picks that were inverted, or that the wavefield's posterior is compared with.
+    fit
+        What was fitted: "picks" or "wavefield".
     predicted
         The 5, 50 and 95 % quantiles of the predicted curve, with the shape (3, point).
     vs_percentiles
@@ -58,6 +61,7 @@ class PositionSummary:
     """
 
     curve: Curve
+    fit: str
     predicted: np.ndarray
     vs_percentiles: np.ndarray
     vs30: dict[str, float]
@@ -85,6 +89,7 @@ def invert_window(
     band: tuple[float, float] | None,
     pilot: np.ndarray | None,
     settings: SamplerSettings,
+    fit: str = "picks",
 ) -> PositionSummary:
     """Pick and invert one window's records, and summarise Vs at each `depth` in m.
 
@@ -96,20 +101,25 @@ def invert_window(
             "no shot crosses this window from one side. Shorten --window, or add shots beyond it."
         )
     measured = measure(records, band=band, sweep=pilot)
-    curves = [measured.curve, measured.ellipticity] if measured.ellipticity else [measured.curve]
-    curve, selection_notices = _select_picks(join(curves))
-
-    models = layer_count_models(
-        curve, prior, default_counts=(_DEFAULT_LAYERS, _DEFAULT_LAYERS), block=_CURVE_POINTS
-    )
-    summary = infer_site(models, settings.with_budget(_EFFORT_SHARE))
+    summary: SiteSummary | None = None
+    notices = list(measured.notices)
+    if fit == "wavefield":
+        summary, wavefield_notices = try_wavefield(measured, prior, settings, band)
+        notices += wavefield_notices
+    if summary is None:
+        curve, selection_notices = _select_picks(measured.all_picks)
+        models = layer_count_models(
+            curve, prior, default_counts=(_DEFAULT_LAYERS, _DEFAULT_LAYERS), block=_CURVE_POINTS
+        )
+        summary = infer_site(models, settings.with_budget(_EFFORT_SHARE))
+        notices += [*selection_notices, *site_warnings(summary)]
 
     pooled = summary.draws.pooled
     vs = profiles(pooled).at(pooled["vs"], depth)
     vs_percentiles = np.quantile(vs, _PERCENTILE_LEVELS, axis=(0, 1))
-    notices = (*measured.notices, *selection_notices, *site_warnings(summary))
     return PositionSummary(
-        curve=curve,
+        curve=summary.curve,
+        fit=summary.fitted_to,
         predicted=summary.fit.predicted_interval(),
         vs_percentiles=vs_percentiles.astype(np.float32),
         vs30=summary.vs_average(30),

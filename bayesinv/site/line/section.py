@@ -22,6 +22,7 @@ from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
+from bayesinv.site.inversion.records import check_fit
 from bayesinv.site.line import pages
 from bayesinv.site.line.plots import sketch_section
 from bayesinv.site.line.position import PositionSummary, invert_window
@@ -87,6 +88,7 @@ def section(
     step: float | None = None,
     roll: float | None = None,
     soft: float = _SOFT_VS,
+    fit: str = "picks",
     band: tuple[float, float] | None = None,
     sweep: np.ndarray | str | Path | None = None,
     model: Prior | str | Path | None = None,
@@ -123,12 +125,14 @@ def section(
         How far spread and source move along x from shot to shot, in m, if the records do not say.
     soft
         The probability that Vs is under this, in m/s, is mapped.
+    fit
+        "picks" or "wavefield", as in `masw`.
     band
         The lowest and highest frequency to keep, in Hz.
     sweep
         A vibrator's pilot signal at the records' sample rate, or a file whose first trace it is.
     model
-        The prior, or a model file. Unless it gives the layer count, there are four layers.
+        The prior, or a model file. Unless it gives the layer count, picks get four layers.
     method
         The sampler: "auto", "nuts" or "laplace".
     seed
@@ -163,6 +167,7 @@ def section(
         If an argument cannot be used, or no window gives a result. A bad shot or a failed window
         is only named in a warning.
     """
+    check_fit(fit)
     settings = SamplerSettings(method, seed, effort)
     if not 0 < soft < np.inf:
         raise InputError(f"--soft is {soft}. Give a positive Vs, in m/s.")
@@ -173,12 +178,8 @@ def section(
     depth = (np.arange(_DEPTH_CELLS) + 0.5) * _GRID_DEPTH * windows.length / _DEPTH_CELLS
 
     # This is a generator, so that a window's traces are read only when its turn comes.
-    tasks = (
-        partial(
-            attempt, invert_window, windows.records(x), depth, prior, band, given.pilot, settings
-        )
-        for x in windows.position
-    )
+    shared = depth, prior, band, given.pilot, settings, fit
+    tasks = (partial(attempt, invert_window, windows.records(x), *shared) for x in windows.position)
     report_share = partial(progress, "Inverting the windows") if progress else None
     outcomes = Workers(scheduler, resume).run(tasks, len(windows.position), report_share)
     _check_any_solved(outcomes)
@@ -191,7 +192,7 @@ def section(
         notices=(*given.notices, *_geometry_notices(windows), *line.warnings()),
         _line=line,
         _sources=tuple(map(InputFile.of, files)),
-        _settings=asdict(settings) | overrides | options | {"band": band},
+        _settings=asdict(settings) | overrides | options | {"fit": fit, "band": band},
     )
 
 

@@ -105,8 +105,10 @@ class LineSummary:
     def figures(self) -> dict[str, Any]:
         """The section's keys of summary.json. The diagnostics are the worst of any window."""
         diagnostics = [window.diagnostics for window in self.solved.values()]
+        fits = {window.fit for window in self.solved.values()}
         r_hats = [window["r_hat"] for window in diagnostics if window["r_hat"] is not None]
         return {
+            "fit": "wavefield" if "wavefield" in fits else "picks",
             "window_length": self.window_length,
             "diagnostics": {
                 "converged": self.converged,
@@ -123,6 +125,7 @@ class LineSummary:
         if isinstance(window, TaskFailure):
             return place | {"error": window.message}
         return place | {
+            "fit": window.fit,
             "vs30": window.vs30,
             "site_class": window.site_class,
             "depth_resolved": window.depth_resolved,

@@ -42,6 +42,11 @@ class Measurement:
     images: tuple[DispersionImage, ...]
     notices: tuple[Notice, ...]
 
+    @property
+    def all_picks(self) -> Curve:
+        """The phase velocities, and the ellipticities if there are any."""
+        return join([self.curve, self.ellipticity]) if self.ellipticity else self.curve
+
 
 def measure(
     records: Sequence[Record],

@@ -1,5 +1,7 @@
 """The answer and the report of a posterior over layered ground."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayesinv.core.curve import UNKNOWN_MODE
@@ -7,6 +9,7 @@ from bayesinv.core.units import Units, number, percent
 from bayesinv.inference.report import Labels, laplace_section, prior_posterior_plot
 from bayesinv.io.grounds.logs import BoreholeLog
 from bayesinv.layered.profile import AVERAGE_DEPTHS, CODE_NAMES, CONTACT_CLASSES, likeliest
+from bayesinv.layered.quantities import LAYER_SITES
 from bayesinv.report.page import Plot, Section, Table
 from bayesinv.report.style import COLOURS, mark_unresolved, panels, plain_log_axis
 from bayesinv.site.inversion.summary import SiteSummary
@@ -16,9 +19,16 @@ from bayesinv.site.report.prior_table import prior_table
 # A site class less probable than this would round to 0 %, and is not listed.
 _MIN_LISTED_PROBABILITY = 0.005
 _PA_PER_MPA = 1e6
+_THIN_PRIOR = (
+    "The prior is one of thin layers. Their Vs changes with depth as that of 357 measured profiles "
+    "does, which allows gradients, sharp contacts, reversals and rock. Vp follows from a dry "
+    "Poisson's ratio and a water table, and the density from Vs."
+)
 
 
-def answer(summary: SiteSummary, units: Units) -> list[tuple[str, str]]:
+def answer(
+    summary: SiteSummary, units: Units, of_fit: Sequence[tuple[str, str]] = ()
+) -> list[tuple[str, str]]:
     """The labelled lines that the command prints, and with which the report opens."""
     resolved = units.depth(summary.depth_resolved)
     vs30 = _vs_average(summary, 30, units)
@@ -31,21 +41,21 @@ def answer(summary: SiteSummary, units: Units) -> list[tuple[str, str]]:
         ("Site class", classes),
         (f"Vs to {units.depth(10)}", _vs_average(summary, 10, units)),
         ("Resolved", f"down to {resolved}; {_likeliest_layer_count(summary)}"),
+        *of_fit,
         ("Sampler", summary.analysis.diagnostics.line()),
     ]
 
 
 def sections(
-    summary: SiteSummary, log: BoreholeLog | None, units: Units, picking: list[Section]
+    summary: SiteSummary, log: BoreholeLog | None, units: Units, of_data: list[Section]
 ) -> list[Section]:
-    """The report's sections. Those of the `picking`, if there was any, follow the fit."""
+    """The report's sections, with those `of_data` between the ground and the diagnostics."""
     labels = _parameter_labels(summary, units)
     return [
         _profile_section(summary, log, units),
         _site_class_section(summary, units),
         _poisson_section(summary, units),
-        _fit_section(summary, units),
-        *picking,
+        *of_data,
         _laplace_section(summary, labels),
         _diagnostics_section(summary, labels, units),
     ]
@@ -63,15 +73,15 @@ def _likeliest_layer_count(summary: SiteSummary) -> str:
     probabilities = summary.layer_probabilities
     count = max(probabilities, key=lambda count: probabilities[count])
     if len(probabilities) == 1:
-        return f"{count} layers"
+        return f"{count} layers" if summary.space else f"{count} thin layers"
     return f"most likely {count} layers ({percent(probabilities[count])})"
 
 
 def _vs_average(summary: SiteSummary, depth: float, units: Units) -> str:
-    return _interval(summary.vs_average(depth), units(1.0), units.speed)
+    return short_interval(summary.vs_average(depth), units(1.0), units.speed)
 
 
-def _interval(quantity: dict[str, float], to_units: float, unit: str) -> str:
+def short_interval(quantity: dict[str, float], to_units: float, unit: str) -> str:
     """The median and the 90 % interval, to three significant digits."""
     low = number(quantity["q05"] * to_units)
     median = number(quantity["q50"] * to_units)
@@ -113,8 +123,9 @@ def _profile_plot(summary: SiteSummary, log: BoreholeLog | None, units: Units) -
     for ax in (vs_ax, gmax_ax):
         mark_unresolved(ax, units(summary.depth_resolved))
     vs_ax.legend(loc="lower left", fontsize="small")
-    caption = "Shear velocity and small-strain shear modulus, averaged over the layer counts."
-    if summary.space.water is not None:
+    caption = "Shear velocity and small-strain shear modulus"
+    caption += ", averaged over the layer counts." if len(summary.counts) > 1 else "."
+    if summary.water is not None:
         caption += " Depth counts from the seabed."
     return Plot(figure, caption)
 
@@ -131,8 +142,8 @@ def _bedrock_text(summary: SiteSummary, units: Units) -> str:
             f"{chance} These data give neither its depth nor the site period; "
             "--bedrock chooses another Vs."
         )
-    depth = _interval(bedrock.depth, units(1.0), units.length)
-    period = _interval(bedrock.period, 1, "s")
+    depth = short_interval(bedrock.depth, units(1.0), units.length)
+    period = short_interval(bedrock.period, 1, "s")
     return (
         f"{chance} If so, its depth is {depth}, "
         f"and the site period, four times the travel time, is {period}."
@@ -160,7 +171,7 @@ def _site_class_section(summary: SiteSummary, units: Units) -> Section:
 def _poisson_section(summary: SiteSummary, units: Units) -> Section:
     title = "Poisson's ratio and saturation"
     profile = summary.profile
-    if not summary.space.elastic.free.any():
+    if not summary.infers_vp:
         text = "The model file sets Vp or Poisson's ratio, so neither is a finding."
         return Section(title, [text])
     if not profile.poisson_resolved.any():
@@ -218,7 +229,8 @@ def _poisson_plot(summary: SiteSummary, units: Units) -> Plot:
     return Plot(figure, caption)
 
 
-def _fit_section(summary: SiteSummary, units: Units) -> Section:
+def points_plot(summary: SiteSummary, units: Units) -> Plot:
+    """A panel for each wave and kind of point, with the posterior's prediction."""
     curve = summary.curve
     fit = summary.fit
     families = list(dict.fromkeys(zip(curve.wave, curve.kind, strict=True)))
@@ -226,8 +238,13 @@ def _fit_section(summary: SiteSummary, units: Units) -> Section:
     for ax, (wave, kind) in zip(axes, families, strict=True):
         points = (curve.wave == wave) & (curve.kind == kind)
         plot_points(ax, curve.select(points), units, fit.select(points))
-    plot = Plot(figure, "The points with one sigma, and what the posterior predicts.")
+    return Plot(figure, "The points with one sigma, and what the posterior predicts.")
 
+
+def fit_section(summary: SiteSummary, units: Units) -> Section:
+    """How the posterior explains the points to which it was fitted."""
+    fit = summary.fit
+    plot = points_plot(summary, units)
     if fit.errors_estimated:
         octaves = fit.error_length / np.log(2)
         errors = (
@@ -270,7 +287,11 @@ def _parameter_labels(summary: SiteSummary, units: Units) -> Labels:
     labels = {}
     for name in summary.analysis.parameters.varying:
         quantity = name.partition("[")[0]
-        if quantity == "vs":
+        if summary.space is None and quantity in LAYER_SITES:
+            continue  # no one thin layer means much, so the averages stand for them
+        if quantity == "water_table":
+            labels[name] = f"{name} ({units.length})", units(1.0)
+        elif quantity == "vs" or (quantity == "vs_average" and summary.space is None):
             labels[name] = f"{name} ({units.speed})", units(1.0)
         elif quantity == "thickness":
             labels[name] = f"{name} ({units.length})", units(1.0)
@@ -283,7 +304,7 @@ def _parameter_labels(summary: SiteSummary, units: Units) -> Labels:
 
 def _laplace_section(summary: SiteSummary, labels: Labels) -> Section:
     analysis = summary.analysis
-    remark = "For the most probable layer count."
+    remark = "For the most probable layer count." if summary.space else "About the best optimum."
     if analysis.diagnostics.r_hat is None:
         remark += " Here the samples are the Gaussian's own."
     return laplace_section(analysis.laplace.verdict, analysis.parameters, labels, labels, remark)
@@ -298,7 +319,7 @@ def _diagnostics_section(summary: SiteSummary, labels: Labels, units: Units) -> 
         head = ["Layers", *map(str, probabilities)]
         row = ["Probability", *map(percent, probabilities.values())]
         parts.append(Table(head, [row]))
-    parts.append(prior_table(summary.space, units))
+    parts.append(prior_table(summary.space, units) if summary.space else _THIN_PRIOR)
     prior = analysis.scalars(analysis.prior)
     parts.append(prior_posterior_plot(analysis.parameters, prior, labels))
     return Section("Prior and diagnostics", parts)

@@ -1,0 +1,240 @@
+"""Hamiltonian Monte Carlo about one optimum, with a metric that starts as its curvature.
+
+The chains move in white coordinates w, with x = mode + scale @ w, in which the posterior is nearly
+a standard normal. A few leapfrog steps then give an almost independent draw, and the Metropolis
+test makes the draws exact whatever the metric. Neal (2011) describes the method.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesinv.core.parallel import run_all
+from bayesinv.inference.diagnostics import mixing_failure, worst_mixing
+from bayesinv.inference.laplace import Laplace
+from bayesinv.inference.posterior import RUNS
+from bayesinv.inference.target import Values
+
+# From a point to minus the log posterior and its gradient.
+Potential = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+# A trajectory's length in w is drawn between these. A quarter turn, π/2, gives an independent draw
+# of a standard normal; heavy tails want more, and a fixed length could resonate.
+_TRAJECTORY = (1.3, 2.7)
+_MAX_LEAPFROG_STEPS = 24
+_FIRST_STEP_SIZE = 0.35
+_TARGET_ACCEPTANCE = 0.78
+# Each step size is this range of shares of the tuned one.
+_STEP_JITTER = (0.75, 1.15)
+# This share of the trajectories take steps this much shorter, so that no chain stays stuck where
+# the posterior is more curved than usual.
+_CAUTIOUS_SHARE = 0.08
+_CAUTIOUS_STEP = 0.4
+# A trajectory whose energy rises by more than this has diverged, and is given up.
+_DIVERGENCE = 50.0
+_MAX_DIVERGING = 0.1
+
+# The trajectories of each chain in the stages of the warm-up. The metric is learnt after each but
+# the last, and the step size throughout.
+_WARM_UP = (12, 20, 8)
+# Chains start this share of the Gaussian's spread from the mode. A whole one often misses a curved
+# valley altogether.
+_START_SPREAD = 0.5
+# The metric so far counts as this many draws beside the new ones.
+_METRIC_INERTIA = 8.0
+# Draws of each chain before mixing is first judged, and the fewest between later checks.
+_FIRST_DRAWS = 130
+_MORE_DRAWS = 25
+# All chains together may take this many gradients at effort 1.
+_GRADIENT_BUDGET = 20_000
+
+
+class _ChainPoint(NamedTuple):
+    """A chain's point, with minus the log posterior there and its gradient."""
+
+    x: np.ndarray
+    potential: float
+    gradient: np.ndarray
+
+
+class _Transition(NamedTuple):
+    """Where a trajectory left its chain, and the fields of ArviZ's `sample_stats`."""
+
+    state: _ChainPoint
+    energy: float
+    acceptance_rate: float
+    n_steps: int
+    diverging: bool
+
+
+class HamiltonianDraws(NamedTuple):
+    """Draws of shape (run, draw, coordinate), and the fields of a `Posterior` that judge them."""
+
+    x: np.ndarray
+    ess: float
+    r_hat: float
+    stats: Values
+    failure: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Kernel:
+    """The leapfrog integrator for one metric and step size."""
+
+    potential: Potential
+    scale: np.ndarray
+    step_size: float
+
+    def transition(self, start: _ChainPoint, rng: np.random.Generator) -> _Transition:
+        """Follow one trajectory from a fresh momentum, and accept its end or stay."""
+        step = self.step_size * rng.uniform(*_STEP_JITTER)
+        if rng.random() < _CAUTIOUS_SHARE:
+            step *= _CAUTIOUS_STEP
+        steps = min(int(np.ceil(rng.uniform(*_TRAJECTORY) / step)), _MAX_LEAPFROG_STEPS)
+        momentum = rng.standard_normal(len(start.x))
+        first_energy = start.potential + momentum @ momentum / 2
+
+        state, energy = start, first_energy
+        for taken in range(1, steps + 1):
+            momentum = momentum - step / 2 * (state.gradient @ self.scale)
+            x = state.x + step * (self.scale @ momentum)
+            state = _ChainPoint(x, *self.potential(x))
+            momentum = momentum - step / 2 * (state.gradient @ self.scale)
+            energy = state.potential + momentum @ momentum / 2
+            if not energy < first_energy + _DIVERGENCE:
+                return _Transition(start, first_energy, 0.0, taken, diverging=True)
+
+        acceptance = float(np.exp(min(first_energy - energy, 0.0)))
+        if rng.random() >= acceptance:
+            state, energy = start, first_energy
+        return _Transition(state, energy, acceptance, steps, diverging=False)
+
+    def run(self, state: _ChainPoint, rng: np.random.Generator, count: int) -> list[_Transition]:
+        """`count` transitions of one chain."""
+        transitions = []
+        with np.errstate(all="ignore"):
+            for _ in range(count):
+                transitions.append(self.transition(state, rng))
+                state = transitions[-1].state
+        return transitions
+
+
+def sample_hamiltonian(
+    potential: Potential,
+    gaussian: Laplace,
+    rng: np.random.Generator,
+    *,
+    watch: Callable[[np.ndarray], np.ndarray],
+    min_ess: float,
+    effort: float,
+    progress: Callable[[float], None],
+) -> HamiltonianDraws:
+    """Run chains from about a Gaussian's mode until they mix, or the budget is spent.
+
+    Parameters
+    ----------
+    watch
+        From draws of shape (run, draw, coordinate) to the quantities whose mixing is judged.
+    min_ess
+        The effective sample size at which to stop.
+    progress
+        Called with the share of that which has been reached.
+    """
+    rngs = rng.spawn(RUNS)
+    states = [_first_state(potential, gaussian, each) for each in rngs]
+    kernel, states = _warm_up(_Kernel(potential, gaussian.scale, _FIRST_STEP_SIZE), states, rngs)
+
+    runs: list[list[_Transition]] = [[] for _ in states]
+    count = _FIRST_DRAWS
+    while True:
+        for run, more in zip(runs, _advance(kernel, states, rngs, count), strict=True):
+            run += more
+        states = [run[-1].state for run in runs]
+        x = np.array([[each.state.x for each in run] for run in runs])
+        ess, r_hat = worst_mixing(watch(x))
+        progress(min(ess / min_ess, 1.0))
+        failure = mixing_failure(ess, r_hat, min_ess)
+        spent = sum(each.n_steps for run in runs for each in run) / (_GRADIENT_BUDGET * effort)
+        if not failure or spent >= 1:
+            break
+        # Estimates of the effective size are noisy, so the chains grow by half at most.
+        growth = min(min_ess / ess - 1, 1 / spent - 1, 0.5)
+        count = max(int(growth * x.shape[1]), _MORE_DRAWS)
+
+    stats = _statistics(runs)
+    diverging = stats["diverging"].mean()
+    if not failure and diverging > _MAX_DIVERGING:
+        failure = f"{diverging:.0%} of the trajectories diverged"
+    return HamiltonianDraws(x, ess, r_hat, stats, failure)
+
+
+def _first_state(potential: Potential, gaussian: Laplace, rng: np.random.Generator) -> _ChainPoint:
+    """A point near the mode, drawn closer until the posterior there is not negligible."""
+    offset = _START_SPREAD * (gaussian.draw(rng, 1)[0] - gaussian.mode)
+    with np.errstate(all="ignore"):
+        while True:
+            x = gaussian.mode + offset
+            state = _ChainPoint(x, *potential(x))
+            if state.potential + gaussian.log_peak < len(offset) or not offset.any():
+                return state
+            offset = offset / 2
+
+
+def _advance(
+    kernel: _Kernel, states: list[_ChainPoint], rngs: list[np.random.Generator], count: int
+) -> list[list[_Transition]]:
+    pairs = zip(states, rngs, strict=True)
+    return run_all([partial(kernel.run, state, rng, count) for state, rng in pairs])
+
+
+def _warm_up(
+    kernel: _Kernel, states: list[_ChainPoint], rngs: list[np.random.Generator]
+) -> tuple[_Kernel, list[_ChainPoint]]:
+    """Tune one step size and one metric for all the chains. Their draws so far are dropped."""
+    # The step size changes after this many trajectories of each chain.
+    batch = 4
+    visited: list[_ChainPoint] = []
+    for stage, length in enumerate(_WARM_UP):
+        if stage:
+            kernel = replace(kernel, scale=_learnt_scale(kernel.scale, visited))
+            visited = visited[len(visited) // 2 :]  # the first were still leaving the mode
+        for _ in range(length // batch):
+            runs = _advance(kernel, states, rngs, batch)
+            states = [run[-1].state for run in runs]
+            transitions = [each for run in runs for each in run]
+            visited += [each.state for each in transitions]
+            acceptance = np.mean([each.acceptance_rate for each in transitions])
+            step_size = kernel.step_size * np.exp(acceptance - _TARGET_ACCEPTANCE)
+            kernel = replace(kernel, step_size=float(step_size))
+    return kernel, states
+
+
+def _learnt_scale(scale: np.ndarray, states: list[_ChainPoint]) -> np.ndarray:
+    """A square root of the covariance Σ that solves Σ G Σ = C.
+
+    C is the covariance of the points, and G that of their gradients. For a Gaussian posterior
+    G = Σ⁻¹ C Σ⁻¹ holds in any sample, so far fewer draws are needed than for C alone. Otherwise Σ
+    lies between the posterior's spread and its mean curvature.
+    """
+    points = np.linalg.solve(scale, np.array([state.x for state in states]).T)
+    gradients = scale.T @ np.array([state.gradient for state in states]).T
+    inertia = _METRIC_INERTIA / len(states) * np.eye(len(scale))
+    spread = np.atleast_2d(np.cov(points)) + inertia
+    stiffness = np.atleast_2d(np.cov(gradients)) + inertia
+    root, inverse_root = _matrix_power(stiffness, 0.5), _matrix_power(stiffness, -0.5)
+    return scale @ inverse_root @ _matrix_power(root @ spread @ root, 0.25)
+
+
+def _matrix_power(symmetric: np.ndarray, power: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(symmetric)
+    return (vectors * values**power) @ vectors.T
+
+
+def _statistics(runs: list[list[_Transition]]) -> Values:
+    stats = {"lp": np.array([[-each.state.potential for each in run] for run in runs])}
+    for name in _Transition._fields[1:]:
+        stats[name] = np.array([[getattr(each, name) for each in run] for run in runs])
+    return stats

@@ -1,0 +1,277 @@
+"""From the optima of models with a Gauss–Newton structure to their weighed posteriors."""
+
+import time
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import numpy as np
+from numpyro.infer import MCMC, NUTS
+from threadpoolctl import threadpool_limits
+
+from bayesinv.core.messages import Progress
+from bayesinv.core.parallel import run_all
+from bayesinv.inference.description import description_of
+from bayesinv.inference.diagnostics import MIN_ESS, mixing_failure, worst_mixing
+from bayesinv.inference.gauss_newton.hamiltonian import HamiltonianDraws, sample_hamiltonian
+from bayesinv.inference.gauss_newton.search import (
+    descend_all,
+    distinct,
+    laplace_log_evidence,
+)
+from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget
+from bayesinv.inference.laplace import Laplace, covariance_factor
+from bayesinv.inference.least_squares import Optimum
+from bayesinv.inference.posterior import (
+    DRAWS,
+    NEGLIGIBLE,
+    RUNS,
+    ModelComparison,
+    Posterior,
+    probabilities,
+)
+from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.sites import Model
+from bayesinv.inference.smc.tempering import ImpossibleError
+from bayesinv.inference.target import BATCH, Target
+from bayesinv.inference.weights import effective_sample_size
+
+# A model that gives no starts is searched from this many draws of its prior.
+_PRIOR_STARTS = 16
+_SEARCH_STEPS = 50
+_SEARCH_TOLERANCE = 0.01
+# The mass of a restricted prior is estimated from this many draws.
+_PRIOR_MASS_DRAWS = 32 * BATCH
+# Laplace draws are checked against the true posterior at this many of them.
+_CHECKED_LAPLACE_DRAWS = 128
+# Chains stop a little beyond the least effective size, which pooling and fresh draws then keep.
+_ESS_MARGIN = 1.1
+# A minor optimum needs only its share of the effective size, but no less than this share.
+_MIN_ESS_SHARE = 0.2
+# NUTS tunes its step size over this many draws, and doubles a trajectory at most this often.
+_NUTS_WARM_UP = 100
+_NUTS_TREE_DEPTH = 7
+
+
+@dataclass(frozen=True, eq=False)
+class WeighedOptimum:
+    """One optimum of one model.
+
+    Attributes
+    ----------
+    name
+        The model's. Peaks of one name are rival optima, and their evidences add.
+    optimum
+        In the target's seen coordinates.
+    log_evidence
+        Of the posterior about this optimum, with normalised prior and likelihood.
+    """
+
+    name: Hashable
+    target: GaussNewtonTarget
+    optimum: Optimum
+    log_evidence: float
+
+
+def compare_by_gauss_newton(
+    models: Mapping[Hashable, Model], settings: SamplerSettings, progress: Progress
+) -> ModelComparison:
+    """Search each model from its starts, and sample the optima that matter.
+
+    Raises
+    ------
+    ImpossibleError
+        If the likelihood is not defined at any start.
+    """
+    rng = np.random.default_rng(settings.seed)
+    peaks = []
+    for name, model in models.items():
+        progress("Finding the peaks", 0.0)
+        target = GaussNewtonTarget(model)
+        starts = target.starts
+        if starts is None:
+            starts = target.draw(rng, _PRIOR_STARTS)[:, target.prior.seen]
+        with threadpool_limits(1, "blas"):
+            optima = descend_all(target.expand, list(starts), _SEARCH_STEPS, _SEARCH_TOLERANCE)
+        offset = evidence_offset(target.prior.target, target.prior.seen, rng)
+        for optimum in distinct(optima):
+            peaks.append(
+                WeighedOptimum(name, target, optimum, laplace_log_evidence(optimum) + offset)
+            )
+    if not peaks:
+        raise ImpossibleError("The likelihood is not defined at any start of the search.")
+    return sample_peaks(peaks, settings, progress)
+
+
+def evidence_offset(prior: Target, seen: np.ndarray, rng: np.random.Generator) -> float:
+    """What normalises the evidence of a search in a prior's `seen` coordinates.
+
+    A restricted prior has a mass under 1. And the search's cost holds the density at 0 of the
+    unseen latents, which are taken to be standard normals.
+    """
+    restriction = prior.restriction(prior.draw(rng, _PRIOR_MASS_DRAWS))
+    log_mass = np.logaddexp.reduce(restriction) - np.log(_PRIOR_MASS_DRAWS)
+    return float(np.sum(~seen) * np.log(2 * np.pi) / 2 - log_mass)
+
+
+def sample_peaks(
+    peaks: Sequence[WeighedOptimum], settings: SamplerSettings, progress: Progress
+) -> ModelComparison:
+    """Sample about each peak that is not negligible. The others keep their Gaussians.
+
+    Each peak's share of the pooled draws is that of its evidence, which is Laplace's.
+    """
+    began = time.perf_counter()
+    shares = probabilities([peak.log_evidence for peak in peaks])
+    rngs = np.random.default_rng(settings.seed).spawn(len(peaks))
+    posteriors = []
+    # The matrices are too small to share out, and waiting BLAS threads would take the cores.
+    with threadpool_limits(1, "blas"):
+        for peak, share, rng in zip(peaks, shares, rngs, strict=True):
+            if settings.method == "laplace" or share < NEGLIGIBLE:
+                posteriors.append(_gaussian_draws(peak, rng, checked=share == shares.max()))
+            else:
+                need = max(share / shares.max(), _MIN_ESS_SHARE)
+                posteriors.append(_exact_draws(peak, settings, need, rng, progress))
+    return ModelComparison(posteriors, time.perf_counter() - began, [each.name for each in peaks])
+
+
+def _gaussian(peak: WeighedOptimum) -> Laplace:
+    """The Gaussian at a peak, in the seen coordinates.
+
+    A prior with heavy tails is far narrower at its mode than as a whole. Its curvature is scaled so
+    that a latent which the data leave alone keeps its unit variance.
+    """
+    optimum, prior = peak.optimum, peak.target.prior
+    excess = prior(optimum.x).curvature * (1 - 1 / np.maximum(prior.peakedness, 1))
+    precision = optimum.expansion.curvature - np.diag(excess)
+    scale = np.linalg.inv(np.linalg.cholesky(precision)).T
+    return Laplace(optimum.x, scale, -optimum.expansion.cost)
+
+
+def _in_all_coordinates(gaussian: Laplace, seen: np.ndarray) -> Laplace:
+    """With a standard normal for each unseen coordinate."""
+    mode = np.zeros(len(seen))
+    mode[seen] = gaussian.mode
+    scale = np.eye(len(seen))
+    scale[np.ix_(seen, seen)] = gaussian.scale
+    return Laplace(mode, scale, gaussian.log_peak)
+
+
+def _gaussian_draws(peak: WeighedOptimum, rng: np.random.Generator, *, checked: bool) -> Posterior:
+    """Draws of the Gaussian. If `checked`, their `ess` is estimated from a few exact weights."""
+    target, gaussian = peak.target, _gaussian(peak)
+    white = rng.standard_normal((RUNS * DRAWS, len(gaussian.mode)))
+    x = target.prior.completed(gaussian.mode + white @ gaussian.scale.T, rng)
+    log_gaussian = gaussian.log_peak - np.sum(white**2, axis=1) / 2
+    allowed = np.flatnonzero(target.restriction(x) > -np.inf)
+
+    ess = 0.0
+    if checked:
+        rows = allowed[:_CHECKED_LAPLACE_DRAWS]
+        tasks = [partial(target.potential_and_gradient, x[row, target.prior.seen]) for row in rows]
+        log_weights = -np.array([value for value, _ in run_all(tasks)]) - log_gaussian[rows]
+        ess = effective_sample_size(log_weights) * len(allowed) / len(rows)
+    chosen = np.resize(allowed, (RUNS, DRAWS))
+    return Posterior(
+        target=target,
+        x=x[chosen],
+        log_evidence=peak.log_evidence,
+        ess=ess,
+        r_hat=None,
+        stats={"lp": log_gaussian[chosen]},
+        laplace=_in_all_coordinates(gaussian, target.prior.seen),
+    )
+
+
+def _exact_draws(
+    peak: WeighedOptimum,
+    settings: SamplerSettings,
+    need: float,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Posterior:
+    """Markov chains about a peak, run to the share `need` of the usual effective size."""
+    target, gaussian = peak.target, _gaussian(peak)
+    description = description_of(target, None)
+    completion_seed = rng.integers(2**31)
+
+    def completed(x: np.ndarray) -> np.ndarray:
+        return target.prior.completed(x, np.random.default_rng(completion_seed))
+
+    def reported(x: np.ndarray) -> np.ndarray:
+        variables = description.variables(target.values(completed(x)))
+        columns = [each.reshape(*x.shape[:2], -1) for each in variables.values()]
+        return np.concatenate(columns, axis=-1).real
+
+    chains = sample_hamiltonian(
+        target.potential_and_gradient,
+        gaussian,
+        rng,
+        watch=reported,
+        min_ess=_ESS_MARGIN * MIN_ESS * need,
+        effort=settings.effort * need,
+        progress=partial(progress, "Sampling"),
+    )
+    if settings.method == "nuts":
+        progress("Running NUTS", 0.0)
+        chains = _redraw_by_nuts(target, chains, settings)
+    failure = chains.failure
+    if failure == mixing_failure(chains.ess, chains.r_hat, _ESS_MARGIN * MIN_ESS * need):
+        failure = mixing_failure(chains.ess, chains.r_hat, MIN_ESS * need)  # the margin is optional
+    return Posterior(
+        target=target,
+        x=completed(chains.x),
+        log_evidence=peak.log_evidence,
+        ess=chains.ess,
+        r_hat=chains.r_hat,
+        stats=chains.stats,
+        failure=failure,
+        laplace=_in_all_coordinates(gaussian, target.prior.seen),
+    )
+
+
+def _redraw_by_nuts(
+    target: GaussNewtonTarget, start: HamiltonianDraws, settings: SamplerSettings
+) -> HamiltonianDraws:
+    """NumPyro's NUTS on the same potential, which JAX reaches through a callback."""
+    cholesky = covariance_factor(np.concatenate(start.x))
+    shapes = jax.ShapeDtypeStruct((), float), jax.ShapeDtypeStruct((len(cholesky),), float)
+
+    def on_host(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
+            value, gradient = target.potential_and_gradient(cholesky @ np.asarray(white))
+        return np.asarray(value), gradient @ cholesky
+
+    @jax.custom_vjp
+    def potential(white: jax.Array) -> jax.Array:
+        return jax.pure_callback(on_host, shapes, white)[0]
+
+    potential.defvjp(
+        lambda white: tuple(jax.pure_callback(on_host, shapes, white)),
+        lambda gradient, cotangent: (cotangent * gradient,),
+    )
+    kernel = NUTS(potential_fn=potential, adapt_mass_matrix=False, max_tree_depth=_NUTS_TREE_DEPTH)
+    mcmc = MCMC(
+        kernel,
+        num_warmup=_NUTS_WARM_UP,
+        num_samples=int(np.ceil(DRAWS * settings.effort)),
+        num_chains=RUNS,
+        chain_method="sequential",
+        progress_bar=False,
+    )
+    fields = {
+        "potential_energy": "lp",
+        "energy": "energy",
+        "accept_prob": "acceptance_rate",
+        "num_steps": "n_steps",
+        "diverging": "diverging",
+    }
+    first = np.linalg.solve(cholesky, start.x[:, -1].T).T
+    mcmc.run(jax.random.PRNGKey(settings.seed), init_params=first, extra_fields=tuple(fields))
+    records = mcmc.get_extra_fields(group_by_chain=True)
+    stats = {ours: np.asarray(records[theirs]) for theirs, ours in fields.items()}
+    x = np.asarray(mcmc.get_samples(group_by_chain=True)) @ cholesky.T
+    ess, r_hat = worst_mixing(x)
+    return HamiltonianDraws(x, ess, r_hat, stats | {"lp": -stats["lp"]}, mixing_failure(ess, r_hat))

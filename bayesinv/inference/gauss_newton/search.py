@@ -1,0 +1,121 @@
+"""Find a posterior's optima: descend from many starts, and then from variations of the best."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bayesinv.core.parallel import run_all
+from bayesinv.inference.least_squares import Expansion, LevenbergMarquardt, Optimum
+
+# From a point to the expansion of minus the log posterior there; None where it is not defined.
+Expand = Callable[[np.ndarray], Expansion | None]
+
+# The first damping, for latents of unit variance: a first step stays within the prior's bulk.
+_DAMPING = 1.0
+# Two optima are one if each lies within this many standard deviations of the other, in the norm of
+# their mean curvature. Descents that stop early along a flat valley differ by about this much.
+_SAME_OPTIMUM = 4.0
+
+
+def descend(expand: Expand, start: np.ndarray, steps: int, tolerance: float) -> Optimum | None:
+    """Levenberg–Marquardt, until a step promises less than `tolerance` in the log posterior."""
+    minimiser = LevenbergMarquardt(
+        max_steps=steps,
+        damping=_DAMPING,
+        scaled_damping=False,
+        absolute_tolerance=tolerance,
+        relative_tolerance=0.0,
+    )
+    # A trial step may overflow. It is then refused, which needs no warning.
+    with np.errstate(all="ignore"):
+        return minimiser.minimise(lambda rows: [expand(row) for row in rows], start)[0]
+
+
+def descend_all(
+    expand: Expand, starts: Sequence[np.ndarray], steps: int, tolerance: float
+) -> list[Optimum]:
+    """Descend from every start, on all cores. The optima come in order, the best first."""
+    tasks = [partial(descend, expand, start, steps, tolerance) for start in starts]
+    return by_cost([optimum for optimum in run_all(tasks) if optimum])
+
+
+def by_cost(optima: Sequence[Optimum]) -> list[Optimum]:
+    """The best first."""
+    return sorted(optima, key=lambda optimum: optimum.expansion.cost)
+
+
+def distinct(optima: Sequence[Optimum]) -> list[Optimum]:
+    """The best of each group of optima that lie on one peak, the best first."""
+    kept: list[Optimum] = []
+    for optimum in by_cost(optima):
+        if all(_separation(optimum, other) > _SAME_OPTIMUM for other in kept):
+            kept.append(optimum)
+    return kept
+
+
+def _separation(first: Optimum, second: Optimum) -> float:
+    """How far apart two optima lie, in standard deviations of the coordinate that differs most.
+
+    Coordinates are taken one at a time. Along a curved valley the whole distance would be large
+    between points that a sampler joins with ease.
+    """
+    variances = [np.diag(np.linalg.inv(each.expansion.curvature)) for each in (first, second)]
+    return float(np.max(np.abs(first.x - second.x) / np.sqrt(np.mean(variances, axis=0))))
+
+
+def laplace_log_evidence(optimum: Optimum) -> float:
+    """ln ∫ exp(−cost), if the cost were its expansion."""
+    expansion = optimum.expansion
+    log_determinant = np.linalg.slogdet(expansion.curvature / (2 * np.pi)).logabsdet
+    return float(-expansion.cost - log_determinant / 2)
+
+
+@dataclass(frozen=True)
+class BasinHopping:
+    """Vary the best optimum in ways that a descent cannot, and descend again, while that helps.
+
+    Attributes
+    ----------
+    rounds
+        The most times that the best optimum is varied.
+    trial_steps
+        Each variation is given this many steps.
+    finalists
+        This many of them, the best, then descend to the end.
+    steps, tolerance
+        As in `descend`, for those.
+    least_gain
+        Another round follows only if the cost fell by more than this.
+    """
+
+    rounds: int = 3
+    trial_steps: int = 4
+    finalists: int = 4
+    steps: int = 10
+    tolerance: float = 0.1
+    least_gain: float = 2.0
+
+    def search(
+        self,
+        expand: Expand,
+        optima: Sequence[Optimum],
+        vary: Callable[[np.ndarray], Sequence[np.ndarray]],
+        rough_expand: Expand | None = None,
+    ) -> list[Optimum]:
+        """The distinct optima among those given and those reached from `vary(best point)`.
+
+        The trial steps use `rough_expand`, if there is such a cheaper approximation.
+        """
+        found = distinct(optima)
+        for _ in range(self.rounds):
+            best = found[0]
+            trials = descend_all(
+                rough_expand or expand, vary(best.x), self.trial_steps, self.tolerance
+            )
+            promising = [each.x for each in distinct(trials)[: self.finalists]]
+            found = distinct([*found, *descend_all(expand, promising, self.steps, self.tolerance)])
+            if found[0].expansion.cost > best.expansion.cost - self.least_gain:
+                break
+        return found

@@ -1,0 +1,269 @@
+"""A model as a cheap prior, and a costly likelihood that gives its own derivatives.
+
+A NumPyro model offers this form through a method `gauss_newton()`. `analyse` then searches and
+samples with derivatives instead of tempering, and never runs the model's own likelihood.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+
+from bayesinv.inference.least_squares import Expansion
+from bayesinv.inference.sites import LogDensities, Model, log_densities
+from bayesinv.inference.target import ONE_CORE, SiteShapes, Target, as_pytree, trace_at
+
+# Within this distance of its mode, a latent's curvature is taken at this distance.
+_NEAR_MODE = 1e-3
+# Wherever the prior is flatter than this, it is taken to be this curved, so that steps stay finite.
+_MIN_PRIOR_CURVATURE = 0.02
+# The site that holds what the prior's model returns.
+_PARAMETERS = "gauss_newton_parameters"
+
+
+class Likelihood(Protocol):
+    """Minus the log likelihood, as a function of the vector of parameters that a prior returns."""
+
+    def misfit(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """Its value and its gradient. The value is NaN or infinite where it is not defined."""
+
+    def expand(self, parameters: np.ndarray, chain: np.ndarray) -> Expansion | None:
+        """Its expansion in coordinates x, given `chain` = ∂parameters/∂x; None if undefined."""
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianResiduals:
+    """The `Likelihood` of independent normal errors, for a forward model written in JAX.
+
+    Attributes
+    ----------
+    predict
+        From the parameters to the predicted data, a vector.
+    data, sigma
+        The data, and their standard deviations.
+    """
+
+    predict: Callable[[Array], Array]
+    data: np.ndarray
+    sigma: np.ndarray | float
+
+    def misfit(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log likelihood, and its gradient."""
+        residual, jacobian = jax.device_get(self._linearise(parameters))
+        return self._cost(residual), residual @ jacobian
+
+    def expand(self, parameters: np.ndarray, chain: np.ndarray) -> Expansion | None:
+        """|r|²/2, Jᵀr and JᵀJ, for the residuals r in units of sigma."""
+        residual, jacobian = jax.device_get(self._linearise(parameters))
+        jacobian = jacobian @ chain
+        if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
+            return None
+        return Expansion(self._cost(residual), residual @ jacobian, jacobian.T @ jacobian)
+
+    def _cost(self, residual: np.ndarray) -> float:
+        log_scale = np.log(np.sqrt(2 * np.pi) * self.sigma)
+        return float(np.sum(residual**2 / 2 + log_scale))
+
+    @cached_property
+    def _linearise(self) -> Callable[[np.ndarray], tuple[Array, Array]]:
+        def residual(parameters: Array) -> Array:
+            return (self.predict(parameters) - self.data) / self.sigma
+
+        return jax.jit(lambda parameters: (residual(parameters), jax.jacfwd(residual)(parameters)))
+
+
+@dataclass(frozen=True, eq=False)
+class GaussNewtonStructure:
+    """What a model's `gauss_newton()` returns.
+
+    Attributes
+    ----------
+    prior
+        A NumPyro model with the same latent and deterministic sites, and no data. It returns the
+        vector of parameters on which the likelihood depends. Any prior is sampled exactly, but the
+        search is quickest if the latents are independent, with their modes at 0 and unit variance.
+    likelihood
+        Of those parameters.
+    starts
+        Rows of the seen latents from which to search. By default, draws from the prior.
+    unseen
+        Latent sites that are independent of all others and of the data. They are not searched or
+        sampled, but drawn from their prior.
+    """
+
+    prior: Model
+    likelihood: Likelihood
+    starts: np.ndarray | None = None
+    unseen: tuple[str, ...] = ()
+
+
+class PriorExpansion(NamedTuple):
+    """A prior at one point x, and the parameters there.
+
+    Attributes
+    ----------
+    cost, gradient
+        Minus the log prior, and its gradient.
+    curvature
+        The diagonal that stands in for the cost's Hessian: each latent's gradient over its distance
+        from 0. It is 1 for a standard normal, and falls in a heavy tail but stays positive.
+    parameters, chain
+        What the prior's model returns, and ∂parameters/∂x.
+    """
+
+    cost: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+    parameters: np.ndarray
+    chain: np.ndarray
+
+
+class PriorMap:
+    """A prior's density and its parameters, with their derivatives, in its seen coordinates.
+
+    Parameters
+    ----------
+    prior, unseen
+        As in `GaussNewtonStructure`. The unseen latents are held at 0.
+
+    Attributes
+    ----------
+    target
+        The prior alone, in all its coordinates.
+    seen
+        Mask of the coordinates of `target` that x holds.
+    names
+        The latent site of each coordinate of x.
+    """
+
+    def __init__(self, prior: Model, unseen: tuple[str, ...] = ()) -> None:
+        self.target = Target(prior, reparametrise=False)
+        self.seen = ~np.isin(self.target.names, unseen)
+        self.names = self.target.names[self.seen]
+        self.size = len(self.names)
+        self._places = self.target.padded_places[self.seen]
+        # The model is flattened once here, since that costs as much as evaluating it.
+        leaves, structure = jax.tree.flatten(self.target.model)
+        self._evaluate = partial(_linearise_prior, self.target.shapes, structure, leaves)
+
+    def __call__(self, x: np.ndarray) -> PriorExpansion:
+        padded = np.zeros(self.target.padded_size)
+        padded[self._places] = x
+        table = np.asarray(self._evaluate(padded))
+        values, jacobian = table[:, 0], table[:, 1:][:, self._places]
+        log_prior, own_gradient, restriction_gradient = values[0], -jacobian[1], -jacobian[2]
+        is_near = np.abs(x) < _NEAR_MODE
+        secant = np.where(is_near, 1.0, own_gradient / np.where(is_near, 1.0, x))
+        return PriorExpansion(
+            cost=-float(log_prior),
+            gradient=own_gradient + restriction_gradient,
+            curvature=np.maximum(secant, _MIN_PRIOR_CURVATURE),
+            parameters=values[3:],
+            chain=jacobian[3:],
+        )
+
+    @cached_property
+    def peakedness(self) -> np.ndarray:
+        """Each latent's curvature at its mode. With unit variance, that of a normal is 1."""
+        return self(np.full(self.size, 2 * _NEAR_MODE)).curvature
+
+    def completed(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Points of shape (…, seen coordinate), with draws of the unseen coordinates added."""
+        count = int(np.prod(x.shape[:-1]))
+        whole = self.target.draw(rng, count).reshape(*x.shape[:-1], -1)
+        whole[..., self.seen] = x
+        return whole
+
+
+@partial(jax.jit, static_argnums=(0, 1), compiler_options=ONE_CORE)
+def _linearise_prior(
+    shapes: SiteShapes, structure: jax.tree_util.PyTreeDef, leaves: list[Array], x: Array
+) -> Array:
+    """Rows for the log prior, its own part, its restriction and each parameter.
+
+    Each holds the value and then the gradient. One array comes back faster than several.
+    """
+    prior = jax.tree.unflatten(structure, leaves)
+
+    def recording() -> None:
+        numpyro.deterministic(_PARAMETERS, prior())
+
+    def evaluate(x: Array) -> tuple[Array, Array]:
+        trace = trace_at(recording, shapes, x)
+        densities = log_densities(trace)
+        parts = [densities.prior, densities.prior - densities.restriction, densities.restriction]
+        values = jnp.concatenate([jnp.stack(parts), trace[_PARAMETERS]["value"]])
+        return values, values
+
+    jacobian, values = jax.jacfwd(evaluate, has_aux=True)(x)
+    return jnp.column_stack([values, jacobian])
+
+
+class GaussNewtonTarget(Target):
+    """The `Target` of a model with a Gauss–Newton structure. Only its prior is compiled by JAX.
+
+    Attributes
+    ----------
+    prior, likelihood
+        The two parts of the posterior. `expand` and `potential_and_gradient` join them, as
+        functions of the prior's seen coordinates.
+    """
+
+    def __init__(self, model: Model) -> None:
+        structure: GaussNewtonStructure = model.gauss_newton()  # type: ignore[attr-defined]
+        self.prior = PriorMap(structure.prior, structure.unseen)
+        vars(self).update(vars(self.prior.target))
+        self.source = model
+        self.likelihood = structure.likelihood
+        self.starts = structure.starts
+        self.structure = replace(self.structure, observed=getattr(model, "observed", ("data",)))
+
+    def densities(self, x: np.ndarray) -> LogDensities:
+        """The log densities at each row."""
+        parameters = [self.prior(row[self.prior.seen]).parameters for row in x]
+        misfit = np.array([self.likelihood.misfit(each)[0] for each in parameters])
+        likelihood = np.where(np.isfinite(misfit), -misfit, -np.inf)
+        return self.prior.target.densities(x)._replace(likelihood=likelihood)
+
+    def restriction(self, x: np.ndarray) -> np.ndarray:
+        """The log weight of the prior's restrictions at each row."""
+        return self.prior.target.restriction(x)
+
+    def _replayed_model(self) -> Model:
+        return as_pytree(self.source)
+
+    def potential_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log posterior, and its gradient. It is infinite where it is not defined."""
+        prior = self.prior(x)
+        if np.isfinite(prior.cost):
+            misfit, gradient = self.likelihood.misfit(prior.parameters)
+            gradient = prior.gradient + gradient @ prior.chain
+            if np.isfinite(misfit) and np.isfinite(gradient).all():
+                return prior.cost + misfit, gradient
+        return np.inf, np.zeros_like(x)
+
+    def expand(self, x: np.ndarray) -> Expansion | None:
+        """The Gauss–Newton expansion of minus the log posterior; None where it is not defined."""
+        prior = self.prior(x)
+        if not np.isfinite(prior.cost):
+            return None
+        return with_prior(self.likelihood.expand(prior.parameters, prior.chain), prior)
+
+
+def with_prior(misfit: Expansion | None, prior: PriorExpansion) -> Expansion | None:
+    """Add a prior to a misfit's expansion, whose first coordinates are the prior's."""
+    if misfit is None:
+        return None
+    others = (0, len(misfit.gradient) - len(prior.gradient))
+    return replace(
+        misfit,
+        cost=misfit.cost + prior.cost,
+        gradient=misfit.gradient + np.pad(prior.gradient, others),
+        curvature=misfit.curvature + np.diag(np.pad(prior.curvature, others)),
+    )

@@ -1,0 +1,87 @@
+"""The choice of what a site's records are fitted by: their whole wavefield, or their picks."""
+
+from bayesinv.core.messages import InputError, Notice, Progress
+from bayesinv.core.prior import Prior
+from bayesinv.core.units import percent
+from bayesinv.inference.settings import SamplerSettings
+from bayesinv.site.inversion.summary import BEDROCK_VS
+from bayesinv.site.inversion.warnings import ground_warnings
+from bayesinv.site.measure.measurement import Measurement
+from bayesinv.site.wavefield.fit import WavefieldSummary, infer_from_wavefield
+from bayesinv.site.wavefield.observations import UnsuitableRecordsError
+
+FITS = ("wavefield", "picks")
+
+# Clean records of flat ground leave a few per cent unexplained, and field records 20 to 45.
+_POOR_FIT = 0.55
+# A model file's layers are too few or too narrow if they leave this much more than thin layers.
+_MAX_EXCESS_UNEXPLAINED = 0.05
+# Beyond this standard deviation of ln slowness along the line, one profile says little of it.
+_MAX_LATERAL_CHANGE = 0.1
+
+
+def check_fit(fit: str) -> None:
+    """Refuse anything but one of `FITS`."""
+    if fit not in FITS:
+        raise InputError(f"Unknown fit {fit!r}. Use {' or '.join(FITS)}.")
+
+
+def try_wavefield(
+    measured: Measurement,
+    prior: Prior,
+    settings: SamplerSettings,
+    band: tuple[float, float] | None,
+    *,
+    bedrock_vs: float = BEDROCK_VS,
+    progress: Progress | None = None,
+) -> tuple[WavefieldSummary | None, list[Notice]]:
+    """The wavefield's posterior and its notices; or None, and why the picks must serve instead."""
+    try:
+        summary, notices = infer_from_wavefield(
+            measured, prior, settings, band=band, bedrock_vs=bedrock_vs, progress=progress
+        )
+    except UnsuitableRecordsError as reason:
+        message = f"The picks were fitted, and not the whole wavefield, since {reason}."
+        return None, [Notice("fitted-picks", message)]
+    if prior.errors != "estimate" or not prior.visible_modes:
+        message = (
+            "The model's errors and visible_modes concern picks, so only --fit picks uses them."
+        )
+        notices.append(Notice("keys-not-used", message))
+    notices += summary.analysis.diagnostics.notices("Try --effort 4, or --fit picks.")
+    return summary, [*notices, *ground_warnings(summary), *_wavefield_warnings(summary)]
+
+
+def _wavefield_warnings(summary: WavefieldSummary) -> list[Notice]:
+    notices = []
+    left = percent(summary.unexplained)
+    if summary.unexplained > summary.thin_unexplained + _MAX_EXCESS_UNEXPLAINED:
+        message = (
+            f"The model's layers leave {left} of the records unexplained, where thin layers leave "
+            f"{percent(summary.thin_unexplained)}. The answer may be biased beyond its intervals. "
+            "Allow more layers or wider bounds, or run without them."
+        )
+        notices.append(Notice("poor-fit", message))
+    elif summary.unexplained > _POOR_FIT:
+        message = (
+            f"Flat layers leave {left} of the records unexplained. The intervals allow for that, "
+            "but compare the two images, and check the answer with --fit picks."
+        )
+        notices.append(Notice("poor-fit", message))
+
+    lateral = summary.best.joint.disturbances.lateral_sd
+    if lateral > _MAX_LATERAL_CHANGE:
+        message = (
+            f"Velocities change by about {percent(lateral)} along the line, so this profile is an "
+            "average. The command section shows the change."
+        )
+        notices.append(Notice("lateral-change", message))
+
+    shares = summary.analysis.comparison.probabilities
+    if len(shares) > 1:
+        listed = ", ".join(map(percent, shares))
+        message = (
+            f"{len(shares)} distinct grounds fit the records. The answer pools them: {listed}."
+        )
+        notices.append(Notice("rival-optima", message, warning=False))
+    return notices

@@ -1,0 +1,224 @@
+"""From cleaned records and their picks to the posterior of a wavefield fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesinv.core.messages import Notice, Progress
+from bayesinv.core.prior import Prior
+from bayesinv.core.units import percent
+from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.description import Description
+from bayesinv.inference.gauss_newton.sampler import sample_peaks
+from bayesinv.inference.groups import DRAW_AXES, labelled_group
+from bayesinv.inference.parameters import quantity
+from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.smc.schedule import silent
+from bayesinv.layered.points import sigma_or_customary
+from bayesinv.layered.profile import depth_resolved
+from bayesinv.layered.quantities import describe_layers, profiles
+from bayesinv.layered.soil import DEPTH_OFFSET
+from bayesinv.layered.space import GroundPrior, layer_counts
+from bayesinv.layered.thin import THIN_LAYERS
+from bayesinv.site.inversion.draws import GroundDraws
+from bayesinv.site.inversion.profile import posterior_profile
+from bayesinv.site.inversion.summary import BEDROCK_VS, SiteSummary
+from bayesinv.site.measure.measurement import Measurement
+from bayesinv.site.wavefield.calibration import WavefieldFit
+from bayesinv.site.wavefield.model import WavefieldModel
+from bayesinv.site.wavefield.modes import PosteriorModes
+from bayesinv.site.wavefield.observations import FREQUENCIES, UnsuitableRecordsError, observe
+from bayesinv.site.wavefield.response import reference_frequency
+from bayesinv.site.wavefield.search import find_optima
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+# Beyond this share unexplained, the fit is hardly better than one to noise, and is not used.
+MAX_UNEXPLAINED = 0.8
+# A frequency counts towards the depth resolved if a typical gather leaves less than this share.
+_EXPLAINED_FREQUENCY = 0.7
+# A wave longer than this many of the greatest offset is all near field, which sees less deep.
+_LONGEST_IN_OFFSETS = 1.5
+# From the ground above, the prior alone gives the mean ln Vs about a depth to ±0.25. The data
+# resolve that depth if they halve this. The figure is the spread between the 10 and 90 % quantiles.
+_RESOLVED_SPREAD = 0.32
+# The data give the water table if the deviation of its ln depth is under this, a third of the
+# prior's, and if it lies within the depth resolved.
+_WATER_TABLE_LOG_SD = 0.4
+# New spectra are stored for about this many draws of each chain.
+_PREDICTED_DRAWS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class WavefieldSummary(SiteSummary):
+    """The posterior of a wavefield fit. Its `curve` holds the picks, which are only compared.
+
+    Attributes
+    ----------
+    best
+        The fit at the most probable optimum, with the error model.
+    modes
+        Of some posterior draws.
+    thin_unexplained
+        The share of the records that thin layers leave. A model file's layers may leave more.
+    """
+
+    best: WavefieldFit
+    modes: PosteriorModes
+    thin_unexplained: float
+    fitted_to = "wavefield"
+
+    @property
+    def space(self) -> GroundPrior | None:
+        """The model file's prior for the most probable layer count; None for thin layers."""
+        layers = self.analysis.model.prior.layers
+        return layers if isinstance(layers, GroundPrior) else None
+
+    @property
+    def unexplained(self) -> float:
+        """The median share of the records' energy, over gathers and frequencies, that is left."""
+        return float(np.nanmedian(self.best.unexplained))
+
+    @property
+    def reference_frequency(self) -> float:
+        """The frequency at which the velocities hold, Hz."""
+        return reference_frequency(self.best.joint.observations.frequency)
+
+    @cached_property
+    def damping(self) -> dict[str, float]:
+        """The damping ratio near the surface, as an uncertain quantity."""
+        return quantity(self.analysis.description.variables(self.draws.pooled)["damping"])
+
+    @cached_property
+    def water_table(self) -> dict[str, float] | None:
+        """Its depth in m as an uncertain quantity, or None if the data do not give it."""
+        depth = self.draws.pooled.get("water_table")
+        if depth is None or np.log(depth + DEPTH_OFFSET).std() > _WATER_TABLE_LOG_SD:
+            return None
+        return quantity(depth) if np.quantile(depth, 0.95) <= self.depth_resolved else None
+
+    def tree(self) -> "DataTree":
+        """With the picks, and the posterior's modes at them, beside the spectra."""
+        tree = super().tree()
+        curve, sigma = self.curve, sigma_or_customary(self.curve)
+        draws = tree["posterior_predictive"].sizes
+        shape = draws["chain"], draws["draw"], len(curve)
+        noise = np.random.default_rng(self.analysis.settings.seed).standard_normal(shape)
+        labels = {"frequency": curve.frequency, "sigma": sigma, "mode": curve.mode}
+        groups = {
+            "constant_data": labels | {"wave": curve.wave, "kind": curve.kind},
+            "observed_data": {"curve": curve.value},
+            "posterior_predictive": {"curve": np.resize(self.fit.predicted, shape) + sigma * noise},
+        }
+        for name, arrays in groups.items():
+            along_points = Description(dims=dict.fromkeys(arrays, ("point",)))
+            leading = DRAW_AXES if name == "posterior_predictive" else ()
+            tree[name] = tree[name].assign(labelled_group(arrays, along_points, leading).data_vars)
+        return tree
+
+    def figures(self) -> dict[str, Any]:
+        """With the damping, the water table, and what was fitted."""
+        frequency = self.best.joint.observations.frequency
+        return super().figures() | {
+            "damping": self.damping,
+            "water_table": self.water_table,
+            "unexplained": self.unexplained,
+            "wavefield": {
+                "frequency": [frequency.min(), frequency.max()],
+                "reference_frequency": self.reference_frequency,
+                "lateral_change": self.best.joint.disturbances.lateral_sd,
+                "optima": self.analysis.comparison.probabilities,
+            },
+        }
+
+
+def infer_from_wavefield(
+    measured: Measurement,
+    prior: Prior,
+    settings: SamplerSettings,
+    *,
+    band: tuple[float, float] | None = None,
+    bedrock_vs: float = BEDROCK_VS,
+    progress: Progress | None = None,
+    frequencies: int = FREQUENCIES,
+) -> tuple[WavefieldSummary, list[Notice]]:
+    """Fit the records' spectra, and summarise the posterior, with notes on what was left out.
+
+    Raises
+    ------
+    UnsuitableRecordsError
+        If the wavefield cannot be fitted, or explains too little.
+    """
+    progress = progress or silent
+    if prior.water:
+        raise UnsuitableRecordsError("the model has water on top")
+    rayleigh = measured.curve.wave == "rayleigh"
+    if not rayleigh.any():
+        raise UnsuitableRecordsError("only Love waves were found")
+    observations, notices = observe(
+        measured.gathers, measured.curve.select(rayleigh), band, frequencies
+    )
+    # The matrices are too small to share out, and waiting BLAS threads would take the cores.
+    with threadpool_limits(1, "blas"):
+        optima = find_optima(
+            observations, measured.curve.select(rayleigh), prior, settings.seed, progress
+        )
+    if optima.thin_unexplained > MAX_UNEXPLAINED:
+        left = percent(optima.thin_unexplained)
+        raise UnsuitableRecordsError(f"flat layers leave {left} of the records unexplained")
+
+    comparison = sample_peaks(optima.peaks, settings, progress)
+    progress("Summing up", 1.0)
+    stride = max(comparison.best.x.shape[1] // _PREDICTED_DRAWS, 1)
+
+    def describe(model: Any) -> Description:
+        return replace(WavefieldModel.describe(model), predictive_stride=stride)
+
+    analysis = Analysis.of(comparison, settings, describe)
+    draws = GroundDraws.of(analysis)
+    picks = measured.all_picks
+    damping = analysis.description.variables(draws.pooled)["damping"]
+    frequency = observations.frequency
+    modes = PosteriorModes.of(
+        draws.pooled, damping, picks, frequency, reference_frequency(frequency)
+    )
+    resolved = depth_resolved(
+        profiles(draws.pooled),
+        profiles(draws.prior),
+        _longest_wavelength(optima.best),
+        _RESOLVED_SPREAD,
+    )
+    counts = [THIN_LAYERS] if prior.leaves_layers_open else list(layer_counts(prior))
+    summary = WavefieldSummary(
+        curve=picks,
+        counts=counts,
+        ensemble=describe_layers(counts[-1]),
+        analysis=analysis,
+        draws=draws,
+        fit=modes.fit_of(picks),
+        depth_resolved=resolved,
+        profile=posterior_profile(draws, resolved, constrains_vp=True),
+        bedrock_vs=bedrock_vs,
+        best=optima.best,
+        modes=modes,
+        thin_unexplained=optima.thin_unexplained,
+    )
+    if not rayleigh.all():
+        message = (
+            "The wavefield fit uses vertical and radial motion. The Love waves are only compared "
+            "with its answer; --fit picks would fit them."
+        )
+        notices.append(Notice("love-not-fitted", message))
+    return summary, notices
+
+
+def _longest_wavelength(fit: WavefieldFit) -> float:
+    """Of the waves that the fit explains, m. If it explains none well, of the best explained."""
+    unexplained = np.median(np.nan_to_num(fit.unexplained, nan=1.0), axis=1)
+    is_explained = unexplained <= max(_EXPLAINED_FREQUENCY, unexplained.min())
+    longest = 2 * np.pi / fit.wavenumber[is_explained].min()
+    return float(min(longest, _LONGEST_IN_OFFSETS * fit.joint.observations.offset.max()))

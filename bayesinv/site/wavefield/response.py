@@ -1,0 +1,130 @@
+"""The ground's motion at every trace, and its derivatives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayesinv.site.wavefield.ground import as_layers
+from bayesinv.site.wavefield.observations import Observations
+from bayesinv.waves.wavefield.compliance import surface_compliance
+from bayesinv.waves.wavefield.grid import (
+    P_DAMPING_SHARE,
+    WavenumberGrid,
+    from_lanes,
+    in_groups,
+    reach,
+)
+
+# Damping makes velocities rise slowly with frequency. They are reported at this one, Hz, which is
+# in the middle of a hammer's band, or else at the nearest that was measured.
+_REFERENCE_FREQUENCY = 20.0
+# A frequency of a gather is fitted only if this many of its traces are within the grid's reach.
+_MIN_TRACES_IN_REACH = 4
+# Motion is for a force of this many N, which brings it near 1.
+_FORCE = 1e9
+
+
+def reference_frequency(frequency: np.ndarray) -> float:
+    """The frequency, Hz, at which the velocities of a fit in this band hold."""
+    return float(np.clip(_REFERENCE_FREQUENCY, frequency.min(), frequency.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """From the parameters of `ground.as_layers` to motion on the axes (frequency, gather, trace).
+
+    Attributes
+    ----------
+    in_reach
+        Mask of the observations that the grid can give. The others lie so many wavelengths from
+        the source that lateral change would decide their phase.
+    """
+
+    grid: WavenumberGrid
+    in_reach: np.ndarray
+    _column: np.ndarray  # of each trace, among the motions of all components and distances
+
+    @classmethod
+    def of(cls, observations: Observations, last_pole: np.ndarray) -> "Response":
+        """For grounds with no surface wave beyond `last_pole`, in rad/m at each frequency."""
+        distance, index = observations.distances
+        frequency = observations.frequency
+        grid = WavenumberGrid.of(
+            frequency,
+            distance,
+            last_pole,
+            reference_frequency(frequency),
+            radial=observations.has_radial,
+        )
+        in_reach = observations.present & (distance[index] <= reach(last_pole)[:, None, None])
+        in_reach &= in_reach.sum(axis=-1, keepdims=True) >= _MIN_TRACES_IN_REACH
+        return cls(grid, in_reach, observations.component * len(distance) + index)
+
+    def at_frequencies(self, rows: slice) -> "Response":
+        """The response at some of its frequencies."""
+        return Response(self.grid.at_frequencies(rows), self.in_reach[rows], self._column)
+
+    def motion(self, parameters: np.ndarray) -> np.ndarray:
+        """By the compiled kernel."""
+        return self._at_traces(self.grid.motion(self.grid.compliance(as_layers(parameters))))
+
+    def traced_motion(self, parameters: Array) -> Array:
+        """The same in JAX, which can differentiate it, and is many times slower."""
+        layers, grid = as_layers(parameters), self.grid  # type: ignore[arg-type]
+        dispersion = layers.damping[:, None, None] * grid.log_dispersion[:, None]
+        compliance = surface_compliance(
+            layers.thickness,
+            layers.vs[:, None, None] * jnp.exp(dispersion),
+            layers.vp[:, None, None] * jnp.exp(P_DAMPING_SHARE * dispersion),
+            layers.density[:, None, None],
+            grid.omega[:, None],
+            grid.wavenumber,
+        )
+        return self._at_traces(grid.motion(jnp.stack(compliance[: len(grid.weights)])))  # type: ignore[arg-type,return-value]
+
+    def linearised(self, parameters: np.ndarray) -> "LinearisedResponse":
+        """The motion, ready to give its derivatives."""
+        compliance, derivatives = self.grid.compliance_and_derivatives(as_layers(parameters))
+        return LinearisedResponse(self, self._at_traces(self.grid.motion(compliance)), derivatives)
+
+    def _at_traces(self, motion: np.ndarray) -> np.ndarray:
+        """From the axes (component, frequency, distance, …) to (frequency, gather, trace, …)."""
+        by_frequency = motion.swapaxes(0, 1)
+        columns = by_frequency.reshape(len(by_frequency), -1, *motion.shape[3:])
+        return (_FORCE * columns).take(self._column, axis=1)
+
+    @cached_property
+    def _to_columns(self) -> np.ndarray:
+        """The transpose of `_at_traces`, as a matrix from traces to components and distances."""
+        components, _, _, distances = self.grid.weights.shape
+        return _FORCE * np.eye(components * distances, dtype=complex)[self._column.ravel()]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearisedResponse:
+    """A ground's motion, and the derivatives of its compliance with respect to the parameters."""
+
+    response: Response
+    motion: np.ndarray
+    _derivatives: np.ndarray
+
+    def jacobian(self, chain: np.ndarray) -> np.ndarray:
+        """∂motion/∂x along a last axis, given `chain` = ∂parameters/∂x."""
+        derivatives = self._derivatives
+        by_x = chain.T @ derivatives.reshape(len(derivatives), -1)
+        by_x = from_lanes(by_x.reshape(-1, *derivatives.shape[1:]))
+        weights = self.response.grid.weights
+        by_node = np.ascontiguousarray(np.moveaxis(by_x, 0, -1))
+        return self.response._at_traces(weights.swapaxes(-1, -2) @ by_node)
+
+    def gradient(self, cotangent: np.ndarray) -> np.ndarray:
+        """The gradient of Re Σ conj(`cotangent`) · motion with respect to the parameters."""
+        weights = self.response.grid.weights
+        by_column = cotangent.reshape(len(cotangent), -1).conj() @ self.response._to_columns
+        by_distance = by_column.reshape(len(cotangent), len(weights), -1, 1).swapaxes(0, 1)
+        by_node = (weights @ by_distance)[..., 0]
+        derivatives = self._derivatives
+        return derivatives.reshape(len(derivatives), -1) @ in_groups(by_node.conj()).ravel()

@@ -1,0 +1,220 @@
+"""From the spectra to the rival optima of the ground, with the error model inferred on the way."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from bayesinv.core.curve import Curve
+from bayesinv.core.messages import Progress
+from bayesinv.core.prior import Prior
+from bayesinv.inference.gauss_newton.sampler import WeighedOptimum, evidence_offset
+from bayesinv.inference.gauss_newton.search import (
+    BasinHopping,
+    descend,
+    descend_all,
+    distinct,
+    laplace_log_evidence,
+)
+from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget, PriorMap
+from bayesinv.inference.least_squares import Optimum
+from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
+from bayesinv.layered.space import layer_counts, make_space
+from bayesinv.layered.thin import ThinLayers
+from bayesinv.site.wavefield.calibration import WavefieldFit
+from bayesinv.site.wavefield.disturbances import Disturbances
+from bayesinv.site.wavefield.ground import INTERFACE_LATENT, WavefieldPrior, as_layers
+from bayesinv.site.wavefield.likelihood import JointMisfit, WavefieldLikelihood
+from bayesinv.site.wavefield.model import WavefieldModel
+from bayesinv.site.wavefield.noise import search_noise
+from bayesinv.site.wavefield.observations import Observations, UnsuitableRecordsError
+from bayesinv.site.wavefield.response import Response
+from bayesinv.site.wavefield.starts import Branch, ThinStarts, branches_of, matching_starts
+
+# The first grid allows for waves this much slower than the slowest picks.
+_FIRST_POLE_MARGIN = 1.6
+# The first descents take in traces within so many wavelengths of the nearest, for so many steps.
+_WIDENING_STAGES = ((2.0, 4), (5.0, 3), (np.inf, 8))
+_STAGE_TOLERANCE = 0.2
+# Those descents, and every first trial of a variation, use one frequency in this many.
+_ROUGH_STRIDE = 2
+# The search is repeated once under the inferred errors, which tell rivals apart better.
+_FIRST_HOPPING = BasinHopping(rounds=3, trial_steps=3, finalists=2, steps=8, tolerance=0.2)
+_SECOND_HOPPING = BasinHopping(rounds=2, trial_steps=3, finalists=4, steps=10, least_gain=3.0)
+_CALIBRATION_ROUNDS = 2
+# A final descent takes this many steps at most, to this tolerance.
+_FINAL_STEPS = 20
+_FINAL_TOLERANCE = 0.02
+# The most optima that are sampled.
+_MAX_RIVALS = 4
+# The ground under the line differs from what the waves see by this share of its lateral change. The
+# line's ends, beyond the geophones, are about a third of it, and the waves say little of them.
+_LINE_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """What the search found.
+
+    Attributes
+    ----------
+    peaks
+        Those worth sampling, named by their layer counts.
+    best
+        The fit at the most probable.
+    thin_unexplained
+        The median share of the records that thin layers leave, whatever the prior.
+    """
+
+    peaks: list[WeighedOptimum]
+    best: WavefieldFit
+    thin_unexplained: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Rival:
+    prior: WavefieldPrior
+    fit: WavefieldFit
+    log_evidence: float
+
+
+def find_optima(
+    observations: Observations, picks: Curve, prior: Prior, seed: int, progress: Progress
+) -> Optima:
+    """Search over thin layers, and from their answer over any that the prior asks for instead."""
+    rng = np.random.default_rng(seed)
+    branches = branches_of(picks)
+    wavelength = branches[0].wavelength
+    layers = ThinLayers.for_wavelengths(wavelength.min(), wavelength.max(), prior.water_table)
+    thin = WavefieldPrior(layers, np.zeros(()), np.ones(()), prior.damping)
+    starts = ThinStarts(PriorMap(thin, thin.unseen), layers, branches)
+
+    progress("Searching", 0.0)
+    fit, optima = _plain_search(observations, starts)
+    progress("Inferring the errors", 0.0)
+    fit = fit.regridded().calibrated(_CALIBRATION_ROUNDS, rng)
+    progress("Searching for rivals", 0.0)
+    fit, optima = _calibrated_search(fit, optima, starts, rng)
+    thin_unexplained = float(np.nanmedian(fit.unexplained))
+
+    if prior.leaves_layers_open:
+        rivals = _rivals(thin, fit, optima, rng)
+    else:
+        progress("Fitting the model file's layers", 0.0)
+        rivals = _thick_rivals(fit, picks, prior, branches[0], rng)
+    rivals.sort(key=lambda rival: -rival.log_evidence)
+    shares = probabilities([rival.log_evidence for rival in rivals])
+    kept = [rival for rival, share in zip(rivals, shares, strict=True) if share >= NEGLIGIBLE]
+    return Optima([_peak(rival) for rival in kept[:_MAX_RIVALS]], kept[0].fit, thin_unexplained)
+
+
+def _plain_search(
+    observations: Observations, starts: ThinStarts
+) -> tuple[WavefieldFit, list[Optimum]]:
+    """Under a plain misfit, and without radial traces if there are vertical ones beside them."""
+    wavenumber = starts.branches[0].wavenumber(observations.frequency)
+    response = Response.of(observations, _FIRST_POLE_MARGIN * np.maximum.accumulate(wavenumber))
+    disturbances = Disturbances.of(observations, wavenumber)
+    first_component = observations.component.min(axis=1, keepdims=True)
+    used = response.in_reach & (observations.component == first_component)
+
+    points = starts.first(disturbances.size)
+    for wavelengths, steps in _WIDENING_STAGES:
+        noise = search_noise(observations, used, wavenumber, wavelengths)
+        joint = JointMisfit(observations, response, disturbances, noise)
+        expand = partial(joint.thinned(_ROUGH_STRIDE).expand_posterior, starts.prior)
+        optima = descend_all(expand, points, steps, _STAGE_TOLERANCE)
+        points = [optimum.x for optimum in optima]
+    if not optima or not used.any():
+        raise UnsuitableRecordsError("no trace lies within a dozen wavelengths of its source")
+    optima = _FIRST_HOPPING.search(expand, optima, starts.variations)
+    return WavefieldFit(starts.prior, joint, optima[0], wavenumber), optima
+
+
+def _calibrated_search(
+    fit: WavefieldFit, earlier: list[Optimum], starts: ThinStarts, rng: np.random.Generator
+) -> tuple[WavefieldFit, list[Optimum]]:
+    """Try the earlier optima and the variations under the inferred errors, and infer them anew."""
+    hopping = _SECOND_HOPPING
+    others = _carried_over(fit, earlier[1 : hopping.finalists])
+    rough = partial(fit.joint.thinned(_ROUGH_STRIDE).expand_posterior, fit.prior)
+    optima = hopping.search(fit.expand, [fit.optimum, *others], starts.variations, rough)
+    has_moved = optima[0].expansion.cost < fit.optimum.expansion.cost - hopping.least_gain
+    fit = replace(fit, optimum=optima[0])
+    if has_moved:
+        fit = fit.regridded().calibrated(_CALIBRATION_ROUNDS, rng)
+    fit = fit.calibrated(1, rng).refitted(steps=_FINAL_STEPS, tolerance=_FINAL_TOLERANCE)
+    return fit, distinct([fit.optimum, *_carried_over(fit, optima[1:_MAX_RIVALS])])
+
+
+def _carried_over(fit: WavefieldFit, optima: list[Optimum]) -> list[Optimum]:
+    """Descend from grounds that were optima under another error model."""
+    points = [np.concatenate([each.x[: fit.prior.size], fit.latents]) for each in optima]
+    return descend_all(fit.expand, points, _SECOND_HOPPING.steps, _SECOND_HOPPING.tolerance)
+
+
+def _rivals(
+    prior: WavefieldPrior, fit: WavefieldFit, optima: list[Optimum], rng: np.random.Generator
+) -> list[_Rival]:
+    """Optima of the fit's posterior, with their evidence."""
+    offset = evidence_offset(fit.prior.target, fit.prior.seen, rng)
+    offset += fit.joint.noise.log_scale.sum() - len(fit.latents) * np.log(2 * np.pi) / 2
+    return [
+        _Rival(prior, replace(fit, optimum=optimum), laplace_log_evidence(optimum) + offset)
+        for optimum in optima
+    ]
+
+
+def _thick_rivals(
+    thin: WavefieldFit, picks: Curve, prior: Prior, slowest: Branch, rng: np.random.Generator
+) -> list[_Rival]:
+    """The optima of each layer count, under errors that are inferred anew for the best of them."""
+    counts = layer_counts(prior)
+    searched = []
+    for count in counts:
+        space = make_space(prior, count, picks, padded_to=counts[-1])
+        thick = WavefieldPrior(space, np.zeros(()), np.ones(()), prior.damping)
+        prior_map = PriorMap(thick, thick.unseen)
+        deepest = slowest.wavelength.max() / 2
+        grounds = matching_starts(prior_map, thin.parameters, deepest, rng)
+        points = [np.concatenate([ground, thin.latents]) for ground in grounds]
+        fit = replace(thin, prior=prior_map)
+        optima = distinct(descend_all(fit.expand, points, _FINAL_STEPS, _STAGE_TOLERANCE))
+        if optima:
+            searched.append((thick, replace(fit, optimum=optima[0]), optima))
+    if not searched:
+        raise UnsuitableRecordsError("no ground that the model allows could be fitted")
+
+    best = min((fit for _, fit, _ in searched), key=lambda fit: fit.optimum.expansion.cost)
+    best = best.regridded().calibrated(_CALIBRATION_ROUNDS + 1, rng)
+    rivals = []
+    for thick, fit, optima in searched:
+        is_best = fit.prior is best.prior
+        grounds = [each.x[: fit.prior.size] for each in ([best.optimum] * is_best + optima)]
+        points = [np.concatenate([ground, best.latents]) for ground in grounds]
+        fit = replace(best, prior=fit.prior)
+        optima = distinct(descend_all(fit.expand, points, _FINAL_STEPS, _FINAL_TOLERANCE))
+        rivals += _rivals(thick, fit, optima, rng)
+    return rivals
+
+
+def _peak(rival: _Rival) -> WeighedOptimum:
+    """The model of the ground alone about a rival, with thin layers' interfaces held in place.
+
+    Free interfaces let the search meet a sharp contact exactly. In the sampler they would mostly
+    add curved valleys in which nothing of the ground changes.
+    """
+    fit, prior = rival.fit, rival.prior
+    layers = prior.layers
+    if isinstance(layers, ThinLayers):
+        layers = layers.with_thickness(as_layers(fit.parameters).thickness)
+    line_sd = np.asarray(_LINE_SHARE * fit.joint.disturbances.lateral_sd)
+    held = WavefieldPrior(layers, line_sd, np.zeros(()), prior.damping)
+
+    start = fit.optimum.x[: fit.prior.size][fit.prior.names != INTERFACE_LATENT]
+    likelihood = WavefieldLikelihood.about(fit.joint, fit.parameters, fit.latents)
+    target = GaussNewtonTarget(WavefieldModel(held, likelihood, start))
+    optimum = descend(target.expand, start, _FINAL_STEPS, _FINAL_TOLERANCE)
+    if optimum is None:
+        raise UnsuitableRecordsError("the response of the fitted ground is not finite")
+    return WeighedOptimum(held.count, target, optimum, rival.log_evidence)

@@ -1,0 +1,190 @@
+"""Where the search begins, and how it varies the best ground that it has found.
+
+A descent stays with the modes, the water table and the deep ground with which it starts. So each of
+these is tried in several forms. The picks serve only here, and to set the band.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesinv.core.curve import Curve
+from bayesinv.inference.gauss_newton.search import descend_all, distinct
+from bayesinv.inference.gauss_newton.structure import PriorMap, with_prior
+from bayesinv.inference.least_squares import Expansion
+from bayesinv.layered.profile import Profiles
+from bayesinv.layered.soil import water_table_latent
+from bayesinv.layered.thin import ThinLayers
+from bayesinv.site.wavefield.ground import as_layers
+
+# The customary first guess: Vs at a depth is this times the phase velocity of the wave that is this
+# many depths long. Below the longest wave, Vs goes on as this power of depth.
+_VS_OVER_VELOCITY = 1.1
+_WAVELENGTH_OVER_DEPTH = 2.5
+_DEEP_POWER = 0.25
+# If the slowest picks are a higher mode, the fundamental is about this share of them.
+_FUNDAMENTAL_SHARE = 0.74
+# A start's ln Vs may differ from its guess by about this, and a variation's by this.
+_START_TOLERANCE = 0.1
+_VARIATION_TOLERANCE = 0.03
+
+# The water tables, m, of the first starts and of the variations. Their P waves differ so much that
+# a descent moves one by little more than a third.
+_FIRST_WATER_TABLES = (2.3, 15.0)
+_WATER_TABLES = (0.8, 2.3, 4.2, 7.0, 11.0, 22.0)
+# A variation is not tried if its latent is within this of the best ground's.
+_SAME_WATER_TABLE = 0.15
+# Variations replace the ground below these shares of the longest wavelength: by the first guess,
+# by ground that only stiffens, and by rock.
+_GUESS_DEPTH = 0.1
+_RISING_DEPTH = 0.15
+_ROCK_DEPTHS = (0.1, 0.17, 0.28, 0.45)
+# Rock begins this many times as stiff as the three layers above it, and as the fastest pick. It
+# goes on as this power of depth, by up to this factor.
+_ROCK_CONTRAST = 3.0
+_ROCK_OVER_PICKS = 1.3
+_ROCK_POWER = 0.7
+_ROCK_GROWTH = 1.8
+
+# Thick layers start as those that best match the thin ones' travel times, to about this share.
+_MATCH_TOLERANCE = 0.02
+_MATCH_DRAWS = 8
+_MATCHES_KEPT = 3
+_MATCH_STEPS = 25
+_DIFFERENCE_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """One picked velocity (m/s) at each of some frequencies (Hz), in order of frequency."""
+
+    frequency: np.ndarray
+    velocity: np.ndarray
+
+    @property
+    def wavelength(self) -> np.ndarray:
+        """m."""
+        return self.velocity / self.frequency
+
+    def wavenumber(self, frequency: np.ndarray) -> np.ndarray:
+        """rad/m. The velocity is held beyond the branch's ends."""
+        velocity = np.interp(np.log(frequency), np.log(self.frequency), self.velocity)
+        return 2 * np.pi * frequency / velocity
+
+    def log_vs(self, depth: np.ndarray) -> np.ndarray:
+        """The first guess at ln Vs, if this is the fundamental mode."""
+        order = np.argsort(self.wavelength)
+        wanted = _WAVELENGTH_OVER_DEPTH * depth
+        velocity = np.interp(wanted, self.wavelength[order], self.velocity[order])
+        growth = np.maximum(wanted / self.wavelength.max(), 1) ** _DEEP_POWER
+        return np.log(_VS_OVER_VELOCITY * velocity * growth)
+
+
+def branches_of(picks: Curve) -> list[Branch]:
+    """The slowest pick at each frequency, then the next slowest where there is one, and so on."""
+    order = np.lexsort((picks.value, picks.frequency))
+    frequency, first, counts = np.unique(
+        picks.frequency[order], return_index=True, return_counts=True
+    )
+    ranks = range(counts.max())
+    return [Branch(frequency, picks.value[order][first + np.minimum(r, counts - 1)]) for r in ranks]
+
+
+@dataclass(frozen=True, eq=False)
+class ThinStarts:
+    """Points for a search over thin layers: the prior's latents, and then the disturbances'."""
+
+    prior: PriorMap
+    layers: ThinLayers
+    branches: list[Branch]
+
+    @cached_property
+    def _depth(self) -> np.ndarray:
+        """Of each layer's middle, m."""
+        padded = np.append(self.layers.thickness, self.layers.thickness[-1])
+        return np.cumsum(padded) - padded / 2
+
+    def first(self, disturbances: int) -> list[np.ndarray]:
+        """Each branch as the fundamental mode, and the slowest also as a higher one."""
+        blank = np.zeros(self.prior.size + disturbances)
+        guesses = [branch.log_vs(self._depth) for branch in self.branches]
+        guesses.append(guesses[0] + np.log(_FUNDAMENTAL_SHARE))
+        slowest, *others = [self._with_vs(blank, guess, _START_TOLERANCE) for guess in guesses]
+        wet_and_dry = [self._with_water_table(slowest, depth) for depth in _FIRST_WATER_TABLES]
+        return (wet_and_dry if self._is_water_table.any() else [slowest]) + others
+
+    def variations(self, point: np.ndarray) -> list[np.ndarray]:
+        """Grounds like the one at `point`, but for the deep ground or the water table."""
+        log_vs = np.log(as_layers(self.prior(point[: self.prior.size]).parameters).vs)
+        slowest, fastest = self.branches[0], self.branches[-1]
+        relative_depth = self._depth / slowest.wavelength.max()
+
+        def below(share: float) -> tuple[np.ndarray, np.ndarray]:
+            """A mask of the deep layers, never the top one, and their depth over the first's."""
+            deep = relative_depth > np.clip(share, relative_depth[0], relative_depth[-2])
+            return deep, self._depth / self._depth[deep][0]
+
+        deep, _ = below(_GUESS_DEPTH)
+        profiles = [np.where(deep, slowest.log_vs(self._depth), log_vs)]
+        deep, growth = below(_RISING_DEPTH)
+        rising = np.maximum.accumulate(log_vs * deep) + _DEEP_POWER * np.log(growth)
+        profiles.append(np.where(deep, rising, log_vs))
+        for share in _ROCK_DEPTHS:
+            deep, growth = below(share)
+            cover = np.exp(log_vs[~deep][-3:].mean())
+            top = max(_ROCK_CONTRAST * cover, _ROCK_OVER_PICKS * fastest.velocity.max())
+            rock = top * np.minimum(growth**_ROCK_POWER, _ROCK_GROWTH)
+            profiles.append(np.where(deep, np.log(rock), log_vs))
+
+        points = [self._with_vs(point, profile, _VARIATION_TOLERANCE) for profile in profiles]
+        for depth in _WATER_TABLES:
+            moved = self._with_water_table(point, depth)
+            if np.abs(moved - point).max() > _SAME_WATER_TABLE:
+                points.append(moved)
+        return points
+
+    @cached_property
+    def _is_water_table(self) -> np.ndarray:
+        return self.prior.names == "water_table_z"
+
+    def _with_vs(self, point: np.ndarray, log_vs: np.ndarray, tolerance: float) -> np.ndarray:
+        changed = point.copy()
+        places = np.flatnonzero(np.isin(self.prior.names, ("top_vs_z", "vs_step_z")))
+        changed[places] = self.layers.latents_for(log_vs, tolerance)
+        return changed
+
+    def _with_water_table(self, point: np.ndarray, depth: float) -> np.ndarray:
+        """Between a user's bounds, the same latents give depths spread over those."""
+        changed = point.copy()
+        changed[np.flatnonzero(self._is_water_table)] = water_table_latent(depth)
+        return changed
+
+
+def matching_starts(
+    prior: PriorMap, thin_parameters: np.ndarray, deepest: float, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Latents of thick layers with the travel times of a thin-layer ground, to `deepest` m."""
+    depths = np.minimum(np.cumsum(as_layers(thin_parameters).thickness), deepest)
+
+    def log_times(parameters: np.ndarray) -> np.ndarray:
+        layers = as_layers(parameters)
+        copies = [np.tile(each, (len(depths), 1)) for each in (layers.thickness, layers.vs)]
+        return np.log(Profiles(*copies).travel_time(depths))
+
+    wanted = log_times(thin_parameters)
+
+    def expand(x: np.ndarray) -> Expansion | None:
+        ground = prior(x)
+        if not np.isfinite(ground.cost):
+            return None
+        here = log_times(ground.parameters)
+        moved = [log_times(ground.parameters + _DIFFERENCE_STEP * each) for each in ground.chain.T]
+        jacobian = (np.array(moved) - here).T / (_DIFFERENCE_STEP * _MATCH_TOLERANCE)
+        residual = (here - wanted) / _MATCH_TOLERANCE
+        misfit = Expansion(residual @ residual / 2, residual @ jacobian, jacobian.T @ jacobian)
+        return with_prior(misfit, ground)
+
+    draws = prior.target.draw(rng, _MATCH_DRAWS)[:, prior.seen]
+    optima = descend_all(expand, [np.zeros(prior.size), *draws], _MATCH_STEPS, tolerance=0.1)
+    return [optimum.x for optimum in distinct(optima)[:_MATCHES_KEPT]]
