@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import betaln
+from scipy.special import beta, expit
 
 from bayesinv.layered.thin_statistics import (
     REFERENCE_GAP,
     REFERENCE_VS,
+    ROCK_STRETCH,
     SHALLOWEST_STEP,
     StepStatistics,
 )
@@ -94,13 +95,22 @@ def learn(profiles):
     is_hidden = np.abs(step) < 1e-6
     rest += is_hidden * bedding * np.random.default_rng(0).standard_normal(len(rest))
 
-    def cost(x):
-        centre, fall, rise = x[0], *np.exp(x[1:])
-        u = (rest - centre) / CORE_WIDTH
-        return np.sum(fall * np.logaddexp(0, -u) + rise * np.logaddexp(0, u) + betaln(fall, rise))
+    def unpacked(x):
+        return x[0], CORE_WIDTH, np.exp(x[1]), np.exp(x[2]), expit(x[3])
 
-    best = minimize(cost, np.zeros(3), method="Nelder-Mead").x
-    fitted = best[0], CORE_WIDTH, *np.exp(best[1:]), by_vs, by_depth
+    def cost(x):
+        centre, width, fall, rise, share = unpacked(x)
+        mode = np.log(fall / rise)
+        from_mode = (rest - centre) / width - mode
+
+        def density(stretch):
+            u = mode + from_mode / stretch
+            return expit(u) ** fall * expit(-u) ** rise / (stretch * beta(fall, rise))
+
+        return -np.log((1 - share) * density(1) + share * density(ROCK_STRETCH)).sum()
+
+    best = minimize(cost, [0, -0.5, -0.5, -3], method="Nelder-Mead").x
+    fitted = *unpacked(best), by_vs, by_depth
     return StepStatistics(*np.round(fitted, 4).tolist())
 
 
@@ -114,7 +124,9 @@ def extrapolated(statistics, profile, known_depth, rng):
     log_vs = np.tile(profile.log_vs, (DRAWS, 1))
     for cell in np.flatnonzero(known_depth < MIDDLES):
         odds = rng.gamma(statistics.fall, size=DRAWS) / rng.gamma(statistics.rise, size=DRAWS)
-        step = statistics.centre + statistics.width * np.log(odds)
+        mode = np.log(statistics.fall / statistics.rise)
+        stretch = np.where(rng.random(DRAWS) < statistics.rock_share, ROCK_STRETCH, 1)
+        step = statistics.centre + statistics.width * (mode + stretch * (np.log(odds) - mode))
         above = log_vs[:, cell - 1]
         step += statistics.by_vs * (above - np.log(REFERENCE_VS))
         log_vs[:, cell] = above + step + statistics.by_depth * np.log1p(EDGES[cell])

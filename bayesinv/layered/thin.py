@@ -53,31 +53,45 @@ _SATURATED_DENSITY_GAIN = 0.06
 _NORMAL_SCORES = np.linspace(-5.5, 5.5, 221)
 
 
-class SkewLogisticStep(dist.Distribution):
+def _step_moments() -> tuple[float, float, float]:
+    """The mode, mean and standard deviation of the rest u of `thin_statistics.StepStatistics`."""
+    fall, rise, share = learnt.STEPS.fall, learnt.STEPS.rise, learnt.STEPS.rock_share
+    mode = np.log(fall / rise)
+    # The first two moments about the mode, of the usual steps and then of all.
+    first = special.digamma(fall) - special.digamma(rise) - mode
+    second = special.polygamma(1, [fall, rise]).sum() + first**2
+    first *= 1 + share * (learnt.ROCK_STRETCH - 1)
+    second *= 1 + share * (learnt.ROCK_STRETCH**2 - 1)
+    return float(mode), float(mode + first), float(np.sqrt(second - first**2))
+
+
+_U_MODE, _U_MEAN, _U_SD = _step_moments()
+
+
+class StepDistribution(dist.Distribution):
     """The rest u of `thin_statistics.StepStatistics`, with its mode at 0 and a variance of 1."""
 
     support = constraints.real
-    arg_constraints = {}  # noqa: RUF012
-
-    # The mode, mean and standard deviation of u itself.
-    U_MODE = float(np.log(learnt.STEPS.fall / learnt.STEPS.rise))
-    U_MEAN = float(special.digamma(learnt.STEPS.fall) - special.digamma(learnt.STEPS.rise))
-    U_SD = float(np.sqrt(special.polygamma(1, [learnt.STEPS.fall, learnt.STEPS.rise]).sum()))
 
     def log_prob(self, value: ArrayLike) -> Array:  # type: ignore[override]
-        fall, rise = learnt.STEPS.fall, learnt.STEPS.rise
-        u = self.U_MODE + self.U_SD * jnp.asarray(value)
-        log_scale = np.log(self.U_SD) - special.betaln(fall, rise)
-        return log_scale - fall * softplus(-u) - rise * softplus(u)
+        fall, rise, share = learnt.STEPS.fall, learnt.STEPS.rise, learnt.STEPS.rock_share
+
+        def stretched(stretch: float, weight: float) -> Array:
+            u = _U_MODE + _U_SD / stretch * jnp.asarray(value)
+            log_scale = np.log(weight * _U_SD / stretch) - special.betaln(fall, rise)
+            return log_scale - fall * softplus(-u) - rise * softplus(u)
+
+        return jnp.logaddexp(stretched(1, 1 - share), stretched(learnt.ROCK_STRETCH, share))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:  # type: ignore[override]
-        score = jax.random.normal(key, sample_shape + self.batch_shape)
-        return (jnp.interp(score, _NORMAL_SCORES, _step_quantiles()) - self.U_MODE) / self.U_SD
+        shape, kind = jax.random.normal(key, (2, *sample_shape, *self.batch_shape))
+        stretch = jnp.where(kind < special.ndtri(learnt.STEPS.rock_share), learnt.ROCK_STRETCH, 1.0)
+        return stretch * (jnp.interp(shape, _NORMAL_SCORES, _step_quantiles()) - _U_MODE) / _U_SD
 
 
 @cache
 def _step_quantiles() -> np.ndarray:
-    """Of u, which is the logit of a beta variate. Each tail is taken from its own end."""
+    """Of a usual step's u, the logit of a beta variate. Each tail is taken from its own end."""
     fall, rise = learnt.STEPS.fall, learnt.STEPS.rise
     lower = special.betaincinv(fall, rise, special.ndtr(_NORMAL_SCORES))
     upper = special.betaincinv(rise, fall, special.ndtr(-_NORMAL_SCORES))
@@ -144,14 +158,14 @@ def _random_walk(interfaces: np.ndarray, gap: float) -> tuple[np.ndarray, np.nda
     """
     steps, share = learnt.STEPS, gap / learnt.REFERENCE_GAP
     spread = np.sqrt(share) * steps.width
-    mean = share * (steps.centre + steps.width * SkewLogisticStep.U_MEAN)
-    mode = mean - spread * (SkewLogisticStep.U_MEAN - SkewLogisticStep.U_MODE)
+    mean = share * (steps.centre + steps.width * _U_MEAN)
+    mode = mean - spread * (_U_MEAN - _U_MODE)
     drift = mode + share * steps.by_depth * np.log1p(np.maximum(interfaces, learnt.SHALLOWEST_STEP))
 
     layers_below = np.subtract.outer(np.arange(THIN_LAYERS), np.arange(THIN_LAYERS))
     carried = np.tril((1 + share * steps.by_vs) ** layers_below)
     base = carried @ np.append(np.log(learnt.TOP_VS / learnt.REFERENCE_VS), drift)
-    scales = np.append(learnt.TOP_LOG_VS_SD, np.full_like(drift, spread * SkewLogisticStep.U_SD))
+    scales = np.append(learnt.TOP_LOG_VS_SD, np.full_like(drift, spread * _U_SD))
     return base + np.log(learnt.REFERENCE_VS), carried * scales
 
 
@@ -169,7 +183,7 @@ def sample_thin_ground(layers: ThinLayers, thickness: Array) -> Ground:
     `density_z`, and the one deterministic site is `water_table`.
     """
     top = soil.standard_normal("top_vs")
-    steps = numpyro.sample("vs_step_z", SkewLogisticStep((THIN_LAYERS - 1,)).to_event(1))
+    steps = numpyro.sample("vs_step_z", StepDistribution((THIN_LAYERS - 1,)).to_event(1))
     vs = jnp.exp(layers.base_log_vs + layers.log_vs_by_latent @ jnp.append(top, steps))
 
     saturation = soil.saturated_share(thickness, soil.sample_water_table(layers.water_table))

@@ -12,6 +12,8 @@ REFERENCE_GAP = 0.19
 REFERENCE_VS = 300.0
 # Most logs extend their first value to the surface, so steps are learnt below this depth, m.
 SHALLOWEST_STEP = 2.5
+# The rare, large steps are this many times the usual ones.
+ROCK_STRETCH = 3.0
 
 
 class StepStatistics(NamedTuple):
@@ -21,13 +23,15 @@ class StepStatistics(NamedTuple):
 
     The rest, u, has the skew logistic density σ(u)^fall σ(−u)^rise, for the logistic function σ.
     Its tails are exponential. So one sharp step costs no more than the same change in two, and
-    the data decide between a contact and a gradient. Its logarithm is concave, so it adds no
-    optima to a posterior.
+    the data decide between a contact and a gradient. A small share of the steps, such as those onto
+    rock, have the same shape but are `ROCK_STRETCH` times as large.
 
     Attributes
     ----------
     fall, rise
         The rates of decay of the lower and the upper tail.
+    rock_share
+        That share.
     by_vs
         Negative: ground that is soft for its depth tends to stiffen faster.
     by_depth
@@ -38,12 +42,19 @@ class StepStatistics(NamedTuple):
     width: float
     fall: float
     rise: float
+    rock_share: float
     by_vs: float
     by_depth: float
 
 
 STEPS = StepStatistics(
-    centre=-0.0798, width=0.05, fall=0.6009, rise=0.3706, by_vs=-0.0452, by_depth=0.0377
+    centre=-0.0808,
+    width=0.05,
+    fall=0.7207,
+    rise=0.4377,
+    rock_share=0.0709,
+    by_vs=-0.0452,
+    by_depth=0.0377,
 )
 
 # The top cell's median Vs, m/s. Its ln Vs has the standard deviation 0.51, but few of the profiles

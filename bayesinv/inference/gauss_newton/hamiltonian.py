@@ -95,7 +95,7 @@ class _Kernel:
             step *= _CAUTIOUS_STEP
         steps = min(int(np.ceil(rng.uniform(*_TRAJECTORY) / step)), _MAX_LEAPFROG_STEPS)
         momentum = rng.standard_normal(len(start.x))
-        first_energy = start.potential + momentum @ momentum / 2
+        first_energy = start.potential + float(momentum @ momentum) / 2
 
         state, energy = start, first_energy
         for taken in range(1, steps + 1):
@@ -103,7 +103,7 @@ class _Kernel:
             x = state.x + step * (self.scale @ momentum)
             state = _ChainPoint(x, *self.potential(x))
             momentum = momentum - step / 2 * (state.gradient @ self.scale)
-            energy = state.potential + momentum @ momentum / 2
+            energy = state.potential + float(momentum @ momentum) / 2
             if not energy < first_energy + _DIVERGENCE:
                 return _Transition(start, first_energy, 0.0, taken, diverging=True)
 

@@ -44,6 +44,7 @@ def compare_models(
     ImpossibleError
         If no model's prior can give the data.
     """
+    named: dict[Hashable, Model]
     named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
     progress = progress or silent
     if all(hasattr(model, "gauss_newton") for model in named.values()):

@@ -100,6 +100,14 @@ class JointMisfit:
         pull = slope[..., None] * weighted_residual
         return Residual(source * disturbance, predicted, cost, slope, pull)
 
+    def posterior_cost(self, prior: PriorMap, point: np.ndarray) -> float:
+        """The cost of `expand_posterior` alone; infinite where it is not defined."""
+        ground, latents = prior(point[: prior.size]), point[prior.size :]
+        with np.errstate(all="ignore"):
+            fit = self.residual(self.response.motion(ground.parameters), self.disturbance(latents))
+        cost = ground.cost + fit.cost.sum() + latents @ latents / 2
+        return float(cost) if np.isfinite(cost) else np.inf
+
     def expand_posterior(self, prior: PriorMap, point: np.ndarray) -> Expansion | None:
         """Of minus the log posterior, at a point with the prior's latents and then these."""
         ground = prior(point[: prior.size])
@@ -180,8 +188,8 @@ class WavefieldLikelihood:
             own = slice(chain.shape[1], None)
             covariance = np.linalg.inv(expansion.curvature[own, own])
             latents = latents - covariance @ expansion.gradient[own]
-        following = -covariance @ expansion.curvature[own, :count]
-        return cls(joint, parameters, latents, covariance, following)
+            mixed = expansion.curvature[own, : chain.shape[1]]
+        return cls(joint, parameters, latents, covariance, -covariance @ mixed)
 
     @cached_property
     def log_scale(self) -> float:

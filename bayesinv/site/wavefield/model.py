@@ -39,7 +39,6 @@ class SpectraDistribution(dist.Distribution):
     """
 
     support = constraints.real_matrix
-    arg_constraints = {}  # noqa: RUF012
 
     def __init__(self, likelihood: WavefieldLikelihood, parameters: Array) -> None:
         self.likelihood = likelihood

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -89,7 +90,7 @@ class PosteriorModes:
 
 @partial(jax.jit, static_argnames=("wave", "kind"))
 def _solve(grounds: Ground, frequency: Array, wave: str, kind: str) -> Array:
-    def of_mode(ground: Ground, frequency: Array, mode: int) -> Array:
+    def of_mode(ground: Ground, frequency: Array, mode: Any) -> Array:
         if kind == "phase":
             return phase_velocity(ground, frequency, wave, mode)
         return ellipticity(ground, frequency, mode)

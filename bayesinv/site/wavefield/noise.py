@@ -37,6 +37,9 @@ _THEORY_KINDS = slice(4, None)
 # kinds count as this many times what the residuals show. With 1, the answers from single source
 # positions of public records scatter far more than they state.
 _THEORY_INFLATION = 4.0
+# However clean the records, the prior's laws of density, Vp and damping are only nearly right. So
+# those kinds have at least these variances, or the layers would zigzag to mend the last per cent.
+_THEORY_FLOOR = np.array([0.0, 0.01, 0.03])
 # These bring the kinds to a like size over a spread of a few wavelengths.
 _WANDER_PER_RADIAN = 0.05
 _VELOCITY_VARIANCE = 0.002
@@ -160,6 +163,7 @@ def infer_noise(
     variances = levels.mix * levels.level
     covariance = kinds.covariance(variances)
     variances[..., _THEORY_KINDS] *= _THEORY_INFLATION
+    variances[..., _THEORY_KINDS] += _THEORY_FLOOR
     inflated = kinds.covariance(variances)
     precision = np.linalg.inv(inflated) * kinds.pairs
 

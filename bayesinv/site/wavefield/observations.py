@@ -188,9 +188,9 @@ def observe(
 
 def _frequencies(picks: Curve, band: tuple[float, float] | None, count: int) -> np.ndarray:
     picked = np.array([picks.frequency.min(), picks.frequency.max()])
-    ends = np.clip(picked * _BAND_MARGINS, *(band or (0, np.inf)))
+    lowest, highest = np.clip(picked * _BAND_MARGINS, *(band or (0, np.inf)))
     offset = _SPACING_OFFSET * picked[0]
-    return np.geomspace(*(ends + offset), count) - offset
+    return np.geomspace(lowest + offset, highest + offset, count) - offset
 
 
 def _usable(gathers: Sequence[Record]) -> tuple[list[Record], list[Notice]]:

@@ -39,7 +39,7 @@ _STAGE_TOLERANCE = 0.2
 # Those descents, and every first trial of a variation, use one frequency in this many.
 _ROUGH_STRIDE = 2
 # The search is repeated once under the inferred errors, which tell rivals apart better.
-_FIRST_HOPPING = BasinHopping(rounds=3, trial_steps=3, finalists=2, steps=8, tolerance=0.2)
+_FIRST_HOPPING = BasinHopping(rounds=3, trial_steps=4, finalists=3, steps=8, tolerance=0.2)
 _SECOND_HOPPING = BasinHopping(rounds=2, trial_steps=3, finalists=4, steps=10, least_gain=3.0)
 _CALIBRATION_ROUNDS = 2
 # A final descent takes this many steps at most, to this tolerance.
@@ -122,12 +122,14 @@ def _plain_search(
     for wavelengths, steps in _WIDENING_STAGES:
         noise = search_noise(observations, used, wavenumber, wavelengths)
         joint = JointMisfit(observations, response, disturbances, noise)
-        expand = partial(joint.thinned(_ROUGH_STRIDE).expand_posterior, starts.prior)
+        rough = joint.thinned(_ROUGH_STRIDE)
+        expand = partial(rough.expand_posterior, starts.prior)
         optima = descend_all(expand, points, steps, _STAGE_TOLERANCE)
         points = [optimum.x for optimum in optima]
     if not optima or not used.any():
         raise UnsuitableRecordsError("no trace lies within a dozen wavelengths of its source")
-    optima = _FIRST_HOPPING.search(expand, optima, starts.variations)
+    vary = partial(starts.variations, partial(rough.posterior_cost, starts.prior))
+    optima = _FIRST_HOPPING.search(expand, optima, vary)
     return WavefieldFit(starts.prior, joint, optima[0], wavenumber), optima
 
 
@@ -137,8 +139,10 @@ def _calibrated_search(
     """Try the earlier optima and the variations under the inferred errors, and infer them anew."""
     hopping = _SECOND_HOPPING
     others = _carried_over(fit, earlier[1 : hopping.finalists])
-    rough = partial(fit.joint.thinned(_ROUGH_STRIDE).expand_posterior, fit.prior)
-    optima = hopping.search(fit.expand, [fit.optimum, *others], starts.variations, rough)
+    rough = fit.joint.thinned(_ROUGH_STRIDE)
+    vary = partial(starts.variations, partial(rough.posterior_cost, fit.prior))
+    rough_expand = partial(rough.expand_posterior, fit.prior)
+    optima = hopping.search(fit.expand, [fit.optimum, *others], vary, rough_expand)
     has_moved = optima[0].expansion.cost < fit.optimum.expansion.cost - hopping.least_gain
     fit = replace(fit, optimum=optima[0])
     if has_moved:

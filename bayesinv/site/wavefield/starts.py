@@ -4,6 +4,7 @@ A descent stays with the modes, the water table and the deep ground with which i
 these is tried in several forms. The picks serve only here, and to set the band.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,16 +37,18 @@ _WATER_TABLES = (0.8, 2.3, 4.2, 7.0, 11.0, 22.0)
 # A variation is not tried if its latent is within this of the best ground's.
 _SAME_WATER_TABLE = 0.15
 # Variations replace the ground below these shares of the longest wavelength: by the first guess,
-# by ground that only stiffens, and by rock.
+# by ground that only stiffens, and by rock at any interface between the last two.
 _GUESS_DEPTH = 0.1
 _RISING_DEPTH = 0.15
-_ROCK_DEPTHS = (0.1, 0.17, 0.28, 0.45)
-# Rock begins this many times as stiff as the three layers above it, and as the fastest pick. It
-# goes on as this power of depth, by up to this factor.
-_ROCK_CONTRAST = 3.0
-_ROCK_OVER_PICKS = 1.3
+_ROCK_DEPTHS = (0.06, 0.6)
+# The cover of rock is this many layers, whose ln Vs may exceed their median by this.
+_COVER_LAYERS = 5
+_COVER_RISE = 0.15
+# Rock begins this many times as stiff as its cover. It goes on as this power of depth, by up to
+# this factor.
+_ROCK_CONTRASTS = (2.3, 4.0)
 _ROCK_POWER = 0.7
-_ROCK_GROWTH = 1.8
+_ROCK_GROWTH = 1.5
 
 # Thick layers start as those that best match the thin ones' travel times, to about this share.
 _MATCH_TOLERANCE = 0.02
@@ -114,35 +117,50 @@ class ThinStarts:
         wet_and_dry = [self._with_water_table(slowest, depth) for depth in _FIRST_WATER_TABLES]
         return (wet_and_dry if self._is_water_table.any() else [slowest]) + others
 
-    def variations(self, point: np.ndarray) -> list[np.ndarray]:
-        """Grounds like the one at `point`, but for the deep ground or the water table."""
+    def variations(
+        self, cost: Callable[[np.ndarray], float], point: np.ndarray
+    ) -> list[np.ndarray]:
+        """Grounds like the one at `point`, but for the deep ground or the water table.
+
+        `cost` is minus the log posterior, by which the likeliest of many rocks are chosen.
+        """
         log_vs = np.log(as_layers(self.prior(point[: self.prior.size]).parameters).vs)
-        slowest, fastest = self.branches[0], self.branches[-1]
-        relative_depth = self._depth / slowest.wavelength.max()
+        first = self._first_below(_GUESS_DEPTH)
+        guessed = np.append(log_vs[:first], self.branches[0].log_vs(self._depth[first:]))
+        first = self._first_below(_RISING_DEPTH)
+        growth = _DEEP_POWER * np.log(self._depth[first:] / self._depth[first])
+        rising = np.append(log_vs[:first], np.maximum.accumulate(log_vs[first:]) + growth)
+        points = [self._with_vs(point, each, _VARIATION_TOLERANCE) for each in (guessed, rising)]
 
-        def below(share: float) -> tuple[np.ndarray, np.ndarray]:
-            """A mask of the deep layers, never the top one, and their depth over the first's."""
-            deep = relative_depth > np.clip(share, relative_depth[0], relative_depth[-2])
-            return deep, self._depth / self._depth[deep][0]
+        tops = range(self._first_below(_ROCK_DEPTHS[0]), self._first_below(_ROCK_DEPTHS[1]) + 1)
+        for contrast in _ROCK_CONTRASTS:
+            rocks = [self._with_rock(point, log_vs, top, contrast) for top in tops]
+            points.append(min(rocks, key=cost))
+            # A shallow water table can mimic the stiffness of rock, so dry cover is tried too.
+            pairs = zip(rocks, tops, strict=True)
+            dry = [self._with_water_table(rock, self._depth[top + 1]) for rock, top in pairs]
+            points += [min(dry, key=cost)] * bool(self._is_water_table.any())
 
-        deep, _ = below(_GUESS_DEPTH)
-        profiles = [np.where(deep, slowest.log_vs(self._depth), log_vs)]
-        deep, growth = below(_RISING_DEPTH)
-        rising = np.maximum.accumulate(log_vs * deep) + _DEEP_POWER * np.log(growth)
-        profiles.append(np.where(deep, rising, log_vs))
-        for share in _ROCK_DEPTHS:
-            deep, growth = below(share)
-            cover = np.exp(log_vs[~deep][-3:].mean())
-            top = max(_ROCK_CONTRAST * cover, _ROCK_OVER_PICKS * fastest.velocity.max())
-            rock = top * np.minimum(growth**_ROCK_POWER, _ROCK_GROWTH)
-            profiles.append(np.where(deep, np.log(rock), log_vs))
-
-        points = [self._with_vs(point, profile, _VARIATION_TOLERANCE) for profile in profiles]
         for depth in _WATER_TABLES:
             moved = self._with_water_table(point, depth)
             if np.abs(moved - point).max() > _SAME_WATER_TABLE:
                 points.append(moved)
         return points
+
+    def _first_below(self, share: float) -> int:
+        """The first layer below this share of the longest wavelength, but not near either end."""
+        first = np.searchsorted(self._depth, share * self.branches[0].wavelength.max())
+        return int(np.clip(first, _COVER_LAYERS, len(self._depth) - 2))
+
+    def _with_rock(
+        self, point: np.ndarray, log_vs: np.ndarray, top: int, contrast: float
+    ) -> np.ndarray:
+        """With rock from the layer `top` down, and without any rise that stood in for it above."""
+        cover = np.minimum(log_vs[:top], np.median(log_vs[top - _COVER_LAYERS : top]) + _COVER_RISE)
+        cover[:-_COVER_LAYERS] = log_vs[: top - _COVER_LAYERS]
+        growth = np.minimum((self._depth[top:] / self._depth[top]) ** _ROCK_POWER, _ROCK_GROWTH)
+        rock = cover[-1] + np.log(contrast * growth)
+        return self._with_vs(point, np.append(cover, rock), _VARIATION_TOLERANCE)
 
     @cached_property
     def _is_water_table(self) -> np.ndarray:

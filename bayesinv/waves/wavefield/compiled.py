@@ -25,7 +25,7 @@ So one pass up through the layers gives the compliance, and one pass down gives 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -51,7 +51,6 @@ _MAX_HALVINGS = 10
 _TP, _TS, _EVEN_SCALE, _ODD_SCALE, _X_FROM_X, _X_FROM_Z, _Z_FROM_X, _Z_FROM_Z = range(8)
 _KEPT = 8
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 # `WIDTH` complex numbers, and tuples of them: a motion (x, z), and a symmetric matrix (xx, xz, zz).
 _Lanes = Any
 _Motion = tuple[_Lanes, _Lanes]
@@ -78,13 +77,13 @@ class Moduli(NamedTuple):
     vp_by_damping: np.ndarray
 
 
-def _inlined(function: _Function) -> _Function:
+def _inlined(function: Callable[..., Any]) -> Any:
     """For use in compiled code only, which spares compiling a wrapper for Python."""
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(forceinline=True, error_model="numpy", **unwrapped)(function)
 
 
-def _compiled(function: _Function) -> _Function:
+def _compiled(function: Callable[..., Any]) -> Any:
     """Keep the machine code between runs, unless there is nowhere to write it."""
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)

@@ -45,6 +45,11 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _PAIR)
 
 
+def _instruction(typing_function: Callable[..., Any]) -> Any:
+    """Numba's `intrinsic`. Callers leave out the first argument, unknown to a type checker."""
+    return intrinsic(typing_function)
+
+
 def to_lanes(values: np.ndarray) -> np.ndarray:
     """Complex values of shape (…, `WIDTH`), in the layout that `load` reads."""
     return np.stack([values.real, values.imag], axis=-2)
@@ -127,7 +132,7 @@ def _call(builder: Any, name: str, vector: Any) -> Any:
     return builder.call(function, [vector])
 
 
-@intrinsic
+@_instruction
 def reciprocal(_: Any, z: Any) -> Any:
     """1/z, as conj(z)/|z|²."""
 
@@ -141,7 +146,7 @@ def reciprocal(_: Any, z: Any) -> Any:
     return _LANES(_LANES), generate
 
 
-@intrinsic
+@_instruction
 def square_root(_: Any, z: Any) -> Any:
     """The root in the first quadrant, for z on or above the real axis."""
 
@@ -174,7 +179,7 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[
     return addresses
 
 
-@intrinsic
+@_instruction
 def load(_: Any, array: Any, index: Any) -> Any:
     """The lanes at `array[index]`. The index is a tuple, and is not checked."""
 
@@ -186,7 +191,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _LANES(array, index), generate
 
 
-@intrinsic
+@_instruction
 def store(_: Any, array: Any, index: Any, z: Any) -> Any:
     """Write lanes to `array[index]`. The index is a tuple, and is not checked."""
 
