@@ -4,5 +4,5 @@ from pathlib import Path
 
 from bayesinv.cli.demos import prepare
 
-for command in ("masw", "invert", "forward", "design"):
+for command in ("pick", "invert", "forward", "design"):
     prepare(command, Path(__file__).parent, seed=0)

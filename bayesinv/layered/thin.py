@@ -126,7 +126,7 @@ class ThinLayers:
         top = min(_TOP_WAVELENGTH_SHARE * shortest, _MAX_TOP_THICKNESS)
         gap = _gap(max(_BASE_WAVELENGTH_SHARE * longest, _MIN_BASE_DEPTH) / top)
         thickness = top * np.exp(gap * np.arange(THIN_LAYERS - 1))
-        return cls(thickness, *_random_walk(np.cumsum(thickness), gap), water_table)
+        return cls(thickness, *_random_walk(thickness, gap), water_table)
 
     def with_thickness(self, thickness: np.ndarray) -> "ThinLayers":
         """The same prior for the layers' values, with the interfaces elsewhere."""
@@ -151,21 +151,26 @@ def _gap(base_over_top: float) -> float:
     return gap
 
 
-def _random_walk(interfaces: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+def _random_walk(thickness: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
     """ln Vs with all latents 0, and its derivatives with respect to them.
 
-    A step's mean and variance grow in proportion to the gap, so the ground does not depend on it.
+    A step's mean and variance grow in proportion to the distance between its layers in
+    ln(depth + 1 m), so the ground does not depend on how finely it is cut. Within the top metre
+    that distance vanishes, and the layers' own `gap` stands in for it.
     """
-    steps, share = learnt.STEPS, gap / learnt.REFERENCE_GAP
+    steps, interfaces = learnt.STEPS, np.cumsum(thickness)
+    middles = np.append(interfaces - thickness / 2, interfaces[-1] + thickness[-1] / 2)
+    share = np.maximum(np.diff(np.log1p(middles)), gap) / learnt.REFERENCE_GAP
     spread = np.sqrt(share) * steps.width
     mean = share * (steps.centre + steps.width * _U_MEAN)
     mode = mean - spread * (_U_MEAN - _U_MODE)
     drift = mode + share * steps.by_depth * np.log1p(np.maximum(interfaces, learnt.SHALLOWEST_STEP))
 
-    layers_below = np.subtract.outer(np.arange(THIN_LAYERS), np.arange(THIN_LAYERS))
-    carried = np.tril((1 + share * steps.by_vs) ** layers_below)
+    # What is left at each layer of a change at the top, and so of a change at any layer above it.
+    remaining = np.cumprod(np.append(1, 1 + share * steps.by_vs))
+    carried = np.tril(remaining[:, None] / remaining)
     base = carried @ np.append(np.log(learnt.TOP_VS / learnt.REFERENCE_VS), drift)
-    scales = np.append(learnt.TOP_LOG_VS_SD, np.full_like(drift, spread * _U_SD))
+    scales = np.append(learnt.TOP_LOG_VS_SD, spread * _U_SD)
     return base + np.log(learnt.REFERENCE_VS), carried * scales
 
 

@@ -74,16 +74,15 @@ def test_the_demo_finds_its_truth(tmp_path, capsys):
     assert "true" in printed
 
     summary = summary_of(tmp_path)
-    # The time-averaged Vs of the demo's layers, to depths of 5 and 30 m.
-    truths = {
-        "5": 5 / (3 / 140 + 2 / 210),
-        "30": 30 / (3 / 140 + 6 / 210 + 11 / 300 + 10 / 450),
-    }
+    assert summary["fit"] == "wavefield"
+    # The time-averaged Vs of the demo's log, to depths of 5 and 30 m.
+    top, bottom, vs = np.loadtxt(tmp_path / "input" / "truth.csv", delimiter=",", skiprows=1).T
+    truths = {str(z): z / np.sum(np.clip(z - top, 0, bottom - top) / vs) for z in (5, 30)}
     for depth, truth in truths.items():
         quantiles = summary["vs_average"][depth]
         assert quantiles["q05"] < truth < quantiles["q95"]
         # Any interval would hold the truth if it were wide enough.
-        assert quantiles["q95"] - quantiles["q05"] < truth / 3
+        assert quantiles["q95"] - quantiles["q05"] < truth / 15
     assert summary["site_class"]["ec8"]["C"] > 0.95
     assert summary["format"] == 1
     assert set(summary["files"]) == set(contents(tmp_path))

@@ -24,7 +24,11 @@ Potential = Callable[[np.ndarray], tuple[float, np.ndarray]]
 # A trajectory's length in w is drawn between these. A quarter turn, π/2, gives an independent draw
 # of a standard normal; heavy tails want more, and a fixed length could resonate.
 _TRAJECTORY = (1.3, 2.7)
-_MAX_LEAPFROG_STEPS = 24
+# If a quantity takes more than this many draws to forget its value, it is wandering through a long
+# tail. Trajectories are then lengthened, by up to this factor, which gets further for the work.
+_WANDERING_DRAWS = 3.0
+_MAX_STRETCH = 3.0
+_MAX_LEAPFROG_STEPS = 32
 _FIRST_STEP_SIZE = 0.35
 _TARGET_ACCEPTANCE = 0.78
 # Each step size is this range of shares of the tuned one.
@@ -46,7 +50,7 @@ _START_SPREAD = 0.5
 # The metric so far counts as this many draws beside the new ones.
 _METRIC_INERTIA = 8.0
 # Draws of each chain before mixing is first judged, and the fewest between later checks.
-_FIRST_DRAWS = 130
+_FIRST_DRAWS = 112
 _MORE_DRAWS = 25
 # All chains together may take this many gradients at effort 1.
 _GRADIENT_BUDGET = 20_000
@@ -87,13 +91,15 @@ class _Kernel:
     potential: Potential
     scale: np.ndarray
     step_size: float
+    stretch: float = 1.0  # of the trajectories
 
     def transition(self, start: _ChainPoint, rng: np.random.Generator) -> _Transition:
         """Follow one trajectory from a fresh momentum, and accept its end or stay."""
         step = self.step_size * rng.uniform(*_STEP_JITTER)
         if rng.random() < _CAUTIOUS_SHARE:
             step *= _CAUTIOUS_STEP
-        steps = min(int(np.ceil(rng.uniform(*_TRAJECTORY) / step)), _MAX_LEAPFROG_STEPS)
+        length = self.stretch * rng.uniform(*_TRAJECTORY)
+        steps = min(int(np.ceil(length / step)), _MAX_LEAPFROG_STEPS)
         momentum = rng.standard_normal(len(start.x))
         first_energy = start.potential + float(momentum @ momentum) / 2
 
@@ -160,8 +166,10 @@ def sample_hamiltonian(
         spent = sum(each.n_steps for run in runs for each in run) / (_GRADIENT_BUDGET * effort)
         if not failure or spent >= 1:
             break
+        wandering = x[..., 0].size / ess / _WANDERING_DRAWS
+        kernel = replace(kernel, stretch=float(np.clip(np.sqrt(wandering), 1, _MAX_STRETCH)))
         # Estimates of the effective size are noisy, so the chains grow by half at most.
-        growth = min(min_ess / ess - 1, 1 / spent - 1, 0.5)
+        growth = min(min_ess / ess - 1, 1 / spent - 1, 0.5) / kernel.stretch
         count = max(int(growth * x.shape[1]), _MORE_DRAWS)
 
     stats = _statistics(runs)

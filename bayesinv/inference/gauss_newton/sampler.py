@@ -49,8 +49,10 @@ _CHECKED_LAPLACE_DRAWS = 128
 _ESS_MARGIN = 1.1
 # A minor optimum needs only its share of the effective size, but no less than this share.
 _MIN_ESS_SHARE = 0.2
-# NUTS tunes its step size over this many draws, and doubles a trajectory at most this often.
+# Each chain of NUTS tunes its step size over this many draws, and keeps this many at effort 1. It
+# doubles a trajectory at most this often.
 _NUTS_WARM_UP = 100
+_NUTS_DRAWS = 400
 _NUTS_TREE_DEPTH = 7
 
 
@@ -256,7 +258,7 @@ def _redraw_by_nuts(
     mcmc = MCMC(
         kernel,
         num_warmup=_NUTS_WARM_UP,
-        num_samples=int(np.ceil(DRAWS * settings.effort)),
+        num_samples=max(int(_NUTS_DRAWS * settings.effort), _NUTS_WARM_UP),
         num_chains=RUNS,
         chain_method="sequential",
         progress_bar=False,

@@ -1,0 +1,172 @@
+"""The fit of whole wavefields. The records come from `surface_motion`, not the fit's kernel."""
+
+import json
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from numpyro import handlers
+from numpyro.infer import Predictive
+from numpyro.infer.util import log_density
+
+import bayesinv
+from bayesinv.layered.thin import THIN_LAYERS
+from bayesinv.site.examples import as_profiles
+from bayesinv.site.forward.shots import hammer_shots
+from bayesinv.site.wavefield import fit
+from bayesinv.site.wavefield.observations import UnsuitableRecordsError, observe
+
+# A crust over soft clay, whose higher modes lead, on stiff ground. The water table is at 2 m.
+GROUND = bayesinv.Ground(
+    thickness=[2, 5, 7],
+    vs=[190, 130, 220, 380],
+    vp=[360, 1520, 1560, 1700],
+    density=[1750, 1800, 1900, 2050],
+)
+DAMPING = 0.03
+RECEIVERS = np.arange(0, 32, 2.0)
+QUICK = {"method": "laplace"}
+
+
+def shots(**options):
+    return hammer_shots(GROUND, RECEIVERS, (-6.0, 38.0), DAMPING, noise=0.5, **options)
+
+
+@pytest.fixture(scope="module")
+def records():
+    return shots()
+
+
+@pytest.fixture(scope="module")
+def result(records):
+    return bayesinv.masw(records, **QUICK)
+
+
+def assert_finds_the_ground(summary, depths=(2, 5, 10, 20)):
+    assert summary["fit"] == "wavefield"
+    for depth in depths:
+        true = float(as_profiles(GROUND).average(depth))
+        average = summary["vs_average"][str(depth)]
+        assert average["q50"] == pytest.approx(true, rel=0.04)
+        assert abs(average["q50"] - true) < 3 * average["sd"] < 0.12 * true
+
+
+def test_the_ground_its_damping_and_its_water_table_are_found(result):
+    summary = result.summary
+    assert_finds_the_ground(summary)
+    assert summary["damping"]["q50"] == pytest.approx(DAMPING, rel=0.2)
+    assert summary["water_table"]["q50"] == pytest.approx(2, abs=0.5)
+    assert summary["unexplained"] < 0.15
+    assert summary["layers"] == {str(THIN_LAYERS): 1}
+    draws = as_profiles(result.grounds)
+    crust, clay = draws.at(draws.vs, np.array([1.0, 4.0])).T
+    assert np.mean(clay < crust) > 0.99
+
+
+def test_every_file_and_key_of_the_released_folder_is_written(result, tmp_path, request):
+    released = request.config.rootpath / "tests" / "data" / "format-1" / "summary.json"
+    before = json.loads(released.read_text())
+    result.save(tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert set(before) <= set(summary)
+    assert set(before["files"]) <= set(summary["files"])
+    assert set(before["parameters"]) <= set(summary["parameters"])
+    tree = bayesinv.load(tmp_path).posterior
+    assert {"curve", "spectra"} <= set(tree["observed_data"].data_vars)
+    assert "Damping and water table" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_new_spectra_scatter_about_the_fit_as_the_records_do(result):
+    observed = result.posterior["observed_data"]["spectra"].values
+    replicas = np.concatenate(result.posterior["posterior_predictive"]["spectra"].values)
+    z = (observed - replicas.mean(axis=0)) / replicas.std(axis=0)
+    assert 0.6 < z.std() < 1.3
+
+
+def test_the_numpyro_model_has_the_sampler_s_density_and_gradient(result):
+    posterior = result.analysis.comparison.best
+    target, model = posterior.target, result.analysis.model
+    x = np.where(target.prior.seen, posterior.rows[0], 0)
+    ends = np.cumsum([np.prod(shape, dtype=int) for _, shape in target.shapes])
+
+    def potential(x):
+        parts = zip(target.shapes, jax.numpy.split(x, ends[:-1]), strict=True)
+        latents = {name: part.reshape(shape) for (name, shape), part in parts}
+        return -log_density(model, (), {}, latents)[0]
+
+    value, gradient = jax.jit(jax.value_and_grad(potential))(x)
+    fast_value, fast_gradient = target.potential_and_gradient(x[target.prior.seen])
+    assert value == pytest.approx(fast_value, abs=0.05)
+    # In units of the posterior's own spread.
+    scale = posterior.laplace.scale[np.ix_(target.prior.seen, target.prior.seen)]
+    assert_allclose(gradient[target.prior.seen] @ scale, fast_gradient @ scale, atol=0.1)
+
+    draws = {name: values[0, :2] for name, values in result.analysis.draws.items()}
+    latents = {name: draws[name] for name in target.structure.latent}
+    new = Predictive(handlers.uncondition(model), latents)(jax.random.key(0))["spectra"]
+    assert np.std(new[0] - new[1]) > 0.01 < np.std(new) < 2
+
+
+@pytest.mark.parametrize("power", [None, 1.0], ids=["normalised", "gained"])
+def test_changed_amplitudes_give_no_false_damping(records, result, power):
+    def changed(record):
+        peaks = np.abs(record.traces).max(axis=1)
+        gain = 1 / peaks if power is None else record.offsets**power
+        return replace(record, traces=record.traces * gain[:, None])
+
+    summary = bayesinv.masw([changed(record) for record in records], **QUICK).summary
+    assert_finds_the_ground(summary)
+    assert summary["damping"]["q50"] == pytest.approx(result.summary["damping"]["q50"], rel=0.1)
+
+
+def test_radial_geophones_of_either_polarity_are_fitted():
+    first, second = shots(components="ZR")
+    turned = np.where(second.components == "R", -1, 1)[:, None] * second.traces
+    result = bayesinv.masw([first, replace(second, traces=turned)], **QUICK)
+    summary = result.summary
+    assert_finds_the_ground(summary)
+    assert summary["unexplained"] < 0.15
+    assert summary["parameters"]["poisson[0]"]["q50"] == pytest.approx(0.307, abs=0.05)
+
+
+def test_a_model_file_keeps_its_layers_and_bounds(records):
+    prior = bayesinv.Prior(layers=(3, 4), vs=(80, 600), damping=DAMPING, water_table=(1, 3))
+    summary = bayesinv.masw(records, model=prior, **QUICK).summary
+    assert_finds_the_ground(summary)
+    assert summary["layers"]["4"] > 0.99
+    assert set(summary["layers"]) == {"3", "4"}
+    assert summary["damping"]["sd"] == pytest.approx(0, abs=1e-9)
+    assert summary["parameters"]["thickness[1]"]["q50"] == pytest.approx(5, rel=0.1)
+
+
+def test_too_few_layers_are_called_a_poor_fit(records):
+    result = bayesinv.masw(records, model=bayesinv.Prior(layers=2, increasing=True), **QUICK)
+    assert "poor-fit" in [warning.code for warning in result.warnings]
+
+
+def test_the_picks_serve_where_the_wavefield_explains_too_little(records, monkeypatch):
+    monkeypatch.setattr(fit, "MAX_UNEXPLAINED", 0.0)
+    result = bayesinv.masw(records, model=bayesinv.Prior(layers=2), **QUICK)
+    assert result.summary["fit"] == "picks"
+    assert result.summary["damping"] is None
+    (warning,) = [each for each in result.warnings if each.code == "fitted-picks"]
+    assert "unexplained" in warning.message
+
+
+def test_what_cannot_be_fitted_is_named(records, result):
+    picks = result.picks.curve
+    with pytest.raises(UnsuitableRecordsError, match="8 vertical or radial"):
+        observe([records[0].select(np.arange(6))], picks)
+    _, (note,) = observe([records[0], records[1].select(np.arange(6))], picks)
+    assert "shot2" in note.message
+    with pytest.raises(bayesinv.InputError, match="wavefield or picks"):
+        bayesinv.masw(records, fit="image")
+
+
+def test_finite_element_records_of_a_buried_soft_layer(shared):
+    file = shared / "field" / "synthetic" / "model_3" / "46m_2m_-10m.su"
+    averages = bayesinv.masw(file, **QUICK).summary["vs_average"]
+    for depth, true in {"2": 80, "5": 120, "10": 124.1, "30": 189.5}.items():
+        assert averages[depth]["q50"] == pytest.approx(true, rel=0.04)
