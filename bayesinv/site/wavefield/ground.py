@@ -35,8 +35,8 @@ INTERFACE_LATENT = "interface_z"
 # then lie within a quarter of a layer of where they began.
 _SEARCH_SHIFT = 0.7
 # Afterwards they stay where the search left them, and the site's differ by this much. That is about
-# a sixth of a layer, or 3 % of the depth.
-_SITE_SHIFT = 0.35
+# 6 % of a layer, or 1 % of the depth.
+_SITE_SHIFT = 0.12
 # The site's ln Vs differs by a level, a trend and a bulge with depth, with these shares of its
 # variance.
 _LINE_SHAPE_SD = np.sqrt([0.5, 0.3, 0.2])

@@ -47,9 +47,9 @@ _FINAL_STEPS = 20
 _FINAL_TOLERANCE = 0.02
 # The most optima that are sampled.
 _MAX_RIVALS = 4
-# The ground under the line differs from what the waves see by this share of its lateral change. The
-# line's ends, beyond the geophones, are about a third of it, and the waves say little of them.
-_LINE_SHARE = 0.25
+# The ground under the line differs from what the waves see by this share of its lateral change. It
+# is small, since the fit's own disturbances carry most of that change into the posterior.
+_LINE_SHARE = 0.07
 
 
 @dataclass(frozen=True, eq=False)
