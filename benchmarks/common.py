@@ -49,7 +49,7 @@ def timed_command(*words, runs=2, out=None):
     """
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "bayesinv", *words, "-o", out or f"{folder}/out"]
-        environment = os.environ | {"XDG_CACHE_HOME": folder}
+        environment = os.environ | {"XDG_CACHE_HOME": folder, "NUMBA_CACHE_DIR": folder}
         for run in ("first", "second")[:runs]:
             began = time.perf_counter()
             process = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)

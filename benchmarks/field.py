@@ -11,6 +11,7 @@ import numpy as np
 from common import SHARED, interval, need_shared, run_parts
 
 import bayesinv
+from bayesinv.io.records.reading import read_records
 from bayesinv.site.wavefield.fit import infer_from_wavefield
 from bayesinv.site.wavefield.observations import FREQUENCIES
 
@@ -60,7 +61,7 @@ def repeats(method="auto"):
     """Twice the frequencies, or every record twice, should hardly narrow Vs30."""
     for site in SITES:
         once = bayesinv.pick(files_of(site))._measured
-        records, _ = bayesinv.read_records(files_of(site))
+        records, _ = read_records(files_of(site))
         copies = [replace(record, name=f"copy of {record.name}") for record in records]
         cases = {
             "as given": fitted(once, method=method),

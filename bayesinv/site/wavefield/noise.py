@@ -33,9 +33,9 @@ from bayesinv.site.wavefield.observations import Observations
 # The last three kinds are what flat layers fail to explain.
 _KINDS = 7
 _THEORY_KINDS = slice(4, None)
-# Such a failure recurs in every shot, and the fit hides part of it by bending the ground. So those
-# kinds count as this many times what the residuals show. With 1, the answers from single source
-# positions of public records scatter far more than they state.
+# Such a failure recurs in every shot from one side, so more shots do not average it away, and the
+# fit hides part of it by bending the ground. Those kinds count as this many times what the
+# residuals show, for each such shot. With less, fits of field records take on implausible layers.
 _THEORY_INFLATION = 4.0
 # However clean the records, the prior's laws of density, Vp and damping are only nearly right. So
 # those kinds have at least these variances, or the layers would zigzag to mend the last per cent.
@@ -162,7 +162,7 @@ def infer_noise(
 
     variances = levels.mix * levels.level
     covariance = kinds.covariance(variances)
-    variances[..., _THEORY_KINDS] *= _THEORY_INFLATION
+    variances[..., _THEORY_KINDS] *= _THEORY_INFLATION * observations.like_gathers[:, None]
     variances[..., _THEORY_KINDS] += _THEORY_FLOOR
     inflated = kinds.covariance(variances)
     precision = np.linalg.inv(inflated) * kinds.pairs

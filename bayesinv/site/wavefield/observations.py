@@ -119,6 +119,15 @@ class Observations:
         path = self.receiver - self.source[:, None]
         return self.same_component & (path @ path.transpose(0, 2, 1) > 0)
 
+    @cached_property
+    def like_gathers(self) -> np.ndarray:
+        """How many gathers, itself included, cross each gather's spread in the same direction."""
+        centre = self.receiver.mean(axis=1)
+        radius = np.linalg.norm(self.receiver - centre[:, None], axis=-1).max(axis=1)
+        overlap = np.linalg.norm(centre[:, None] - centre, axis=-1) <= radius[:, None]
+        direction = centre - self.source
+        return np.sum(overlap & (direction @ direction.T >= 0), axis=1)
+
     def envelope(self, field: np.ndarray) -> np.ndarray:
         """The power of a field on these axes, averaged over neighbouring traces of a component."""
         power = np.full(field.shape, _TINY)
