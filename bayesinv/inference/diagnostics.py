@@ -128,8 +128,12 @@ def worst_mixing(draws: np.ndarray) -> tuple[float, float]:
     return float(min(ess.min(), runs * length)), float(r_hat.max())
 
 
-def mixing_failure(ess: float, r_hat: float, min_ess: float = MIN_ESS) -> str:
-    """Why draws with these figures cannot be trusted; empty if they can."""
+def mixing_failure(ess: float, r_hat: float, need: float = 1.0) -> str:
+    """Why draws with these figures cannot be trusted; empty if they can.
+
+    They need the share `need` of the usual effective size.
+    """
+    min_ess = need * MIN_ESS
     if not r_hat <= MAX_R_HAT:
         return f"independent runs disagree (R-hat is {r_hat:.3f}, and should be under {MAX_R_HAT})"
     if ess < min_ess:

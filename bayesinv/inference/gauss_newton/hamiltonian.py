@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesinv.core.parallel import run_all
-from bayesinv.inference.diagnostics import mixing_failure, worst_mixing
+from bayesinv.inference.diagnostics import MIN_ESS, mixing_failure, worst_mixing
 from bayesinv.inference.laplace import Laplace
 from bayesinv.inference.posterior import RUNS
 from bayesinv.inference.target import Values
@@ -134,7 +134,7 @@ def sample_hamiltonian(
     rng: np.random.Generator,
     *,
     watch: Callable[[np.ndarray], np.ndarray],
-    min_ess: float,
+    need: float,
     effort: float,
     progress: Callable[[float], None],
 ) -> HamiltonianDraws:
@@ -144,11 +144,12 @@ def sample_hamiltonian(
     ----------
     watch
         From draws of shape (run, draw, coordinate) to the quantities whose mixing is judged.
-    min_ess
-        The effective sample size at which to stop.
+    need
+        The share of the usual effective sample size at which to stop.
     progress
         Called with the share of that which has been reached.
     """
+    min_ess = need * MIN_ESS
     rngs = rng.spawn(RUNS)
     states = [_first_state(potential, gaussian, each) for each in rngs]
     kernel, states = _warm_up(_Kernel(potential, gaussian.scale, _FIRST_STEP_SIZE), states, rngs)
@@ -162,7 +163,7 @@ def sample_hamiltonian(
         x = np.array([[each.state.x for each in run] for run in runs])
         ess, r_hat = worst_mixing(watch(x))
         progress(min(ess / min_ess, 1.0))
-        failure = mixing_failure(ess, r_hat, min_ess)
+        failure = mixing_failure(ess, r_hat, need)
         spent = sum(each.n_steps for run in runs for each in run) / (_GRADIENT_BUDGET * effort)
         if not failure or spent >= 1:
             break

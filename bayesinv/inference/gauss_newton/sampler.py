@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from bayesinv.core.messages import Progress
 from bayesinv.core.parallel import run_all
 from bayesinv.inference.description import description_of
-from bayesinv.inference.diagnostics import MIN_ESS, mixing_failure, worst_mixing
+from bayesinv.inference.diagnostics import mixing_failure, worst_mixing
 from bayesinv.inference.gauss_newton.hamiltonian import HamiltonianDraws, sample_hamiltonian
 from bayesinv.inference.gauss_newton.search import (
     descend_all,
@@ -212,7 +212,7 @@ def _exact_draws(
         gaussian,
         rng,
         watch=reported,
-        min_ess=_ESS_MARGIN * MIN_ESS * need,
+        need=_ESS_MARGIN * need,
         effort=settings.effort * need,
         progress=partial(progress, "Sampling"),
     )
@@ -220,8 +220,8 @@ def _exact_draws(
         progress("Running NUTS", 0.0)
         chains = _redraw_by_nuts(target, chains, settings)
     failure = chains.failure
-    if failure == mixing_failure(chains.ess, chains.r_hat, _ESS_MARGIN * MIN_ESS * need):
-        failure = mixing_failure(chains.ess, chains.r_hat, MIN_ESS * need)  # the margin is optional
+    if failure == mixing_failure(chains.ess, chains.r_hat, _ESS_MARGIN * need):
+        failure = mixing_failure(chains.ess, chains.r_hat, need)  # the margin is optional
     return Posterior(
         target=target,
         x=completed(chains.x),

@@ -24,7 +24,7 @@ from bayesinv.site.wavefield.observations import Observations, line_positions
 
 # The slowness along the line is a sum of this many cosines. Their variance falls off beyond the
 # order that follows, as that of a field with a correlation length of a twelfth of the line does.
-_COSINES = 11
+_COSINES = 10
 _CORNER_ORDER = 4.0
 # The bands of frequency are Gaussians in ln f, whose deviation is this share of their spacing.
 _BANDS = 5
@@ -186,15 +186,22 @@ def _lateral_bands(frequency: np.ndarray) -> np.ndarray:
 
 
 def _paths(observations: Observations) -> np.ndarray:
-    """The integral in m of each cosine from the source to each receiver, for a unit variance."""
+    """The integral in m of each cosine from the source to each receiver, for a unit variance.
+
+    The cosines' means under the geophones are taken out. That mean is the ground's own, and a
+    latent that could stand in for it would let the fit trade true velocities for amplitudes.
+    """
     source, receiver = line_positions(observations)
-    start, end = source[:, None, None], receiver[..., None]
-    order = np.arange(_COSINES)
-    mean_on_path = np.cos(np.pi * order * (start + end) / 2) * np.sinc(order * (end - start) / 2)
-    variance = np.where(order == 0, 0.5, 1.0) / (1 + (order / _CORNER_ORDER) ** 2)
-    # A cosine has the mean square 1/2, but that of order 0 has 1.
-    amplitude = np.sqrt(np.where(order == 0, 1, 2) * variance / variance.sum())
-    return observations.offset[..., None] * mean_on_path * amplitude
+    order = np.arange(1, _COSINES + 1)
+
+    def mean(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        return np.cos(np.pi * order * (start + end) / 2) * np.sinc(order * (end - start) / 2)
+
+    on_path = mean(source[:, None, None], receiver[..., None])
+    under_geophones = mean(receiver.min(), receiver.max())
+    variance = 1 / (1 + (order / _CORNER_ORDER) ** 2)
+    amplitude = np.sqrt(2 * variance / variance.sum())  # a cosine has the mean square 1/2
+    return observations.offset[..., None] * (on_path - under_geophones) * amplitude
 
 
 def _gains(observations: Observations) -> np.ndarray:

@@ -48,8 +48,8 @@ _FINAL_TOLERANCE = 0.02
 # The most optima that are sampled.
 _MAX_RIVALS = 4
 # The ground under the line differs from what the waves see by this share of its lateral change. It
-# is small, since the fit's own disturbances carry most of that change into the posterior.
-_LINE_SHARE = 0.07
+# is small, since only the line's ends lie beyond the geophones.
+_LINE_SHARE = 0.12
 
 
 @dataclass(frozen=True, eq=False)
