@@ -68,9 +68,10 @@ def invert():
 
 
 def masw():
-    """The 30 WGHS records, with no options and by Laplace."""
+    """The 30 WGHS records, with no options, by their picks, and by Laplace."""
     need_shared()
     timed_command("masw", *wghs_records(), "--quiet")
+    timed_command("masw", *wghs_records(), "--fit", "picks", "--quiet")
     timed_command("masw", *wghs_records(), "--method", "laplace", "--quiet")
 
 

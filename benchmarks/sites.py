@@ -1,10 +1,11 @@
 """The whole job, with no options, on public and simulated data.
 
-Reports of the known grounds are left in out/.
+Reports of the known grounds are left in out/. With FIT=picks, their picks are fitted.
 
 Usage: python benchmarks/sites.py [model_0|model_1|model_3|lid|resampled|mirandola|laplace|joint]...
 """
 
+import os
 import sys
 import time
 
@@ -22,7 +23,7 @@ PROBLEMS = SHARED / "problems"
 
 def compare_with_truth(name, ground, records):
     """Run `masw`, and print its Vs averages and its soft layers beside those of `ground`."""
-    result = bayesinv.masw(records)
+    result = bayesinv.masw(records, fit=os.environ.get("FIT", "wavefield"))
     result.save(ROOT / "out" / name)
     summary = result.summary
     print(name, summary["diagnostics"], [warning.code for warning in result.warnings])

@@ -17,7 +17,12 @@ top, bottom, vs = np.loadtxt(folder / "input/truth.csv", delimiter=",", skiprows
 figure, (left, right) = plt.subplots(1, 2, figsize=(8.5, 3.3), layout="constrained")
 frequency = fit["frequency (Hz)"]
 left.fill_between(
-    frequency, fit["predicted q05"], fit["predicted q95"], color=GREY, alpha=0.3, label="fit, 90 %"
+    frequency,
+    fit["predicted q05"],
+    fit["predicted q95"],
+    color=GREY,
+    alpha=0.3,
+    label="posterior's mode, 90 %",
 )
 left.errorbar(
     frequency,

@@ -53,7 +53,7 @@ _METRIC_INERTIA = 8.0
 _FIRST_DRAWS = 112
 _MORE_DRAWS = 25
 # All chains together may take this many gradients at effort 1.
-_GRADIENT_BUDGET = 20_000
+_GRADIENT_BUDGET = 32_000
 
 
 class _ChainPoint(NamedTuple):
