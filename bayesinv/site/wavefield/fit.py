@@ -159,14 +159,11 @@ def infer_from_wavefield(
     rayleigh = measured.curve.wave == "rayleigh"
     if not rayleigh.any():
         raise UnsuitableRecordsError("only Love waves were found")
-    observations, notices = observe(
-        measured.gathers, measured.curve.select(rayleigh), band, frequencies
-    )
+    rayleigh_picks = measured.curve.select(rayleigh)
+    observations, notices = observe(measured.gathers, rayleigh_picks, band, frequencies)
     # The matrices are too small to share out, and waiting BLAS threads would take the cores.
     with threadpool_limits(1, "blas"):
-        optima = find_optima(
-            observations, measured.curve.select(rayleigh), prior, settings.seed, progress
-        )
+        optima = find_optima(observations, rayleigh_picks, prior, settings.seed, progress)
     if optima.thin_unexplained > MAX_UNEXPLAINED:
         left = percent(optima.thin_unexplained)
         raise UnsuitableRecordsError(f"flat layers leave {left} of the records unexplained")

@@ -137,9 +137,10 @@ class ThinStarts:
             rocks = [self._with_rock(point, log_vs, top, contrast) for top in tops]
             points.append(min(rocks, key=cost))
             # A shallow water table can mimic the stiffness of rock, so dry cover is tried too.
-            pairs = zip(rocks, tops, strict=True)
-            dry = [self._with_water_table(rock, self._depth[top + 1]) for rock, top in pairs]
-            points += [min(dry, key=cost)] * bool(self._is_water_table.any())
+            if self._is_water_table.any():
+                pairs = zip(rocks, tops, strict=True)
+                dry = [self._with_water_table(rock, self._depth[top + 1]) for rock, top in pairs]
+                points.append(min(dry, key=cost))
 
         for depth in _WATER_TABLES:
             moved = self._with_water_table(point, depth)
