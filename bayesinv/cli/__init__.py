@@ -9,11 +9,13 @@ is instant.
 """
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 
 from bayesinv.cli.parser import parse
 from bayesinv.cli.terminal import ExitStatus, print_to_stderr, tolerate_any_encoding
+from bayesinv.core.kernels import STORE_PROGRAMS
 from bayesinv.core.messages import InputError
 
 # Imports, tracing and plots make millions of lasting objects, which the garbage collector would
@@ -23,7 +25,8 @@ _COLLECTIONS_PER_GENERATION = 10  # as is Python's default
 
 
 def program() -> int:
-    """The `bayesinv` command: `main`, in a process whose garbage collector is ours to tune."""
+    """The `bayesinv` command: `main`, in a process that holds no other code and is ours to tune."""
+    os.environ.setdefault(STORE_PROGRAMS, "1")
     gc.set_threshold(
         _ALLOCATIONS_PER_COLLECTION, _COLLECTIONS_PER_GENERATION, _COLLECTIONS_PER_GENERATION
     )

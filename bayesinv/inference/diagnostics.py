@@ -147,13 +147,25 @@ def mixing_failure(ess: float, r_hat: float, need: float = 1.0) -> str:
 
 def normal_scores(draws: np.ndarray) -> np.ndarray:
     """Each draw's rank among all runs, as a quantile of the standard normal."""
-    columns = draws.reshape(-1, draws.shape[-1]).T
-    ranks = np.array([_ranks(column) for column in columns]).T
-    fractions = (ranks - _BLOM_OFFSET) / (len(ranks) + 1 - 2 * _BLOM_OFFSET)
-    return ndtri(fractions).reshape(draws.shape)
+    columns = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
+    count = columns.shape[1]
+    # Ties share their mean rank, so ranks from 1 go in halves.
+    ranks = np.arange(2, 2 * count + 1) / 2
+    scores = ndtri((ranks - _BLOM_OFFSET) / (count + 1 - 2 * _BLOM_OFFSET))
+    return scores[_doubled_ranks(columns)].T.reshape(draws.shape)
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """From 1; ties share their mean. Importing `scipy.stats` for this would take half a second."""
-    _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(ties) - (ties - 1) / 2)[which]
+def _doubled_ranks(rows: np.ndarray) -> np.ndarray:
+    """The first plus the last place, from 0, that each value has in its sorted row.
+
+    Importing `scipy.stats` for this would take half a second.
+    """
+    order = np.argsort(rows, axis=1)
+    in_order = np.take_along_axis(rows, order, axis=1).ravel()
+    place = np.arange(rows.size) % rows.shape[1]
+    starts = np.flatnonzero((place == 0) | (in_order != np.roll(in_order, 1)))
+    ties = np.diff(starts, append=rows.size)
+    doubled = np.repeat(2 * place[starts] + ties - 1, ties).reshape(rows.shape)
+    ranks = np.empty_like(order)
+    np.put_along_axis(ranks, order, doubled, axis=1)
+    return ranks

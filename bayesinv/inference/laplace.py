@@ -4,9 +4,9 @@ With the peak at m and H = −∇∇ ln p(m), the posterior is taken as N(m, H�
 
     ln Z = ln p(m) + (d/2) ln 2π − (1/2) ln det H,
 
-for d coordinates. Derivatives are central differences of the compiled density, taken in coordinates
-that make the peak round. They are as exact as the errors need, and compiling a layered model's
-Hessian would take a minute.
+for d coordinates. The gradient is JAX's. H is its change over short steps, in coordinates that make
+the peak round, which is good to about 1e-5. Differentiating twice would be no better for an error
+bar, and takes two minutes to compile for a layered model, where the gradient takes seconds.
 """
 
 from collections.abc import Callable
@@ -20,15 +20,14 @@ from bayesinv.inference.target import Target
 
 # The climb starts from the best draw of each of this many parts of the sample.
 _STARTS = 2
-# Steps of the differences, in posterior standard deviations.
-_GRADIENT_STEP = 1e-5
+# The step over which the gradient changes, in posterior standard deviations.
 _CURVATURE_STEP = 3e-3
 # Tried if the fine step fails. It spans a kink in the peak, as where a mode is cut off.
 _BROAD_CURVATURE_STEP = 0.3
 # The climb's unit is a standard deviation over this: a whole one often leaves a thin ridge.
 _CLIMB_SHRINKAGE = 3
 _CLIMB_OPTIONS = {"gtol": 3e-4, "maxiter": 300}
-# What the climb is told of a point beside one that is impossible, so that it turns back.
+# What the climb is told of a point that is impossible, so that it turns back.
 _BARRIER = 1e12
 # A direction is flat if its curvature is under this, in coordinates where it should be 1.
 _MIN_CURVATURE = 1e-3
@@ -128,23 +127,16 @@ def covariance_factor(x: np.ndarray, jitter: float = 0.0) -> np.ndarray:
     return np.linalg.cholesky(covariance + jitter * np.eye(len(covariance)))
 
 
-def potential_and_gradient(
-    target: Target, centre: np.ndarray, scale: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Minus the log posterior at `centre`, and its derivatives along the columns of `scale`."""
-    steps = _GRADIENT_STEP * scale.T
-    potential = -target.log_posterior(np.vstack([centre, centre + steps, centre - steps]))
-    if not np.isfinite(potential).all():
-        return _BARRIER, np.zeros(target.size)
-    ahead, behind = potential[1:].reshape(2, -1)
-    return float(potential[0]), (ahead - behind) / (2 * _GRADIENT_STEP)
-
-
 def _climb(target: Target, start: np.ndarray, scale: np.ndarray) -> _Summit:
     """Maximise the log posterior by BFGS, in the coordinates that `scale` whitens."""
     scale = scale / _CLIMB_SHRINKAGE
+
+    def in_white_coordinates(white: np.ndarray) -> tuple[float, np.ndarray]:
+        potential, gradient = target.potential_and_slopes(start + scale @ white, scale)
+        return min(potential, _BARRIER), gradient
+
     optimum = minimize(
-        lambda white: potential_and_gradient(target, start + scale @ white, scale),
+        in_white_coordinates,
         np.zeros(target.size),
         jac=True,
         method="BFGS",
@@ -162,22 +154,19 @@ def _scale_from_curvature(
         hessian = _hessian(target, mode, scale, step)
         if hessian is None:
             return None
-        curvatures, directions = np.linalg.eigh(hessian, UPLO="L")
+        curvatures, directions = np.linalg.eigh(hessian)
         scale = scale @ directions / np.sqrt(np.maximum(np.abs(curvatures), _MIN_CURVATURE))
     return scale if curvatures.min() > _MIN_CURVATURE else None
 
 
 def _hessian(target: Target, mode: np.ndarray, scale: np.ndarray, step: float) -> np.ndarray | None:
-    """The lower triangle of −∇∇ ln p along the columns of `scale`. None beside an edge."""
-    first, second = np.triu_indices(target.size)
-    half_steps = step / 2 * scale.T
-    sums = half_steps[first] + half_steps[second]
-    differences = half_steps[first] - half_steps[second]
-    corners = mode + np.vstack([sums, -sums, differences, -differences])
-    log_posterior = target.log_posterior(corners).reshape(4, -1)
-    if not np.isfinite(log_posterior).all():
-        return None
-    both_up, both_down, up_down, down_up = log_posterior
-    hessian = np.zeros((target.size, target.size))
-    hessian[second, first] = (up_down + down_up - both_up - both_down) / step**2
-    return hessian
+    """−∇∇ ln p along the columns of `scale`. None beside an edge."""
+    rows = []
+    for change in step * scale.T:
+        (ahead, rise), (behind, fall) = (
+            target.potential_and_slopes(mode + sign * change, scale) for sign in (1, -1)
+        )
+        if not np.isfinite(ahead + behind):
+            return None
+        rows.append((rise - fall) / (2 * step))
+    return (np.array(rows) + np.array(rows).T) / 2

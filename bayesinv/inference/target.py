@@ -19,6 +19,7 @@ from numpyro import handlers
 from numpyro.distributions import ImproperUniform, biject_to
 
 import bayesinv.core.jax_setup  # noqa: F401
+from bayesinv.core.kernels.stored import StoredJit, stored_jit
 from bayesinv.core.messages import InputError
 from bayesinv.core.parallel import run_all
 from bayesinv.inference.sites import (
@@ -48,6 +49,8 @@ SiteShapes = tuple[tuple[str, tuple[int, ...]], ...]
 BATCH = 64
 # Seeds for JAX are drawn from below this.
 _SEED_RANGE = 2**31
+# In posterior standard deviations.
+_DIFFERENCE_STEP = 1e-5
 
 
 @jax.tree_util.register_static
@@ -105,6 +108,7 @@ class Target:
     def __init__(self, model: Model, *, reparametrise: bool = True) -> None:
         self.source = model
         self._wide_vectors = getattr(model, "wide_vectors", False)
+        self._is_differentiable = True
         self._unchanged_model = jax.device_put(as_pytree(model))
         self.model = (
             Reparametrised(self._unchanged_model) if reparametrise else self._unchanged_model
@@ -179,8 +183,33 @@ class Target:
     def potential(self, x: Array) -> Array:
         """Minus the log posterior of one point, in a form that JAX can differentiate."""
         padded = jnp.zeros(self.padded_size).at[self.padded_places].set(x)
-        densities = log_densities(trace_at(self.model, self.shapes, padded))
-        return -densities.prior - densities.likelihood
+        return _potential(self.shapes, self.model, padded)
+
+    def potential_and_slopes(self, x: np.ndarray, scale: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log posterior, and its derivatives along the columns of `scale`.
+
+        It is infinite where it is not defined. The columns should be about a posterior deviation
+        long, since differences along them serve where JAX has no derivative, as of a callback.
+        """
+        impossible = np.inf, np.zeros(self.size)
+        if self._is_differentiable:
+            try:
+                table = _potential_and_gradient(self.shapes, self.model, self._padded(x[None])[0])
+            except (ValueError, TypeError, NotImplementedError):
+                self._is_differentiable = False
+            else:
+                potential, gradient = np.split(np.asarray(table), [1])
+                if not np.isfinite(potential[0]):
+                    return impossible
+                if np.isfinite(gradient[self._active]).all():
+                    return float(potential[0]), gradient[self._active] @ scale
+
+        steps = _DIFFERENCE_STEP * scale.T
+        potential = -self.log_posterior(np.vstack([x, x + steps, x - steps]))
+        if not np.isfinite(potential).all():
+            return impossible
+        ahead, behind = potential[1:].reshape(2, -1)
+        return float(potential[0]), (ahead - behind) / (2 * _DIFFERENCE_STEP)
 
     def _replayed_model(self) -> Model:
         return self._unchanged_model
@@ -230,7 +259,7 @@ def _as_rows(latents: dict[str, Array]) -> np.ndarray:
     return np.hstack([np.asarray(value).reshape(BATCH, -1) for value in latents.values()])
 
 
-@jax.jit
+@stored_jit()
 def _draw_latents(
     model: Model, seed: Array
 ) -> tuple[dict[str, Array], dict[str, Array], ModelStructure]:
@@ -322,11 +351,21 @@ def _evaluate(shapes: SiteShapes, model: Model, rows: Array) -> tuple[Array, dic
 # other chains.
 ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _AVX_512 = {"xla_cpu_prefer_vector_width": 512}
-_evaluate_plain = jax.jit(_evaluate, static_argnums=0, compiler_options=ONE_CORE)
-_evaluate_wide = jax.jit(_evaluate, static_argnums=0, compiler_options=ONE_CORE | _AVX_512)
+_evaluate_plain = StoredJit(_evaluate, static=1, compiler_options=ONE_CORE)
+_evaluate_wide = StoredJit(_evaluate, static=1, compiler_options=ONE_CORE | _AVX_512)
 
 
-@partial(jax.jit, static_argnums=0)
+def _potential(shapes: SiteShapes, model: Model, x: Array) -> Array:
+    densities = log_densities(trace_at(model, shapes, x))
+    return -densities.prior - densities.likelihood
+
+
+@stored_jit(static=1, compiler_options=ONE_CORE)
+def _potential_and_gradient(shapes: SiteShapes, model: Model, x: Array) -> Array:
+    return jnp.hstack(jax.value_and_grad(_potential, argnums=2)(shapes, model, x))
+
+
+@stored_jit(static=1)
 def _replay(read: Callable[[Trace, Array], Any], model: Model, values: Values, seeds: Array) -> Any:
     def replay(row: Values, seed: Array) -> Any:
         trace = trace_of(handlers.substitute(model, row))

@@ -22,7 +22,6 @@ models. As sampled parameters they would make funnels, in which every sampler th
 the best-fitting grounds.
 """
 
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -82,8 +81,6 @@ _MAX_LOG_ERROR = 3
 
 # An error model less probable than this share of the likeliest is left out of a curvature.
 _MIN_MODEL_SHARE = 0.1
-# So many curves, each with one point left out, are filtered in one call.
-_LEFT_OUT_AT_ONCE = 8
 
 # The kinds of measurement that are compared as angles.
 _ANGLE_KINDS = ("absolute", "signed")
@@ -150,12 +147,14 @@ class CurveErrors(Distribution):
             log_normaliser = jnp.log(np.sqrt(2 * np.pi) * self.points.sigma)
             return jnp.where(used, total - log_normaliser, 0.0)
 
-        # Each row leaves one point out, except for the last, which leaves out none.
-        left_out = np.eye(len(value) + 1, len(value), dtype=bool)
-        totals = jax.lax.map(
-            partial(self._log_likelihood, value), used & ~left_out, batch_size=_LEFT_OUT_AT_ONCE
-        )
-        return totals[-1] - totals[:-1]
+        whole = self._log_likelihood(value, used)
+
+        def leave_out(point: Array, densities: Array) -> Array:
+            others = used & (jnp.arange(len(value)) != point)
+            return densities.at[point].set(whole - self._log_likelihood(value, others))
+
+        # The padding comes last.
+        return jax.lax.fori_loop(0, jnp.sum(used), leave_out, jnp.zeros(len(value)))
 
     def residual(self, value: Array) -> Array:
         """Return each point's residual from each candidate, in units of its sigma."""

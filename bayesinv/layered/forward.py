@@ -1,7 +1,7 @@
 """What a ground predicts at the measured points: the forward model inside the likelihood.
 
 It differs from `bayesinv.phase_velocity` in being made for a sampler. Each search starts from the
-measured velocity, and a point of unknown mode gets several candidates.
+measured velocity, and a point of unknown mode gets several candidates, or else one apparent wave.
 """
 
 from functools import partial
@@ -17,20 +17,19 @@ from bayesinv.waves.bracket import EXACT
 from bayesinv.waves.column import Column
 from bayesinv.waves.compiled.sweeps import SWEEPS
 from bayesinv.waves.roots import find_root
-from bayesinv.waves.sweep import SweepFunction
+from bayesinv.waves.wavefield.apparent import apparent_wave
 
 # A point of unknown mode is compared with this many modes: half slower than it, half faster.
 CANDIDATES = 4
 
-# Any greater excitation counts as this. A half-space's Rayleigh wave has about 0.19 in all.
-PLAINLY_VISIBLE = 0.02
-
-# This relative width leaves roots good to about 1e-10. No search is cut short, since a rough root
+# This relative width leaves roots good to about 1e-8. No search is cut short, since a rough root
 # would not match its derivative.
-_TOLERANCE = EXACT._replace(width=1e-5)
+_TOLERANCE = EXACT._replace(width=1e-4)
 
 # Modes are counted at no more than this share of the half-space's Vs, above which none is guided.
 _MAX_SHARE_OF_HALF_SPACE_VS = 1 - 1e-9
+# Other waves pull an apparent one away from its own mode by less than this share of its window.
+_NAMING_WIDTHS = 0.5
 # Two modes are taken to be at least this far apart, in m/s, to avoid a division by zero.
 _MIN_MODE_SPACING = 1e-9
 
@@ -51,17 +50,17 @@ class Prediction(NamedTuple):
     excitation
         In proportion to the amplitude that a blow gives the mode: |E| (c₀/c)^2.5, where E is its
         `waves.motion.Excitation` along the force, c its phase velocity, and c₀ the point's own.
-        It fades out for the outer candidates. It is only found for points of unknown mode.
-    visibility
-        The excitation of motion in any direction: the vertical E plus the horizontal one.
-        It is cut off at `PLAINLY_VISIBLE`, and only found for points of known mode.
+        It fades out for the outer candidates. It is only found for points of unknown mode. For an
+        apparent wave it is `ApparentWave.share` instead.
+    roots
+        The phase velocities of each of `Points.roots`, m/s, in the request's own shape.
     """
 
     value: Array
     exists: Array
     mode: Array
     excitation: Array
-    visibility: Array
+    roots: tuple[Array, ...]
 
 
 class _RootValues(NamedTuple):
@@ -71,15 +70,17 @@ class _RootValues(NamedTuple):
     exists: Array
     mode: Array
     excitation: Array
-    visibility: Array
 
 
 def predict(column: Column, points: Points) -> Prediction:
     """Return the modes of `column` at the points' frequencies."""
-    any_unknown = any(request.mode is None for request in points.roots)
-    candidates = CANDIDATES if any_unknown else 1
+    any_rivals = any(each.mode is None and each.width is None for each in points.roots)
+    candidates = CANDIDATES if any_rivals else 1
     with_group = "group" in points.kinds
-    by_request = [_modes(column, request, with_group) for request in points.roots]
+    by_request: list[_RootValues] = [
+        (_modes if request.width is None else _apparent_waves)(column, request, with_group)
+        for request in points.roots
+    ]
 
     def gather(*parts: Array) -> Array:
         """Join one quantity of all requests, and give each point that of its root."""
@@ -88,13 +89,12 @@ def predict(column: Column, points: Points) -> Prediction:
 
     # Whatever no point asks for is dropped when this is compiled.
     modes = jax.tree.map(gather, *by_request)
+    velocities = tuple(roots.values["phase"] for roots in by_request)
     value: Array | int = 0
     for kind, is_kind in points.kinds.items():
         quantity = kind if kind in modes.values else "ellipticity"
         value += jnp.where(is_kind, modes.values[quantity], 0)
-    return Prediction(
-        jnp.asarray(value), modes.exists, modes.mode, modes.excitation, modes.visibility
-    )
+    return Prediction(jnp.asarray(value), modes.exists, modes.mode, modes.excitation, velocities)
 
 
 # Under `jit` this is traced only once, though the model is run in several ways.
@@ -122,7 +122,7 @@ def _modes(column: Column, request: RootRequest, with_group: bool) -> _RootValue
     if with_group:
         values["group"] = motion.quick_group_velocity(sweep, column, omega, c)
     if request.mode is not None:
-        return _RootValues(values, exists, mode, ones, _visibility(sweep, column, omega, c))
+        return _RootValues(values, exists, mode, ones)
 
     # A mode's strength goes as E/c³, and its cylindrical spreading as √c.
     residues = motion.quick_excitation(sweep, column, omega, c)
@@ -130,19 +130,20 @@ def _modes(column: Column, request: RootRequest, with_group: bool) -> _RootValue
     excitation = jnp.abs(along_force) * (near / c) ** 2 * jnp.sqrt(near / c)
     velocity = jnp.where(exists, c, column.half_space.vs)
     excitation *= _candidate_window(velocity, exists, near, rank)
-    return _RootValues(values, exists, mode, excitation, PLAINLY_VISIBLE * ones)
+    return _RootValues(values, exists, mode, excitation)
 
 
-def _visibility(sweep: SweepFunction, column: Column, omega: Array, c: Array) -> Array:
-    """`Prediction.visibility`. Its derivatives are costly, and seldom needed."""
-
-    def of_modes(column: Column, omega: Array, c: Array) -> Array:
-        residues = motion.quick_excitation(sweep, column, omega, c)
-        return jnp.minimum(jnp.abs(residues.vertical + residues.horizontal), PLAINLY_VISIBLE)
-
-    values = of_modes(*jax.lax.stop_gradient((column, omega, c)))
-    is_faint = jnp.any(values < PLAINLY_VISIBLE)
-    return jax.lax.cond(is_faint, of_modes, lambda *_: values, column, omega, c)
+@partial(jax.jit, static_argnames="with_group")
+def _apparent_waves(column: Column, request: RootRequest, with_group: bool) -> _RootValues:
+    """The same for a request with a `width`. A wave is named for the last mode that it reaches."""
+    omega, near, width = map(jnp.asarray, (request.omega, request.near, request.width))
+    c, share = apparent_wave(request.wave, column, omega, near, width)
+    ceiling = column.half_space.vs * _MAX_SHARE_OF_HALF_SPACE_VS
+    reach = jnp.minimum(c * (1 + _NAMING_WIDTHS * width), ceiling)
+    slower = SWEEPS[request.wave](*jax.lax.stop_gradient((column, omega, reach))).slower
+    ones = jnp.ones_like(c)
+    values = {"phase": c, "ellipticity": ones} | ({"group": ones} if with_group else {})
+    return _RootValues(values, ones > 0, jnp.maximum(slower - 1, 0), share)
 
 
 def _candidate_window(c: Array, exists: Array, near: Array, rank: Array) -> Array:

@@ -1,6 +1,7 @@
 """The likelihood of measured curves, given a ground of thick or of thin layers."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,11 +13,13 @@ from jax import Array
 from bayesinv.core.curve import Curve
 from bayesinv.inference.description import Description
 from bayesinv.layered.errors import CurveErrors
-from bayesinv.layered.forward import PLAINLY_VISIBLE, Prediction, predict
+from bayesinv.layered.forward import Prediction, predict
 from bayesinv.layered.layers import sample_log_uniform
-from bayesinv.layered.points import Points, arrange, sigma_or_customary
+from bayesinv.layered.points import Points, RootRequest, arrange, sigma_or_customary
 from bayesinv.layered.quantities import SCALAR_SITES
 from bayesinv.waves.column import Column
+from bayesinv.waves.compiled.sweeps import SWEEPS
+from bayesinv.waves.motion import quick_excitation
 
 # Bounds of the log-uniform prior on the bias of noise H/V. The bias comes from Love waves, and
 # from how the horizontal components were averaged.
@@ -27,12 +30,19 @@ NOISE_BODY_SHARE = (0.003, 0.3)
 # Excitations are dimensionless; that of a half-space's Rayleigh wave is about 0.135.
 # Below this one, no geophone sees a mode.
 _INVISIBLE_EXCITATION = 0.002
+# Any greater one than this counts as this.
+_PLAINLY_VISIBLE = 0.02
 # This is the excitation of a mode that dominates a record.
 _STRONG_EXCITATION = 0.05
 # Both thresholds act through this power. A higher one would make them more abrupt.
 _THRESHOLD_POWER = 4
+# A wave with about this share of the amplitude, or more, makes a ridge that would be picked.
+_PICKED_SHARE = 0.3
 # Keeps the penalty finite for a mode that has no motion at all at the surface.
 _EXCITATION_FLOOR = 1e-12
+
+# A ground, and the phase velocities of its modes at the roots of one request.
+_Modes = tuple[Column, Array]
 
 
 class NoiseField(NamedTuple):
@@ -70,22 +80,26 @@ class CurveLikelihood:
     estimate_errors: bool = field(metadata={"static": True})
     visible_modes: bool = field(metadata={"static": True})
 
-    def compare(self, column: Column, noise: NoiseField | None) -> CurveComparison:
-        """Find the ground's modes at the points."""
+    def compare(
+        self, column: Column, noise: NoiseField | None, bias: Array | float = 1.0
+    ) -> CurveComparison:
+        """Find the ground's modes at the points. Each is measured as `bias` times its value."""
         points = self.points
         modes = predict(column, points)
-        predicted = _as_measured(modes.value, points, noise)
+        predicted = bias * _as_measured(modes.value, points, noise)
         chance = _mode_probabilities(modes, points)
         return CurveComparison(
             errors=CurveErrors(points, predicted, chance, self.estimate_errors),
             mode=modes.mode,
             log_guided=_log_guided(modes, points, self.estimate_errors),
-            log_visible=_log_visible(modes, points) if self.visible_modes else jnp.zeros(()),
+            log_visible=_log_visible(column, modes, points)
+            if self.visible_modes
+            else jnp.zeros(()),
         )
 
-    def observe(self, column: Column, noise: NoiseField | None) -> None:
+    def observe(self, column: Column, noise: NoiseField | None, bias: Array | float = 1.0) -> None:
         """Add the data's sites to a NumPyro model."""
-        comparison = self.compare(column, noise)
+        comparison = self.compare(column, noise, bias)
         # The data's site is built on these, so that a replay of stored draws need not solve again.
         chance = numpyro.deterministic("chance", comparison.errors.chance)
         numpyro.deterministic("mode", comparison.mode)
@@ -155,8 +169,13 @@ def _mode_probabilities(modes: Prediction, points: Points) -> Array:
     For a candidate with the excitation E it is E / ((ΣE)⁴ + S⁴)^¼, where the sum is over the
     candidates and S is a strong excitation. So the odds follow the modes' amplitudes, and weak
     modes cannot claim a point just for being nearest. What is left of 1 goes to an outlier.
+
+    For an apparent wave it is P / √(1 + P²), where P is its power over that at which it is picked.
     """
     candidates = len(modes.value)
+    if any(request.width is not None for request in points.roots):
+        power = (modes.excitation / _PICKED_SHARE) ** 2
+        return jnp.where(points.known, 1.0, power / jnp.hypot(1, power))
     if candidates == 1:
         return jnp.ones_like(modes.value)
     excitation = jnp.where(modes.exists, modes.excitation, 0.0)
@@ -177,14 +196,39 @@ def _log_guided(modes: Prediction, points: Points, estimate_errors: bool) -> Arr
     return jnp.where(jnp.any(lacks_mode), -jnp.inf, 0.0)
 
 
-def _log_visible(modes: Prediction, points: Points) -> Array:
-    """−Σ ln(1 + (I/E)⁴) over the points of known mode, for the mode's excitation E.
+def _log_visible(column: Column, modes: Prediction, points: Points) -> Array:
+    """−Σ ln(1 + (I/E)⁴) over the points of known mode.
 
-    I is the excitation below which a mode is invisible. Under a stiff lid the slowest root is
-    trapped in a buried layer, and without this penalty such grounds would fit any curve. It is
-    lowered by the 1e-4 that it has for a plainly visible mode.
+    E is the mode's excitation of motion in any direction, and I that below which it is invisible.
+    Under a stiff lid the slowest root is trapped in a buried layer, and without this penalty such
+    grounds would fit any curve. It is lowered by the 1e-4 that it has for a plainly visible mode.
     """
-    faintness = _INVISIBLE_EXCITATION / (modes.visibility[0] + _EXCITATION_FLOOR)
-    least = _INVISIBLE_EXCITATION / (PLAINLY_VISIBLE + _EXCITATION_FLOOR)
-    penalty = jnp.log1p(faintness**_THRESHOLD_POWER - least**_THRESHOLD_POWER)
-    return -jnp.sum(penalty, where=points.used & points.known)
+    total = jnp.zeros(())
+    for request, c in zip(points.roots, modes.roots, strict=True):
+        if request.mode is not None:
+            total -= _faintness(request, column.used, (column._replace(used=None), c))
+    return total
+
+
+def _plain_faintness(request: RootRequest, used: Array | None, modes: _Modes) -> Array:
+    column, c = modes
+    omega = jnp.asarray(request.omega)
+    residues = quick_excitation(SWEEPS[request.wave], column._replace(used=used), omega, c)
+    excitation = jnp.abs(residues.vertical + residues.horizontal)
+    ratio = _INVISIBLE_EXCITATION / (excitation + _EXCITATION_FLOOR)
+    least = (_INVISIBLE_EXCITATION / _PLAINLY_VISIBLE) ** _THRESHOLD_POWER
+    return request.points @ jnp.log1p(jnp.maximum(ratio**_THRESHOLD_POWER - least, 0))
+
+
+_faintness = jax.custom_jvp(_plain_faintness)
+
+
+@_faintness.defjvp
+def _faintness_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The gradient is costly, and is 0 unless some mode is faint."""
+    request, used, modes = primals
+    value = _faintness(*primals)
+    of_faint = jax.grad(partial(_plain_faintness, request, used))
+    gradient = jax.lax.cond(value > 0, of_faint, partial(jax.tree.map, jnp.zeros_like), modes)
+    products = jax.tree.map(jnp.vdot, gradient, tangents[2])
+    return value, jnp.asarray(sum(jax.tree.leaves(products)))

@@ -25,6 +25,9 @@ BLOCK = 8
 _MAX_BRANCH_STEP = 0.15
 # The gap in ln(frequency) before a branch's first point: so wide that no correlation crosses it.
 _GAP_BETWEEN_BRANCHES = 1e3
+# The window of an apparent wave is as wide as the point's relative sigma, which grows where a
+# spread resolves less, within these limits. A narrower one is no truer, and is rougher to sample.
+_WINDOW_WIDTHS = (0.035, 0.15)
 # Where a search for a root starts, in m/s, if the curve has no velocity at all.
 _DEFAULT_START = 300.0
 
@@ -42,6 +45,11 @@ class RootRequest:
         The mode's number; or None for the several modes around `near`.
     near
         The phase velocity from which the search starts, m/s.
+    points
+        How many points lie on the root; 0 for padding.
+    width
+        If given, these points of unknown mode are compared with one apparent wave, through a
+        window of this relative width, and not with several modes.
     wave
         "rayleigh" or "love".
     """
@@ -49,6 +57,8 @@ class RootRequest:
     omega: np.ndarray
     mode: np.ndarray | None
     near: np.ndarray
+    points: np.ndarray
+    width: np.ndarray | None
     wave: str = field(metadata={"static": True})
 
 
@@ -97,8 +107,12 @@ def sigma_or_customary(curve: Curve) -> np.ndarray:
     return np.where(np.isnan(curve.sigma), customary, curve.sigma)
 
 
-def arrange(curve: Curve, block: int = BLOCK) -> tuple[Points, np.ndarray]:
+def arrange(
+    curve: Curve, block: int = BLOCK, *, apparent: bool = False
+) -> tuple[Points, np.ndarray]:
     """Lay a curve out for the model.
+
+    With `apparent`, points of unknown mode get a `RootRequest.width`, if all are phase velocities.
 
     Returns
     -------
@@ -118,7 +132,7 @@ def arrange(curve: Curve, block: int = BLOCK) -> tuple[Points, np.ndarray]:
     gap[starts_branch] = _GAP_BETWEEN_BRANCHES
 
     value = laid_out(curve.value)
-    requests, root = _root_requests(curve, block)
+    requests, root = _root_requests(curve, block, apparent)
     points = Points(
         value=value,
         sigma=laid_out(sigma_or_customary(curve)),
@@ -186,7 +200,9 @@ def _continued_end(curve: Curve, point: int, ends: list[int]) -> int | None:
     return nearest
 
 
-def _root_requests(curve: Curve, block: int) -> tuple[tuple[RootRequest, ...], np.ndarray]:
+def _root_requests(
+    curve: Curve, block: int, apparent: bool
+) -> tuple[tuple[RootRequest, ...], np.ndarray]:
     """Return the roots that the curve needs, and the index of each point's among them all.
 
     Points of one wave, mode and frequency share a root, so an ellipticity beside a velocity costs
@@ -194,6 +210,8 @@ def _root_requests(curve: Curve, block: int) -> tuple[tuple[RootRequest, ...], n
     """
     start = _starting_velocities(curve)
     known = curve.mode != UNKNOWN_MODE
+    apparent &= bool(np.all(curve.kind[~known] == "phase"))
+    width = np.clip(sigma_or_customary(curve) / start, *_WINDOW_WIDTHS)
     groups = set(zip(curve.wave.tolist(), known.tolist(), strict=True))
 
     requests: list[RootRequest] = []
@@ -205,12 +223,14 @@ def _root_requests(curve: Curve, block: int) -> tuple[tuple[RootRequest, ...], n
         earlier_roots = sum(len(request.omega) for request in requests)
         root[members] = earlier_roots + number
 
-        _, first = np.unique(number, return_index=True)
+        _, first, counts = np.unique(number, return_index=True, return_counts=True)
         representatives = _pad(members[first], block)
         request = RootRequest(
             omega=2 * np.pi * curve.frequency[representatives],
             mode=curve.mode[representatives] if is_known else None,
             near=start[representatives],
+            points=np.pad(counts.astype(float), (0, len(representatives) - len(counts))),
+            width=width[representatives] if apparent and not is_known else None,
             wave=wave,
         )
         requests.append(request)

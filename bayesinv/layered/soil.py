@@ -33,6 +33,9 @@ _DAMPING_POWER = (-0.3, 0.3)
 _DAMPING_TREND_SD = 0.3
 # It levels off towards this, beyond which a wave does not travel one wavelength.
 _MAX_DAMPING = 0.4
+# Damping makes velocities rise slowly with frequency. They are reported at this one, Hz, which is
+# in the middle of a hammer's band, or else at the nearest that was measured.
+_REFERENCE_FREQUENCY = 20.0
 # Smooth trends with depth are centred on this depth, m, and span this much of its logarithm.
 _TREND_DEPTH = 4.0
 _TREND_LOG_WIDTH = 1.2
@@ -98,6 +101,11 @@ def partly_saturated_vp(dry_vp: Array, share: Array, pore_vp: ArrayLike = PORE_W
     """
     dry = dry_vp**2
     return ((1 - share) / dry + share / (dry + jnp.square(pore_vp))) ** -0.5
+
+
+def reference_frequency(frequency: np.ndarray) -> float:
+    """The frequency, Hz, at which the velocities of a fit in this band hold."""
+    return float(np.clip(_REFERENCE_FREQUENCY, frequency.min(), frequency.max()))
 
 
 def sample_damping(bounds: Range | None, vs: Array, thickness: Array) -> Array:

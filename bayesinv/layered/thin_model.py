@@ -1,7 +1,6 @@
 """Dispersion and ellipticity curves over thin layers, as a NumPyro model with derivatives."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from numpyro import handlers
 
 from bayesinv.core.curve import UNKNOWN_MODE, Curve
 from bayesinv.core.ground import Ground, poisson_from_vp
+from bayesinv.core.kernels.stored import stored_jit
 from bayesinv.core.prior import Prior
 from bayesinv.inference.description import Description
 from bayesinv.inference.gauss_newton.structure import GaussNewtonStructure
@@ -26,7 +26,7 @@ from bayesinv.layered.likelihood import (
     sample_noise_field,
     with_points,
 )
-from bayesinv.layered.points import arrange
+from bayesinv.layered.points import arrange, sigma_or_customary
 from bayesinv.layered.quantities import AVERAGE_NAMES, describe_layers
 from bayesinv.layered.thin import (
     INTERFACE_LATENT,
@@ -45,6 +45,13 @@ from bayesinv.waves.column import Column, as_column
 _HALF_SPACE_OVER_VELOCITY = {"phase": 1.15, "group": 1.5}
 # That floor sets in smoothly, over about this much of ln Vs.
 _FLOOR_WIDTH = 0.05
+# Two causes bias a measured curve, and each has a normal prior: the damping ratio, and the share
+# of the long waves' excess sigma by which they read low. Both reach 0, as in a computed curve.
+_BIAS_MEANS = np.array([0.02, 0.6])
+_BIAS_SDS = np.array([0.015, 0.6])
+# Points are padded to a multiple of this, which few curves exceed, so nearly all share one
+# compiled model. The kernels skip the padding.
+_BLOCK = 64
 # Leave-one-out densities and new curves are computed for one draw in this many.
 _PREDICTIVE_STRIDE = 4
 
@@ -54,8 +61,8 @@ _PREDICTIVE_STRIDE = 4
 class ThinCurvePrior:
     """A NumPyro model that takes no arguments, and returns what the curves depend on.
 
-    That is one vector: ln Vs, ln Vp and ln density for each layer, the thicknesses, and the
-    `NoiseField` if there is one.
+    That is one vector: ln Vs, ln Vp and ln density for each layer, the thicknesses, the two
+    latents of `curve_bias_z`, and the `NoiseField` if there is one.
 
     Attributes
     ----------
@@ -86,24 +93,40 @@ class ThinCurvePrior:
         numpyro.deterministic("thickness", shifted(ground.thickness, shift))
 
         logs = [jnp.log(each) for each in (vs, vp, ground.density)]
+        bias = soil.standard_normal("curve_bias", len(_BIAS_MEANS))
         noise = sample_noise_field() if self.has_noise else ()
-        return jnp.hstack([*logs, ground.thickness, *noise])
+        return jnp.hstack([*logs, ground.thickness, bias, *noise])
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ThinCurveLikelihood:
-    """A `TracedLikelihood` of the parameters that a `ThinCurvePrior` returns."""
+    """A `TracedLikelihood` of the parameters that a `ThinCurvePrior` returns.
+
+    Attributes
+    ----------
+    bias_shapes
+        Shape (cause, point): the change of each ln velocity for a unit of each cause of bias.
+    """
 
     curves: CurveLikelihood
+    bias_shapes: np.ndarray
+
+    def unpacked(self, parameters: Array) -> tuple[Column, NoiseField | None, Array]:
+        """The arguments of `CurveLikelihood.compare`."""
+        ends = np.cumsum([3 * THIN_LAYERS, THIN_LAYERS - 1, len(_BIAS_MEANS)])
+        logs, thickness, latents, noise = jnp.split(parameters, ends)
+        ground = Ground(thickness, *jnp.exp(logs).reshape(3, THIN_LAYERS))
+        bias = jnp.exp((_BIAS_MEANS + _BIAS_SDS * latents) @ self.bias_shapes)
+        return as_column(ground, dry=True), NoiseField(*noise) if noise.size else None, bias
 
     def traced_misfit(self, parameters: Array) -> Array:
         """Minus the log likelihood."""
-        return _misfit(self.curves, parameters)[0]
+        return _misfit(self, parameters)[0]
 
     def misfit(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         """The same, and its gradient."""
-        cost, gradient, *_ = _linearise(self.curves, parameters)
+        cost, gradient = _misfit_and_gradient(self, parameters)
         return float(cost), np.asarray(gradient)
 
     def expand(self, parameters: np.ndarray, chain: np.ndarray) -> Expansion | None:
@@ -112,7 +135,7 @@ class ThinCurveLikelihood:
         Each point counts on the modes and under the error models that explain it here. So far as
         it is an outlier, it has the curvature that bounds its Cauchy density.
         """
-        linearised = jax.device_get(_linearise(self.curves, parameters))
+        linearised = jax.device_get(_linearise(self, parameters))
         cost, gradient, residual, jacobian, explanation = linearised
         if not (np.isfinite(cost) and np.isfinite(gradient).all()):
             return None
@@ -137,8 +160,8 @@ class ThinCurveModel:
 
     Its latents are those of `sample_thin_ground`, and its other sites those of `LayeredModel`.
 
-    Points of unknown mode can make its posterior too rough to sample by gradients. Deep ground
-    guides many weak modes, whose roots come and go among each point's few candidates.
+    A phase velocity of unknown mode is compared with the ground's apparent wave. Deep ground guides
+    many weak modes, whose roots would come and go among a point's few candidates.
 
     Attributes
     ----------
@@ -155,7 +178,7 @@ class ThinCurveModel:
     observed = ("curve",)
 
     def __call__(self) -> None:
-        self.likelihood.curves.observe(*_unpacked(self.prior()))
+        self.likelihood.curves.observe(*self.likelihood.unpacked(self.prior()))
 
     def gauss_newton(self) -> GaussNewtonStructure:
         """The form in which `analyse` searches and samples it."""
@@ -193,39 +216,62 @@ def thin_curve_model(curve: Curve, prior: Prior) -> ThinCurveModel:
     needs_mode = (velocities.mode != UNKNOWN_MODE) | (prior.errors != "estimate")
     floor = np.max(margins * velocities.value, where=needs_mode, initial=velocities.value.min())
 
-    points, _ = arrange(curve)
+    points, index = arrange(curve, _BLOCK, apparent=True)
+    bias_shapes = np.zeros((len(_BIAS_MEANS), len(points.value)))
+    if prior.errors == "estimate":
+        bias_shapes[:, index] = _bias_shapes(curve)
     curves = CurveLikelihood(points, prior.errors == "estimate", prior.visible_modes)
     ground = ThinCurvePrior(layers, np.asarray(floor), "noise" in points.kinds)
-    return ThinCurveModel(ground, ThinCurveLikelihood(curves), curve)
+    return ThinCurveModel(ground, ThinCurveLikelihood(curves, bias_shapes), curve)
 
 
-def _unpacked(parameters: Array) -> tuple[Column, NoiseField | None]:
-    logs, thickness, noise = jnp.split(parameters, [3 * THIN_LAYERS, 4 * THIN_LAYERS - 1])
-    ground = Ground(thickness, *jnp.exp(logs).reshape(3, THIN_LAYERS))
-    return as_column(ground, dry=True), NoiseField(*noise) if noise.size else None
+def _bias_shapes(curve: Curve) -> np.ndarray:
+    """`ThinCurveLikelihood.bias_shapes`, in the curve's order.
+
+    Damping of the ratio ξ makes a velocity go as (f/f₀)^(2ξ/π). And where a phase velocity's
+    relative sigma grows towards long waves, that is mostly the near field's doing, which reads low.
+    """
+    log_frequency = np.log(
+        curve.frequency / soil.reference_frequency(curve.frequency[curve.is_velocity])
+    )
+    of_damping = 2 / np.pi * log_frequency * curve.is_velocity
+
+    of_near_field = np.zeros(len(curve))
+    is_phase = curve.kind == "phase"
+    if is_phase.any():
+        wavelength = curve.value / curve.frequency
+        is_long = is_phase & (wavelength > np.median(wavelength[is_phase]))
+        relative_sigma = sigma_or_customary(curve)[is_phase] / curve.value[is_phase]
+        usual = np.median(relative_sigma[~is_long[is_phase]])
+        of_near_field[is_long] = -np.maximum(relative_sigma[is_long[is_phase]] - usual, 0)
+    return np.array([of_damping, of_near_field])
 
 
 # Under `jit` this is traced only once, though it is differentiated in several ways.
 @jax.jit
-def _misfit(curves: CurveLikelihood, parameters: Array) -> tuple[Array, CurveComparison]:
-    comparison = curves.compare(*_unpacked(parameters))
+def _misfit(likelihood: ThinCurveLikelihood, parameters: Array) -> tuple[Array, CurveComparison]:
+    curves = likelihood.curves
+    comparison = curves.compare(*likelihood.unpacked(parameters))
     log_factors = comparison.log_guided + comparison.log_visible
     value = jnp.asarray(curves.points.value)
     return -comparison.errors.log_prob(value) - log_factors, comparison
 
 
-@partial(jax.jit, compiler_options=ONE_CORE)
+@stored_jit(compiler_options=ONE_CORE)
 def _linearise(
-    curves: CurveLikelihood, parameters: Array
+    likelihood: ThinCurveLikelihood, parameters: Array
 ) -> tuple[Array, Array, Array, Array, Explanation]:
     """The misfit and its gradient, the residuals and their Jacobian, and the points' modes."""
-    value = curves.points.value
+    value = likelihood.curves.points.value
 
     def outputs(parameters: Array) -> tuple[tuple[Array, Array], CurveComparison]:
-        cost, comparison = _misfit(curves, parameters)
+        cost, comparison = _misfit(likelihood, parameters)
         return (cost, comparison.errors.residual(value)), comparison
 
     (cost, residual), derivative, comparison = jax.linearize(outputs, parameters, has_aux=True)
     (gradient,) = jax.linear_transpose(lambda change: derivative(change)[0], parameters)(1.0)
     jacobian = jax.vmap(lambda change: derivative(change)[1], out_axes=-1)(jnp.eye(len(parameters)))
     return cost, gradient, residual, jacobian, comparison.errors.explain(value)
+
+
+_misfit_and_gradient = jax.jit(jax.value_and_grad(ThinCurveLikelihood.traced_misfit, argnums=1))

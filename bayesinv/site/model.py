@@ -6,9 +6,14 @@ in which the draws of all the counts are pooled.
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bayesinv.core.curve import Curve
+from bayesinv.core.messages import Progress
 from bayesinv.core.prior import Prior
+from bayesinv.inference.analysis import Analysis, analyse
 from bayesinv.inference.description import Description
+from bayesinv.inference.settings import SamplerSettings
 from bayesinv.layered.model import LayeredModel, layered_model
 from bayesinv.layered.points import BLOCK, arrange
 from bayesinv.layered.quantities import describe_ground
@@ -30,6 +35,17 @@ class LayerCountModels:
 
     curve: Curve
     by_count: dict[int, LayeredModel]
+    # The bounds of thick layers say nothing of how well ground is known without data.
+    resolved_spread = np.inf
+
+    @property
+    def counts(self) -> list[int]:
+        """The layer counts."""
+        return list(self.by_count)
+
+    def analyse(self, settings: SamplerSettings, progress: Progress) -> Analysis:
+        """Sample each count, and weigh them by their evidence."""
+        return analyse(self.by_count, settings=settings, progress=progress)
 
     def describe_ensemble(self) -> Description:
         """How pooled draws are reported: with as many layers as the greatest count has.

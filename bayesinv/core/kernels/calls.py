@@ -56,7 +56,7 @@ def call_kernel(name: str, first: Array, second: Array, rows: int) -> Array:
     second
         Its columns are shared among the lanes. The result has as many columns, and `rows` rows.
     """
-    _register(name)
+    register_kernel(name)
     columns = second.shape[1]
     padded = jnp.pad(second, ((0, 0), (0, -columns % WIDTH)), mode="edge")
     shape = jax.ShapeDtypeStruct((rows, padded.shape[1]), jnp.float64)
@@ -75,7 +75,14 @@ def differentiated_as(plain: Callable[..., Any]) -> Callable[[_Function], _Funct
     return decorate
 
 
-def _register(name: str) -> None:
+def registered_kernels() -> list[str]:
+    """The names of those that XLA knows."""
+    with _lock:
+        return list(_handlers)
+
+
+def register_kernel(name: str) -> None:
+    """Make a kernel known to XLA, and compile it if no earlier run has."""
     with _lock:
         if name in _handlers:
             return

@@ -15,6 +15,7 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
+from bayesinv.core.kernels import WIDTH
 from bayesinv.core.kernels.lanes import inlined, instruction
 
 # The words of an XLA_FFI_CallFrame: its first extension, the interface of the XLA that is calling,
@@ -45,6 +46,9 @@ def kernel(function: Kernel) -> Kernel:
 def compile_handler(function: Kernel) -> Any:
     """A `numba.cfunc` that runs a kernel once for each problem of a batch.
 
+    Blocks of columns that only repeat the one before them are not computed, but copied. So callers
+    can pad their tables to a few shapes, which XLA compiles once, at next to no cost.
+
     The machine code is kept between runs, unless there is nowhere to write it.
     """
 
@@ -59,7 +63,10 @@ def compile_handler(function: Kernel) -> Any:
         second = _tables(_word(_word(frame, _ARGUMENTS), 1))
         result = _tables(_word(_word(frame, _RESULTS), 0))
         for problem in range(len(result)):
-            function(first[problem], second[problem], result[problem])
+            columns = _columns_before_padding(second[problem])
+            function(first[problem], second[problem, :, :columns], result[problem, :, :columns])
+            for row in result[problem]:
+                row[columns:] = row[columns - 1]
         return 0
 
     # Numba names its cache files for this, and would itself notice a change of this file alone.
@@ -87,6 +94,19 @@ def _pointer(_: Any, address: Any) -> Any:
         return builder.inttoptr(values[0], context.get_value_type(types.voidptr))
 
     return types.voidptr(types.intp), generate
+
+
+@inlined
+def _columns_before_padding(table: np.ndarray) -> int:
+    """The fewest whole blocks of lanes after which every column repeats their last."""
+    rows, columns = table.shape
+    while columns > WIDTH:
+        for row in range(rows):
+            for column in range(columns - WIDTH, columns):
+                if table[row, column] != table[row, columns - WIDTH - 1]:
+                    return columns
+        columns -= WIDTH
+    return columns
 
 
 @inlined

@@ -67,6 +67,14 @@ class _RealLanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, VECTOR)
 
 
+def compiled(function: Callable[..., Any]) -> Any:
+    """Keep the machine code between runs, unless there is nowhere to write it."""
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """For use in compiled code only, which spares compiling a wrapper for Python."""
     unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}

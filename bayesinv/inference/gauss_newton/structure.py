@@ -15,6 +15,7 @@ import numpy as np
 import numpyro
 from jax import Array
 
+from bayesinv.core.kernels.stored import stored_jit
 from bayesinv.inference.least_squares import Expansion
 from bayesinv.inference.sites import LogDensities, Model, log_densities
 from bayesinv.inference.target import ONE_CORE, SiteShapes, Target, as_pytree, trace_at
@@ -195,7 +196,9 @@ class PriorMap:
     def joined(self, likelihood: TracedLikelihood) -> Callable[[np.ndarray], Array]:
         """From x to minus the log posterior, followed by its gradient."""
         leaves, structure = jax.tree.flatten(jax.device_put(likelihood))
-        return partial(_joint_potential, self._form, structure, self._leaves, leaves)
+        arrays = self._leaves, leaves
+        program = _joint_potential.program_for(self._form, structure, *arrays, np.zeros(self.size))
+        return partial(program, *arrays)
 
     @cached_property
     def peakedness(self) -> np.ndarray:
@@ -233,19 +236,19 @@ def _prior_values(form: _PriorForm, leaves: list[Array], x: Array) -> Array:
     return jnp.concatenate([both, trace[_PARAMETERS]["value"]])
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=_IN_ONE_THREAD)
+@stored_jit(static=1, compiler_options=_IN_ONE_THREAD)
 def _evaluate_prior(form: _PriorForm, leaves: list[Array], x: Array) -> Array:
     return _prior_values(form, leaves, x)
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=_IN_ONE_THREAD)
+@stored_jit(static=1, compiler_options=_IN_ONE_THREAD)
 def _linearise_prior(form: _PriorForm, leaves: list[Array], x: Array) -> Array:
     """A row for each of the values, which holds the value and then its gradient."""
     values, derivative = jax.linearize(partial(_prior_values, form, leaves), x)
     return jnp.column_stack([values, jax.vmap(derivative, out_axes=1)(jnp.eye(len(x)))])
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=_IN_ONE_THREAD)
+@stored_jit(static=1, compiler_options=_IN_ONE_THREAD)
 def _pull_back_prior(
     form: _PriorForm, leaves: list[Array], x: Array, by_parameters: Array
 ) -> Array:
@@ -253,7 +256,7 @@ def _pull_back_prior(
     return pull_back(jnp.concatenate([jnp.array([-1.0, 0.0]), by_parameters]))[0]
 
 
-@partial(jax.jit, static_argnums=(0, 1), compiler_options=_IN_ONE_THREAD)
+@stored_jit(static=2, compiler_options=_IN_ONE_THREAD)
 def _joint_potential(
     form: _PriorForm,
     likelihood_structure: jax.tree_util.PyTreeDef,

@@ -16,7 +16,7 @@ from numpyro.infer.util import ParamInfo
 from bayesinv.core.messages import Progress
 from bayesinv.core.parallel import run_all
 from bayesinv.inference.diagnostics import mixing_failure, worst_mixing
-from bayesinv.inference.laplace import covariance_factor, potential_and_gradient
+from bayesinv.inference.laplace import covariance_factor
 from bayesinv.inference.posterior import DRAWS, RUNS, Posterior
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.target import Values
@@ -81,8 +81,8 @@ def _set_up_chains(
     initialise, step = hmc(lambda y: target.potential(cholesky @ y), algo="NUTS")
 
     def first_state(x: np.ndarray, key: jax.Array) -> HMCState:
-        # Giving the gradient here saves compiling it a second time.
-        potential, gradient = potential_and_gradient(target, x, cholesky)
+        # Giving the gradient here saves running the model uncompiled.
+        potential, gradient = target.potential_and_slopes(x, cholesky)
         point = ParamInfo(np.linalg.solve(cholesky, x), np.asarray(potential), gradient)
         return initialise(
             point,

@@ -9,8 +9,7 @@ A map is learnt from points on the ridge. It takes x to y in two steps:
 Being triangular, the map is inverted one coordinate at a time. It works best when the parameters on
 which the data depend most linearly come last.
 
-Several maps are stacked and work in one pass, since NumPy's overhead would otherwise rule. Points
-then have the axes (coordinate, map, point).
+Several maps are stacked and work in one pass. Points then have the axes (coordinate, map, point).
 """
 
 from collections.abc import Sequence
@@ -101,27 +100,18 @@ class TransportMaps:
     def forward(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The straightened coordinates y, and ln |det ∂x/∂y| with the axes (map, point)."""
         z, log_jacobian = self.marginals.forward(x)
-        size, maps, _ = z.shape
-        regressions = self.coefficients.reshape(maps, 2 * size, -1) @ _terms(z).swapaxes(0, 1)
-        centre = regressions[:, ::2].swapaxes(0, 1)
-        log_width = regressions[:, 1::2].swapaxes(0, 1)
-        return (z - centre) * np.exp(-log_width), log_jacobian + log_width.sum(axis=0)
+        y, log_width = self._transform(z, inverse=False)
+        return y, log_jacobian + log_width
 
     def inverse(self, y: np.ndarray) -> np.ndarray:
         """The points x that `forward` takes to y."""
-        starts = _basis(len(y)).starts
-        z = y.copy()
-        saturated = np.empty_like(y)
-        terms = np.empty((starts[-1], *y.shape[1:]))
-        terms[0] = 1.0
-        for i in range(len(z)):
-            earlier = terms[: starts[i]].swapaxes(0, 1)
-            regressions = self.coefficients[:, i, :, : starts[i]] @ earlier
-            centre, log_width = regressions[:, 0], regressions[:, 1]
-            z[i] = z[i] * np.exp(log_width) + centre
-            np.tanh(z[i] / _SATURATION, out=saturated[i])
-            _fill_terms(terms[starts[i] : starts[i + 1]], z[i], saturated[i::-1])
-        return self.marginals.inverse(z)
+        return self.marginals.inverse(self._transform(y, inverse=True)[0])
+
+    def _transform(self, points: np.ndarray, *, inverse: bool) -> tuple[np.ndarray, np.ndarray]:
+        from bayesinv.inference.smc.triangular import transform  # Numba is slow to import.
+
+        starts, points = _basis(len(points)).starts, np.ascontiguousarray(points)
+        return transform(self.coefficients, starts, _SATURATION, points, inverse)
 
 
 def as_points(rows: np.ndarray) -> np.ndarray:
@@ -144,41 +134,64 @@ def fit_transport_map(x: np.ndarray, ess: float) -> TransportMaps:
     width_penalty = (_LOG_WIDTH_SD / _WIDTH_PRIOR_SD) ** 2 / independent_share
     curvature_penalty = 1 / ((_CURVATURE_PRIOR_SD * _SATURATION**2) ** 2 * independent_share)
 
-    coefficients = np.zeros((len(z), 2, len(terms)))
-    for i, coordinate in enumerate(z):
-        # The terms that the earlier coordinates supply.
-        centre_rows = basis.for_centre[: basis.starts[i] - i]
-        width_rows = basis.for_width[: 1 + 2 * i]
-        for_line = linear_terms[: i + 1]
-        for_centre = centre_terms[: len(centre_rows)]
-        for_width = width_terms[: len(width_rows)]
-        width_penalties = np.append(0.0, np.full(2 * i, width_penalty))
-        is_linear = np.isin(centre_rows, basis.linear)
-        centre_penalties = np.where(is_linear, _LINEAR_PENALTY, curvature_penalty)
+    line = _NestedRegressions.of(linear_terms, np.full(len(linear_terms), _PILOT_PENALTY))
+    width_penalties = np.append(0.0, np.full(len(width_terms) - 1, width_penalty))
+    width = _NestedRegressions.of(width_terms, width_penalties)
+    is_linear = np.isin(basis.for_centre, basis.linear)
+    centre_penalties = np.where(is_linear, _LINEAR_PENALTY, curvature_penalty)
+    # How many terms of each kind the earlier coordinates supply.
+    earlier = np.arange(len(z))
+    line_counts, width_counts = 1 + earlier, 1 + 2 * earlier
+    centre_counts = basis.starts[:-1] - earlier
 
-        # A linear fit gives first widths, which weight the fit of the centre.
-        line = _ridge_regression(for_line, coordinate, np.full(i + 1, _PILOT_PENALTY))
-        first_width = _fit_log_width(for_width, coordinate - line @ for_line, width_penalties)
-        weights = np.exp(-first_width @ for_width)
-        centre = _ridge_regression(for_centre * weights, coordinate * weights, centre_penalties)
-        width = _fit_log_width(for_width, coordinate - centre @ for_centre, width_penalties)
-        coefficients[i, 0, centre_rows] = centre
-        coefficients[i, 1, width_rows] = width
+    # A linear fit gives first widths, which weight the fit of the centre.
+    residuals = z - line.fit(z, line_counts) @ linear_terms
+    weights = np.exp(-width.fit(_log_widths(residuals), width_counts) @ width_terms)
+    centres = np.zeros((len(z), len(centre_terms)))
+    for i, count in enumerate(centre_counts):
+        weighted = centre_terms[:count] * weights[i]
+        gram = _penalised_gram(weighted, centre_penalties[:count])
+        centres[i, :count] = np.linalg.solve(gram, weighted @ (z[i] * weights[i]))
+
+    coefficients = np.zeros((len(z), 2, len(terms)))
+    coefficients[:, 0, basis.for_centre] = centres
+    residuals = z - centres @ centre_terms
+    coefficients[:, 1, basis.for_width] = width.fit(_log_widths(residuals), width_counts)
     return TransportMaps(marginals, coefficients[None])
 
 
-def _fit_log_width(terms: np.ndarray, residuals: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-    """The coefficients of the residuals' log standard deviation."""
+def _log_widths(residuals: np.ndarray) -> np.ndarray:
+    """From each residual in a row, an estimate of their log standard deviation there."""
     sizes = np.abs(residuals)
-    log_widths = np.log(sizes + _RESIDUAL_FLOOR * sizes.std() + 1e-9) + _LOG_WIDTH_BIAS
-    return _ridge_regression(terms, log_widths, penalties)
+    floor = _RESIDUAL_FLOOR * sizes.std(axis=1, keepdims=True) + 1e-9
+    return np.log(sizes + floor) + _LOG_WIDTH_BIAS
 
 
-def _ridge_regression(terms: np.ndarray, response: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-    """The c that minimises |c·terms − response|² + Σ penalties·c², for terms along the rows."""
+def _penalised_gram(terms: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    """The matrix of the c that minimises |c·terms − response|² + Σ penalties·c²."""
     gram = terms @ terms.T
-    penalised = gram + np.diag(penalties + 1e-12 * gram.diagonal())
-    return np.linalg.solve(penalised, terms @ response)
+    return gram + np.diag(penalties + 1e-12 * gram.diagonal())
+
+
+class _NestedRegressions(NamedTuple):
+    """Ridge regressions on the first so many rows of `terms`.
+
+    They share one Cholesky factor L of the Gram matrix, whose leading block is that of fewer terms.
+    """
+
+    terms: np.ndarray
+    inverse_cholesky: np.ndarray
+
+    @classmethod
+    def of(cls, terms: np.ndarray, penalties: np.ndarray) -> "_NestedRegressions":
+        return cls(
+            terms, np.tril(np.linalg.inv(np.linalg.cholesky(_penalised_gram(terms, penalties))))
+        )
+
+    def fit(self, responses: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """A row of coefficients for each row of responses, which are 0 beyond its count."""
+        white = responses @ self.terms.T @ self.inverse_cholesky.T
+        return (white * (np.arange(len(self.terms)) < counts[:, None])) @ self.inverse_cholesky
 
 
 class _Basis(NamedTuple):

@@ -26,6 +26,7 @@ from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import DEPTH, Axis, Series, Sketch
 from bayesinv.site.inversion.summary import BEDROCK_VS, SiteSummary, infer_site
+from bayesinv.site.inversion.thin import ThinLayerModel
 from bayesinv.site.inversion.warnings import site_warnings
 from bayesinv.site.model import layer_count_models
 from bayesinv.site.report import pages, tables
@@ -165,7 +166,8 @@ def invert(
 ) -> SiteInversion:
     """Infer a Vs profile, Vs30 and site class from dispersion and ellipticity curves.
 
-    Each layer count that the prior allows is sampled, and the counts are pooled by their evidence.
+    The ground has many thin layers, unless the prior says something of them. Then each layer count
+    that it allows is sampled, and the counts are pooled by their evidence.
 
     Parameters
     ----------
@@ -219,7 +221,9 @@ def invert_curves(
         message = "The model's damping was not used, since curves do not depend on it."
         notices.append(Notice("keys-not-used", message))
 
-    models = layer_count_models(curve, prior)
+    # Ellipticities alone fix no Vs. The prior over thick layers asks for bounds on it.
+    is_thin = prior.leaves_layers_open and curve.is_velocity.any()
+    models = ThinLayerModel(curve, prior) if is_thin else layer_count_models(curve, prior)
     site = infer_site(models, options.settings, bedrock_vs=options.bedrock, progress=progress)
     return SiteInversion(
         notices=(*notices, *site_warnings(site)),

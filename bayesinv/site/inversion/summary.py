@@ -10,7 +10,7 @@ import numpy as np
 from bayesinv.core.curve import Curve
 from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Progress
-from bayesinv.inference.analysis import Analysis, analyse
+from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.description import Description
 from bayesinv.inference.groups import DRAW_AXES, labelled_group
 from bayesinv.inference.parameters import quantity
@@ -18,11 +18,9 @@ from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.schedule import silent
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.layered.profile import AVERAGE_DEPTHS
-from bayesinv.layered.quantities import describe_layers, profiles
+from bayesinv.layered.quantities import profiles
 from bayesinv.layered.site_class import ASCE, CODE_NAMES, SiteClasses, site_classes
 from bayesinv.layered.space import GroundPrior
-from bayesinv.layered.thin import RESOLVED_SPREAD, THIN_LAYERS
-from bayesinv.layered.thin_model import ThinCurveModel
 from bayesinv.site.inversion.draws import GroundDraws
 from bayesinv.site.inversion.fit import CurveFit, curve_fit
 from bayesinv.site.inversion.profile import (
@@ -32,7 +30,7 @@ from bayesinv.site.inversion.profile import (
     posterior_profile,
     resolved_depth,
 )
-from bayesinv.site.inversion.thin import analyse_thin_layers
+from bayesinv.site.inversion.thin import ThinLayerModel
 from bayesinv.site.model import LayerCountModels
 from bayesinv.waves.column import Layer
 
@@ -109,7 +107,7 @@ class SiteSummary:
     @property
     def space(self) -> GroundPrior | None:
         """The prior of the most probable layer count. Only thin layers have none."""
-        return getattr(self.analysis.model, "space", None)
+        return _space_of(self.analysis)
 
     @property
     def water(self) -> Layer | None:
@@ -209,7 +207,7 @@ class SiteSummary:
 
 
 def infer_site(
-    models: LayerCountModels | ThinCurveModel,
+    models: LayerCountModels | ThinLayerModel,
     settings: SamplerSettings,
     *,
     bedrock_vs: float = BEDROCK_VS,
@@ -220,15 +218,8 @@ def infer_site(
     Raises InputError if the prior has no ground that guides the measured modes.
     """
     curve = models.curve
-    assert curve is not None
-    is_thin = isinstance(models, ThinCurveModel)
     try:
-        if isinstance(models, ThinCurveModel):
-            analysis = analyse_thin_layers(models, settings, progress or silent)
-            counts, ensemble = [THIN_LAYERS], describe_layers(THIN_LAYERS)
-        else:
-            analysis = analyse(models.by_count, settings=settings, progress=progress)
-            counts, ensemble = list(models.by_count), models.describe_ensemble()
+        analysis = models.analyse(settings, progress or silent)
     except ImpossibleError:
         raise InputError(
             f"{curve.name}: next to no ground that the model allows has a guided mode at every "
@@ -239,12 +230,12 @@ def infer_site(
 
     draws = GroundDraws.of(analysis)
     fit = curve_fit(analysis, curve)
-    depth_resolved = resolved_depth(curve, fit, draws, RESOLVED_SPREAD if is_thin else np.inf)
-    constrains_vp = can_constrain_vp(curve, None if is_thin else analysis.model.space)
+    depth_resolved = resolved_depth(curve, fit, draws, models.resolved_spread)
+    constrains_vp = can_constrain_vp(curve, _space_of(analysis))
     return SiteSummary(
         curve=curve,
-        counts=counts,
-        ensemble=ensemble,
+        counts=models.counts,
+        ensemble=models.describe_ensemble(),
         analysis=analysis,
         draws=draws,
         fit=fit,
@@ -252,3 +243,7 @@ def infer_site(
         profile=posterior_profile(draws, depth_resolved, constrains_vp),
         bedrock_vs=bedrock_vs,
     )
+
+
+def _space_of(analysis: Analysis) -> GroundPrior | None:
+    return getattr(analysis.model, "space", None)

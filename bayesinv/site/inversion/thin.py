@@ -1,13 +1,15 @@
 """From curves to the rival optima of thin layers, and their posterior."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesinv.core.curve import UNKNOWN_MODE, Curve
 from bayesinv.core.messages import Progress
+from bayesinv.core.prior import Prior
 from bayesinv.inference.analysis import Analysis
+from bayesinv.inference.description import Description
 from bayesinv.inference.gauss_newton.sampler import WeighedOptimum, evidence_offset, sample_peaks
 from bayesinv.inference.gauss_newton.search import (
     BasinHopping,
@@ -18,8 +20,9 @@ from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget
 from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
-from bayesinv.layered.thin import THIN_LAYERS
-from bayesinv.layered.thin_model import ThinCurveModel
+from bayesinv.layered.quantities import describe_layers
+from bayesinv.layered.thin import RESOLVED_SPREAD, THIN_LAYERS
+from bayesinv.layered.thin_model import ThinCurveModel, thin_curve_model
 from bayesinv.site.starts import Branch, ThinStarts, branches_of
 
 # A descent takes this many steps at most, to this tolerance in the log posterior.
@@ -28,6 +31,24 @@ _TOLERANCE = 0.01
 _HOPPING = BasinHopping(rounds=3, trial_steps=5, finalists=4, steps=_STEPS, tolerance=_TOLERANCE)
 # So many of the most probable optima are sampled.
 _MAX_RIVALS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class ThinLayerModel:
+    """A curve that has some velocities, over thin layers. It is used as `LayerCountModels` are."""
+
+    curve: Curve
+    prior: Prior
+    counts = (THIN_LAYERS,)
+    resolved_spread = RESOLVED_SPREAD
+
+    def describe_ensemble(self) -> Description:
+        """How pooled draws are reported."""
+        return describe_layers(THIN_LAYERS)
+
+    def analyse(self, settings: SamplerSettings, progress: Progress) -> Analysis:
+        """See `analyse_thin_layers`."""
+        return analyse_thin_layers(thin_curve_model(self.curve, self.prior), settings, progress)
 
 
 def analyse_thin_layers(

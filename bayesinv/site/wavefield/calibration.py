@@ -10,12 +10,13 @@ from bayesinv.inference.gauss_newton.search import Expand, descend
 from bayesinv.inference.gauss_newton.structure import PriorMap
 from bayesinv.inference.least_squares import Optimum
 from bayesinv.inference.target import Values
+from bayesinv.layered.soil import reference_frequency
 from bayesinv.site.wavefield.disturbances import Disturbances
 from bayesinv.site.wavefield.ground import as_layers
 from bayesinv.site.wavefield.likelihood import JointMisfit
 from bayesinv.site.wavefield.noise import NoiseLevels, infer_noise, search_noise
 from bayesinv.site.wavefield.observations import Observations, UnsuitableRecordsError
-from bayesinv.site.wavefield.response import Response, reference_frequency
+from bayesinv.site.wavefield.response import Response
 from bayesinv.waves.wavefield.grid import find_poles
 
 # The grid allows for poles this far beyond the fitted ground's last one.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesinv.core.kernels.lanes import compiled
 from bayesinv.waves.wavefield.lanes import (
     WIDTH,
-    compiled,
     conjugate,
     exponential,
     inlined,

@@ -20,7 +20,7 @@ from bayesinv.inference.smc.schedule import silent
 from bayesinv.layered.points import sigma_or_customary
 from bayesinv.layered.profile import depth_resolved
 from bayesinv.layered.quantities import describe_layers, profiles
-from bayesinv.layered.soil import DEPTH_OFFSET
+from bayesinv.layered.soil import DEPTH_OFFSET, reference_frequency
 from bayesinv.layered.space import GroundPrior, layer_counts
 from bayesinv.layered.thin import RESOLVED_SPREAD, THIN_LAYERS
 from bayesinv.site.inversion.draws import GroundDraws
@@ -31,7 +31,6 @@ from bayesinv.site.wavefield.calibration import WavefieldFit
 from bayesinv.site.wavefield.model import WavefieldModel
 from bayesinv.site.wavefield.modes import PosteriorModes
 from bayesinv.site.wavefield.observations import FREQUENCIES, UnsuitableRecordsError, observe
-from bayesinv.site.wavefield.response import reference_frequency
 from bayesinv.site.wavefield.search import find_optima
 
 if TYPE_CHECKING:

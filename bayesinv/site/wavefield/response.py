@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayesinv.layered.soil import reference_frequency
 from bayesinv.site.wavefield.compiled import Propagation
 from bayesinv.site.wavefield.ground import as_layers
 from bayesinv.site.wavefield.observations import Observations
@@ -19,18 +20,10 @@ from bayesinv.waves.wavefield.grid import (
 )
 from bayesinv.waves.wavefield.lanes import WIDTH, in_blocks
 
-# Damping makes velocities rise slowly with frequency. They are reported at this one, Hz, which is
-# in the middle of a hammer's band, or else at the nearest that was measured.
-_REFERENCE_FREQUENCY = 20.0
 # A frequency of a gather is fitted only if this many of its traces are within the grid's reach.
 _MIN_TRACES_IN_REACH = 4
 # Motion is for a force of this many N, which brings it near 1.
 _FORCE = 1e9
-
-
-def reference_frequency(frequency: np.ndarray) -> float:
-    """The frequency, Hz, at which the velocities of a fit in this band hold."""
-    return float(np.clip(_REFERENCE_FREQUENCY, frequency.min(), frequency.max()))
 
 
 @dataclass(frozen=True, eq=False)

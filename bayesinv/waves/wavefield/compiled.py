@@ -28,9 +28,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesinv.core.kernels.lanes import compiled
 from bayesinv.waves.wavefield.lanes import (
     WIDTH,
-    compiled,
     inlined,
     load,
     reciprocal,

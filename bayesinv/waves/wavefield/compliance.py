@@ -139,6 +139,27 @@ def surface_compliance(
     return Compliance(vertical=z.xx * scale, radial=-z.xz * scale)
 
 
+def love_compliance(
+    thickness: Array, vs: Array, density: Array, omega: Array, wavenumber: Array
+) -> Array:
+    """The wavenumber times the surface's transverse displacement under a transverse stress, 1/Pa.
+
+    The arguments are as in `surface_compliance`, with one value for each layer. The half-space has
+    the stiffness Z = μβ, and a layer with T = tanh(βh)/β changes it to (Z + μβ²T) / (1 + ZT/μ).
+    """
+
+    def cross_layer(z: Array, layer: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        h, vs, modulus = layer
+        beta2 = wavenumber**2 - (omega / vs) ** 2
+        t = h * _tanh_ratio(_sqrt(beta2) * h)
+        return (z + modulus * beta2 * t) / (1 + z * t / modulus), None
+
+    modulus = density * vs**2
+    z = modulus[-1] * _sqrt(wavenumber**2 - (omega / vs[-1]) ** 2)
+    z, _ = jax.lax.scan(cross_layer, z, (thickness, vs[:-1], modulus[:-1]), reverse=True)
+    return wavenumber / z
+
+
 def _half_space_stiffness(
     vs: Array, vp: Array, density: Array, omega: Array, k: Array
 ) -> _Symmetric:
