@@ -1,6 +1,7 @@
 """Whole commands by the clock, from starting Python to the written report.
 
-Usage: python benchmarks/commands.py [usage] [invert] [masw] [blind[=FIRST=LAST]] [pick]
+Usage: python benchmarks/commands.py [usage] [invert] [unknown_modes] [masw] [blind[=FIRST=LAST]]
+                                     [pick]
 """
 
 import subprocess
@@ -58,12 +59,34 @@ def best_fit():
 
 
 def invert():
-    """The whole posterior, beside evodcinv's search for one best fit."""
+    """The whole posterior and its Gaussian, beside evodcinv's search for one best fit."""
     need_shared()
-    ours = timed_command("invert", CURVE, "--model", MODEL, "--quiet")
+    timed_command("invert", CURVE, "--quiet")
+    timed_command("invert", CURVE.with_stem("wghs"), "--quiet")
+    timed_command("invert", CURVE, "--model", MODEL, "--quiet")
+    ours = timed_command("invert", CURVE, "--method", "laplace", "--quiet")
     time_python(__file__, "best_fit")  # fills its cache of compiled code
     theirs = time_python(__file__, "best_fit")
-    print(f"evodcinv, second run: {theirs:.1f} s; invert takes {ours / theirs:.2f} times as long")
+    print(f"evodcinv, second run: {theirs:.1f} s; laplace takes {ours / theirs:.2f} times as long")
+
+
+def unknown_modes(first="2000", last="2009"):
+    """Second runs of `invert` on those blind sites whose picks include some of unknown mode."""
+    need_shared()
+    import bayesinv
+
+    with tempfile.TemporaryDirectory() as folder:
+        time_python(SHARED / "blind/sites.py", first, last, folder)
+        commands = {}
+        for site in sorted(Path(folder).iterdir()):
+            picks = bayesinv.pick(site / "shot*.su")
+            picks.save(site / "picks")
+            if unknown := np.sum(picks.curve.mode < 0):
+                words = ["-m", "bayesinv", "invert", site / "picks/curve.csv", "-o", site / "out"]
+                commands[f"{site.name}, {unknown} of unknown mode"] = words
+        time_python(*next(iter(commands.values())), "--method", "laplace")  # fills the caches
+        for name, words in commands.items():
+            print(f"{name}: {time_python(*words):.0f} s", flush=True)
 
 
 def masw():
@@ -112,5 +135,5 @@ def time_pick(files):
 
 
 if __name__ == "__main__":
-    words = sys.argv[1:] or ("usage", "invert", "masw", "blind", "pick")
-    run_parts(words, usage, invert, best_fit, masw, blind, pick)
+    words = sys.argv[1:] or ("usage", "invert", "unknown_modes", "masw", "blind", "pick")
+    run_parts(words, usage, invert, unknown_modes, best_fit, masw, blind, pick)

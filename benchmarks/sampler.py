@@ -1,4 +1,4 @@
-"""The default sampler on the two problems with reference posteriors, and beside emcee on disba.
+"""The default sampler on two problems with reference posteriors, beside emcee and BlackJAX.
 
 Usage: python benchmarks/sampler.py [oysand|wghs]...
 """
@@ -8,14 +8,20 @@ import sys
 import time
 import tomllib
 
+import blackjax
 import emcee
+import jax
+import jax.numpy as jnp
 import numpy as np
 from common import SHARED, disba_velocity, need_shared
 from scipy.optimize import differential_evolution
 
 import bayesinv
 from bayesinv.inference.diagnostics import worst_mixing
-from bayesinv.inference.target import Target
+from bayesinv.inference.sites import log_densities
+from bayesinv.inference.smc.tempering import draw_prior
+from bayesinv.inference.target import Target, trace_at
+from bayesinv.inference.weights import resample
 from bayesinv.layered.profile import AVERAGE_DEPTHS
 from bayesinv.layered.quantities import profiles
 
@@ -23,6 +29,8 @@ PROBLEMS = SHARED / "problems"
 SEEDS = 5
 EMCEE_WALKERS = 48
 EMCEE_STEPS = 16000
+SMC_PARTICLES = 512
+SMC_STEPS = 60
 
 
 def worst_quantile_error(values, reference):
@@ -36,10 +44,14 @@ def worst_quantile_error(values, reference):
     return max(errors)
 
 
+def parameters(values):
+    return np.concatenate([values[name] for name in ("vs", "thickness", "poisson")], axis=-1)
+
+
 def our_rate(curve, prior, reference):
     """Effective samples a CPU-second: as the sampler claims, and as the seeds' scatter shows."""
     model = bayesinv.layered_model(curve, bayesinv.Prior(**prior), prior["layers"])
-    Target(model)  # compiles, which is not timed
+    bayesinv.sample(model, method="laplace")  # compiles, which is not timed
     rates = []
     means = []
     variances_of_means = []
@@ -49,7 +61,7 @@ def our_rate(curve, prior, reference):
         seconds = time.process_time() - began
 
         values = posterior.values()
-        draws = np.concatenate([values[name] for name in ("vs", "thickness", "poisson")], axis=-1)
+        draws = parameters(values)
         ess, _ = worst_mixing(draws)
         rates.append(ess / seconds)
         means.append(draws.mean(axis=(0, 1)))
@@ -127,6 +139,68 @@ def emcee_rate(curve, prior):
     return EMCEE_WALKERS * EMCEE_STEPS / autocorrelation_time / seconds
 
 
+def smc_stage(target):
+    """One stage of BlackJAX's adaptive tempering, with random walks shaped like the particles."""
+
+    def densities(x):
+        return log_densities(trace_at(target.model, target.shapes, x))
+
+    def log_likelihood(x):
+        # BlackJAX's choice of the next temperature needs finite values.
+        return jnp.nan_to_num(densities(x).likelihood, nan=-1e9, neginf=-1e9)
+
+    walk = blackjax.additive_step_random_walk.build_kernel()
+
+    def stage(key, state):
+        factor = jnp.linalg.cholesky(jnp.cov(state.particles.T))
+
+        def random_step(key, x):
+            of_size, of_direction = jax.random.split(key)
+            size = 10 ** jax.random.uniform(of_size, minval=-1.7, maxval=-0.2)
+            return size * factor @ jax.random.normal(of_direction, x.shape)
+
+        smc = blackjax.adaptive_tempered_smc(
+            lambda x: densities(x).prior,
+            log_likelihood,
+            lambda key, walker, log_density: walk(key, walker, log_density, random_step),
+            blackjax.additive_step_random_walk.init,
+            {},
+            blackjax.smc.resampling.systematic,
+            target_ess=0.5,
+            num_mcmc_steps=SMC_STEPS,
+        )
+        return smc.step(key, state)[0]
+
+    return jax.jit(stage)
+
+
+def blackjax_rate(curve, prior):
+    """Effective samples a CPU-second on our own density, by the scatter of independent runs.
+
+    It is that of the average parameter, and not of the worst.
+    """
+    target = Target(bayesinv.layered_model(curve, bayesinv.Prior(**prior), prior["layers"]))
+    stage = smc_stage(target)
+    runs, seconds = [], 0.0
+    for seed in range(SEEDS):
+        rng, key = np.random.default_rng(seed), jax.random.key(seed)
+        drawn = draw_prior(target, rng, SMC_PARTICLES)
+        particles = drawn.walkers.x[resample(rng, drawn.log_weight, SMC_PARTICLES)]
+        state = blackjax.adaptive_tempered_smc.init(jnp.asarray(particles))
+        state = jax.tree.map(lambda array: jnp.asarray(array, float), state)
+        if not seed:
+            jax.block_until_ready(stage(key, state))  # compiles, which is not timed
+        began = time.process_time()
+        while state.tempering_param < 1:
+            key, own = jax.random.split(key)
+            state = stage(own, state)
+        seconds += time.process_time() - began
+        chosen = resample(rng, np.log(state.weights), SMC_PARTICLES)
+        runs.append(parameters(target.values(np.asarray(state.particles)[chosen])))
+    scatter = np.mean(runs, axis=1).var(axis=0, ddof=1) / np.var(runs, axis=(0, 1))
+    return SEEDS / scatter.mean() / seconds
+
+
 def compare(name):
     print(name, flush=True)
     (curve,), _ = bayesinv.read_curves(PROBLEMS / f"{name}.csv")
@@ -139,6 +213,8 @@ def compare(name):
         f"({by_scatter:.0f} by the seeds' scatter); emcee {peer:.1f}"
     )
     print(f"  {claimed / peer:.0f} times emcee ({by_scatter / peer:.0f} by the scatter)")
+    tempered = blackjax_rate(curve, prior)
+    print(f"  BlackJAX's tempered SMC: {tempered:.1f}; {by_scatter / tempered:.0f} times fewer")
 
 
 if __name__ == "__main__":

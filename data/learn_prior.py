@@ -4,7 +4,7 @@
 
 FOLDER holds profiles.csv (site, top_m, bottom_m, vs_m_s, vp_m_s) and sites.csv (site, group);
 docs/wavefield.md names the public sources. The first part of the output is the constants of
-bayesinv/layered/thin_statistics.py. The second checks, on profiles left out of the fit, how the
+bayesinv/layered/thin/statistics.py. The second checks, on profiles left out of the fit, how the
 prior extrapolates from the top 5, 10 or 20 m to Vs30.
 """
 
@@ -18,7 +18,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import beta, expit
 
-from bayesinv.layered.thin_statistics import (
+from bayesinv.layered.thin.statistics import (
     REFERENCE_GAP,
     REFERENCE_VS,
     ROCK_STRETCH,

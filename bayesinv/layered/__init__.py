@@ -1,6 +1,6 @@
 """The prior over layered ground and the NumPyro model of its curves, for every method to use.
 
-`model` puts the pieces together for thick layers, and `thin_model` for those of `thin`:
+`model` puts the pieces together for thick layers, and `thin.model` for thin ones:
 
 - The prior: `space` completes a user's `Prior` from the data, and `layers` draws grounds from it.
 - The data: `thinning` drops needless points, and `points` lays out the rest as arrays.

@@ -12,7 +12,7 @@ from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
 from bayesinv.core.keys import Range
-from bayesinv.layered.thin_statistics import PORE_WATER_VP
+from bayesinv.layered.thin.statistics import PORE_WATER_VP
 
 # Depths are compared as ln(depth + this), in m, so that the surface is no special place.
 DEPTH_OFFSET = 0.5

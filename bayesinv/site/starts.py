@@ -15,7 +15,7 @@ from bayesinv.core.curve import Curve
 from bayesinv.core.ground import poisson_from_vp
 from bayesinv.inference.gauss_newton.structure import PriorMap
 from bayesinv.layered.soil import middle_depths, water_table_latent
-from bayesinv.layered.thin import THIN_LAYERS, ThinLayers
+from bayesinv.layered.thin.prior import THIN_LAYERS, ThinLayers
 
 # The customary first guess: Vs at a depth is this times the phase velocity of the wave that is this
 # many depths long. Below the longest wave, Vs goes on as this power of depth.

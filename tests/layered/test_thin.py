@@ -13,9 +13,10 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import bayesinv
-from bayesinv.layered import soil, thin_statistics
+from bayesinv.layered import soil
 from bayesinv.layered.profile import Profiles
-from bayesinv.layered.thin import StepDistribution, ThinLayers, sample_thin_ground, shifted
+from bayesinv.layered.thin import statistics
+from bayesinv.layered.thin.prior import StepDistribution, ThinLayers, sample_thin_ground, shifted
 
 SCRIPT = Path(__file__).parents[2] / "data" / "learn_prior.py"
 
@@ -93,7 +94,7 @@ def test_bad_keys_get_a_remedy(keys, remedy):
 def test_the_statistics_are_those_learnt_and_hold_on_profiles_left_out(shared):
     script = runpy.run_path(str(SCRIPT))
     profiles = script["read_profiles"](shared / "field" / "profiles")
-    assert_allclose(script["learn"](profiles), thin_statistics.STEPS, atol=2e-3)
+    assert_allclose(script["learn"](profiles), statistics.STEPS, atol=2e-3)
     low, median, high = script["held_out"](profiles, 10).T
     assert 0.85 <= np.mean((low <= 1) & (high >= 1)) <= 0.95
     # Boore's (2004) regression of Vs30 on the top 10 m scatters by 0.071.

@@ -14,7 +14,7 @@ from numpyro.infer.util import log_density
 
 import bayesinv
 from bayesinv.layered.space import make_space
-from bayesinv.layered.thin import THIN_LAYERS
+from bayesinv.layered.thin.prior import THIN_LAYERS
 from bayesinv.site.examples import as_profiles
 from bayesinv.site.forward.shots import hammer_shots
 from bayesinv.site.inversion.profile import is_constrained

@@ -217,12 +217,15 @@ def invert_curves(
     if len(curve) < _MIN_POINTS:
         raise InputError(f"{curve.name}: only {len(curve)} points. Give at least {_MIN_POINTS}.")
     notices = [*options.notices, *thinning_notices]
-    if prior.damping:
-        message = "The model's damping was not used, since curves do not depend on it."
-        notices.append(Notice("keys-not-used", message))
-
     # Ellipticities alone fix no Vs. The prior over thick layers asks for bounds on it.
     is_thin = prior.leaves_layers_open and curve.is_velocity.any()
+    if prior.damping and not (is_thin and prior.errors == "estimate"):
+        message = (
+            "The model's damping was not used. Curves allow for it only over thin layers, with "
+            "estimated errors."
+        )
+        notices.append(Notice("keys-not-used", message))
+
     models = ThinLayerModel(curve, prior) if is_thin else layer_count_models(curve, prior)
     site = infer_site(models, options.settings, bedrock_vs=options.bedrock, progress=progress)
     return SiteInversion(

@@ -21,8 +21,8 @@ from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.layered.quantities import describe_layers
-from bayesinv.layered.thin import RESOLVED_SPREAD, THIN_LAYERS
-from bayesinv.layered.thin_model import ThinCurveModel, thin_curve_model
+from bayesinv.layered.thin.model import ThinCurveModel, thin_curve_model
+from bayesinv.layered.thin.prior import RESOLVED_SPREAD, THIN_LAYERS
 from bayesinv.site.starts import Branch, ThinStarts, branches_of
 
 # A descent takes this many steps at most, to this tolerance in the log posterior.
@@ -31,6 +31,9 @@ _TOLERANCE = 0.01
 _HOPPING = BasinHopping(rounds=3, trial_steps=5, finalists=4, steps=_STEPS, tolerance=_TOLERANCE)
 # So many of the most probable optima are sampled.
 _MAX_RIVALS = 4
+# A curve's gradient is cheaper than a wavefield's, so it may have this many times the budget. A
+# sharp contact, which passes slowly from one thin layer to the next, can need them.
+_BUDGET_FACTOR = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +50,16 @@ class ThinLayerModel:
         return describe_layers(THIN_LAYERS)
 
     def analyse(self, settings: SamplerSettings, progress: Progress) -> Analysis:
-        """See `analyse_thin_layers`."""
-        return analyse_thin_layers(thin_curve_model(self.curve, self.prior), settings, progress)
+        """Search, and sample the optima that matter."""
+        progress("Searching", 0.0)
+        peaks = find_peaks(thin_curve_model(self.curve, self.prior), settings.seed)
+        comparison = sample_peaks(peaks, settings.with_budget(_BUDGET_FACTOR), progress)
+        progress("Summing up", 1.0)
+        return Analysis.of(comparison, settings)
 
 
-def analyse_thin_layers(
-    model: ThinCurveModel, settings: SamplerSettings, progress: Progress
-) -> Analysis:
-    """Search from each reading of the curve, and sample the optima that matter.
+def find_peaks(model: ThinCurveModel, seed: int) -> list[WeighedOptimum]:
+    """The optima that matter, from each reading of the curve. The most probable comes first.
 
     Raises
     ------
@@ -62,12 +67,13 @@ def analyse_thin_layers(
         If no start has a guided mode at every point.
     """
     assert model.curve is not None
-    progress("Searching", 0.0)
     target = GaussNewtonTarget(model)
     starts = ThinStarts(target.prior, model.prior.layers, _guiding_branches(model.curve))
+    first = starts.first(0)
+    target.expand(first[0])  # alone, or each thread would trace it
     # The matrices are too small to share out, and waiting BLAS threads would take the cores.
     with threadpool_limits(1, "blas"):
-        optima = descend_all(target.expand, starts.first(0), _STEPS, _TOLERANCE)
+        optima = descend_all(target.expand, first, _STEPS, _TOLERANCE)
         if not optima:
             raise ImpossibleError("No first guess has a guided mode at every point.")
 
@@ -76,16 +82,13 @@ def analyse_thin_layers(
 
         optima = _HOPPING.search(target.expand, optima, vary)
 
-    rng = np.random.default_rng(settings.seed)
+    rng = np.random.default_rng(seed)
     offset = evidence_offset(target.prior.target, target.prior.seen, rng)
     log_evidences = np.array([laplace_log_evidence(optimum) + offset for optimum in optima])
     shares = probabilities(log_evidences.tolist())
     kept = [index for index in np.argsort(-shares)[:_MAX_RIVALS] if shares[index] >= NEGLIGIBLE]
     target.source = replace(model, start=optima[kept[0]].x)
-    peaks = [WeighedOptimum(THIN_LAYERS, target, optima[i], log_evidences[i]) for i in kept]
-    comparison = sample_peaks(peaks, settings, progress)
-    progress("Summing up", 1.0)
-    return Analysis.of(comparison, settings)
+    return [WeighedOptimum(THIN_LAYERS, target, optima[i], log_evidences[i]) for i in kept]
 
 
 def _guiding_branches(curve: Curve) -> list[Branch]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from bayesinv.core.messages import Notice
-from bayesinv.core.units import Units, notice_in_units
+from bayesinv.core.units import Units, notice_in_units, number
 from bayesinv.inference.posterior import NEGLIGIBLE
 from bayesinv.layered.points import sigma_or_customary
 from bayesinv.layered.quantities import profiles
@@ -16,6 +16,13 @@ from bayesinv.site.inversion.summary import SiteSummary
 
 # Soil that bars a rock class is mentioned if it does so in more than this share of the draws.
 _NOTABLE_CLASS_PROBABILITY = 0.05
+
+# A contrast is strong if Vs rises by this factor between these shares of the depth resolved. The
+# usual growth with depth gives 1.4.
+_STRONG_CONTRAST = 1.9
+_CONTRAST_DEPTHS = (0.4, 1.5)
+# The Vs of hard rock, m/s: that of NEHRP's class A.
+_HARD_ROCK_VS = 1500.0
 
 # An ellipticity above this is near a pole, where a difference means little, so it is left out of
 # the misfit.
@@ -47,6 +54,7 @@ def site_warnings(summary: SiteSummary) -> Iterator[Notice]:
         "and check the fit for picks on a wrong mode."
     )
     yield from _vs30_extrapolated(summary)
+    yield from _stiff_base(summary)
     yield from _soil_cover(summary)
     yield from _assumed_errors(summary)
     yield from _outliers(summary)
@@ -78,6 +86,28 @@ def _vs30_extrapolated(summary: SiteSummary) -> Iterator[Notice]:
             f"class rest on the prior below that, for {100 * from_prior:.0f} % of the travel time. "
             "Longer wavelengths would settle it: a longer spread, a heavier source, or an "
             "ambient-noise curve."
+        ),
+    )
+
+
+def _stiff_base(summary: SiteSummary) -> Iterator[Notice]:
+    """Curves bound the Vs of ground under a strong contrast only from below."""
+    resolved = summary.depth_resolved
+    if not summary.vs30_extrapolated or summary.space or resolved <= 0:
+        return
+    pooled = profiles(summary.draws.pooled)
+    depths = resolved * np.array(_CONTRAST_DEPTHS)
+    above, below = np.moveaxis(pooled.at(summary.draws.pooled["vs"], depths), -1, 0)
+    if np.median(below / above) < _STRONG_CONTRAST or np.median(below) > _HARD_ROCK_VS:
+        return
+    time = np.median(pooled.travel_time(resolved)) + (VS30_DEPTH - resolved) / _HARD_ROCK_VS
+    yield notice_in_units(
+        "stiff-base",
+        lambda units: (
+            f"The ground stiffens sharply at about {units.depth(resolved)}, and these curves show "
+            "only how stiff it is at the least. Vs30 may therefore be above its interval: hard "
+            f"rock from there down would give {number(units(VS30_DEPTH / time))} {units.speed}. "
+            "Longer waves would tell, and so may a fit of the records' wavefield."
         ),
     )
 

@@ -11,6 +11,7 @@ from bayesinv.io.grounds.logs import BoreholeLog
 from bayesinv.layered.profile import AVERAGE_DEPTHS, CONTACT_CLASSES
 from bayesinv.layered.quantities import LAYER_SITES
 from bayesinv.layered.site_class import ASCE, CODE_NAMES, SITE_CODES, BuildingCode, likeliest
+from bayesinv.layered.soil import reference_frequency
 from bayesinv.report.page import Plot, Section, Table
 from bayesinv.report.style import COLOURS, mark_unresolved, panels, plain_log_axis
 from bayesinv.site.inversion.summary import SiteSummary
@@ -273,6 +274,13 @@ def fit_section(summary: SiteSummary, units: Units) -> Section:
             f"stay alike over about {octaves:.1f} octaves. "
             "They are never taken to be smaller than stated."
         )
+        if not summary.space:
+            frequency = reference_frequency(summary.curve.frequency[summary.curve.is_velocity])
+            errors += (
+                " The prediction allows for damping, which makes waves faster at high frequencies, "
+                f"so the ground's velocities are those at {number(frequency)} Hz. It also allows "
+                "for long waves reading low where their errors grow."
+            )
     else:
         errors = "The errors were taken as given, and as independent."
 

@@ -22,7 +22,7 @@ from bayesinv.layered.profile import depth_resolved
 from bayesinv.layered.quantities import describe_layers, profiles
 from bayesinv.layered.soil import DEPTH_OFFSET, reference_frequency
 from bayesinv.layered.space import GroundPrior, layer_counts
-from bayesinv.layered.thin import RESOLVED_SPREAD, THIN_LAYERS
+from bayesinv.layered.thin.prior import RESOLVED_SPREAD, THIN_LAYERS
 from bayesinv.site.inversion.draws import GroundDraws
 from bayesinv.site.inversion.profile import posterior_profile
 from bayesinv.site.inversion.summary import BEDROCK_VS, SiteSummary

@@ -21,7 +21,7 @@ from bayesinv.layered import soil
 from bayesinv.layered.layers import sample_ground
 from bayesinv.layered.quantities import LAYER_SITES
 from bayesinv.layered.space import GroundPrior
-from bayesinv.layered.thin import (
+from bayesinv.layered.thin.prior import (
     INTERFACE_LATENT,
     SITE_SHIFT,
     THIN_LAYERS,

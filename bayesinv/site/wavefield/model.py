@@ -19,7 +19,7 @@ from bayesinv.inference.gauss_newton.structure import GaussNewtonStructure
 from bayesinv.inference.predictive import Predictions
 from bayesinv.inference.target import Values
 from bayesinv.layered.quantities import AVERAGE_NAMES, describe_layers, free_layer_names
-from bayesinv.layered.thin import ThinLayers, free_thin_names
+from bayesinv.layered.thin.prior import ThinLayers, free_thin_names
 from bayesinv.site.wavefield.ground import PARAMETERS, WavefieldPrior
 from bayesinv.site.wavefield.likelihood import WavefieldLikelihood
 

@@ -21,7 +21,7 @@ from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget, PriorMa
 from bayesinv.inference.least_squares import Optimum
 from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
 from bayesinv.layered.space import layer_counts, make_space
-from bayesinv.layered.thin import INTERFACE_LATENT, ThinLayers
+from bayesinv.layered.thin.prior import INTERFACE_LATENT, ThinLayers
 from bayesinv.site.starts import Branch, ThinStarts, branches_of
 from bayesinv.site.wavefield.calibration import WavefieldFit
 from bayesinv.site.wavefield.disturbances import Disturbances

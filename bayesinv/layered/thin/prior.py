@@ -1,7 +1,7 @@
 """The default prior of a wavefield fit: many thin layers, whose Vs is a random walk in ln depth.
 
 It has no layer count to choose. Small steps add up to gradients, and heavy tails allow sharp
-contacts, reversals and rock; `thin_statistics` has the figures. Vp follows from a smooth dry
+contacts, reversals and rock; `statistics` has the figures. Vp follows from a smooth dry
 Poisson's ratio and a water table, and the density from Vs.
 """
 
@@ -22,7 +22,7 @@ from scipy import special
 from bayesinv.core.ground import Ground
 from bayesinv.core.keys import Range
 from bayesinv.layered import soil
-from bayesinv.layered import thin_statistics as learnt
+from bayesinv.layered.thin import statistics as learnt
 
 # The number of layers, with the half-space. More resolve no more, and each costs time.
 THIN_LAYERS = 25
@@ -62,7 +62,7 @@ _NORMAL_SCORES = np.linspace(-5.5, 5.5, 221)
 
 
 def _step_moments() -> tuple[float, float, float]:
-    """The mode, mean and standard deviation of the rest u of `thin_statistics.StepStatistics`."""
+    """The mode, mean and standard deviation of the rest u of `statistics.StepStatistics`."""
     fall, rise, share = learnt.STEPS.fall, learnt.STEPS.rise, learnt.STEPS.rock_share
     mode = np.log(fall / rise)
     # The first two moments about the mode, of the usual steps and then of all.
@@ -77,7 +77,7 @@ _U_MODE, _U_MEAN, _U_SD = _step_moments()
 
 
 class StepDistribution(dist.Distribution):
-    """The rest u of `thin_statistics.StepStatistics`, with its mode at 0 and a variance of 1."""
+    """The rest u of `statistics.StepStatistics`, with its mode at 0 and a variance of 1."""
 
     support = constraints.real
 

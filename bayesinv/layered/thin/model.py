@@ -26,9 +26,10 @@ from bayesinv.layered.likelihood import (
     sample_noise_field,
     with_points,
 )
-from bayesinv.layered.points import arrange, sigma_or_customary
+from bayesinv.layered.points import arrange
 from bayesinv.layered.quantities import AVERAGE_NAMES, describe_layers
-from bayesinv.layered.thin import (
+from bayesinv.layered.thin.bias import BIAS_CAUSES, CurveBias
+from bayesinv.layered.thin.prior import (
     INTERFACE_LATENT,
     SITE_SHIFT,
     THIN_LAYERS,
@@ -45,10 +46,6 @@ from bayesinv.waves.column import Column, as_column
 _HALF_SPACE_OVER_VELOCITY = {"phase": 1.15, "group": 1.5}
 # That floor sets in smoothly, over about this much of ln Vs.
 _FLOOR_WIDTH = 0.05
-# Two causes bias a measured curve, and each has a normal prior: the damping ratio, and the share
-# of the long waves' excess sigma by which they read low. Both reach 0, as in a computed curve.
-_BIAS_MEANS = np.array([0.02, 0.6])
-_BIAS_SDS = np.array([0.015, 0.6])
 # Points are padded to a multiple of this, which few curves exceed, so nearly all share one
 # compiled model. The kernels skip the padding.
 _BLOCK = 64
@@ -93,7 +90,7 @@ class ThinCurvePrior:
         numpyro.deterministic("thickness", shifted(ground.thickness, shift))
 
         logs = [jnp.log(each) for each in (vs, vp, ground.density)]
-        bias = soil.standard_normal("curve_bias", len(_BIAS_MEANS))
+        bias = soil.standard_normal("curve_bias", BIAS_CAUSES)
         noise = sample_noise_field() if self.has_noise else ()
         return jnp.hstack([*logs, ground.thickness, bias, *noise])
 
@@ -101,23 +98,17 @@ class ThinCurvePrior:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ThinCurveLikelihood:
-    """A `TracedLikelihood` of the parameters that a `ThinCurvePrior` returns.
-
-    Attributes
-    ----------
-    bias_shapes
-        Shape (cause, point): the change of each ln velocity for a unit of each cause of bias.
-    """
+    """A `TracedLikelihood` of the parameters that a `ThinCurvePrior` returns."""
 
     curves: CurveLikelihood
-    bias_shapes: np.ndarray
+    bias: CurveBias
 
     def unpacked(self, parameters: Array) -> tuple[Column, NoiseField | None, Array]:
         """The arguments of `CurveLikelihood.compare`."""
-        ends = np.cumsum([3 * THIN_LAYERS, THIN_LAYERS - 1, len(_BIAS_MEANS)])
+        ends = np.cumsum([3 * THIN_LAYERS, THIN_LAYERS - 1, BIAS_CAUSES])
         logs, thickness, latents, noise = jnp.split(parameters, ends)
         ground = Ground(thickness, *jnp.exp(logs).reshape(3, THIN_LAYERS))
-        bias = jnp.exp((_BIAS_MEANS + _BIAS_SDS * latents) @ self.bias_shapes)
+        bias = self.bias.factor(latents)
         return as_column(ground, dry=True), NoiseField(*noise) if noise.size else None, bias
 
     def traced_misfit(self, parameters: Array) -> Array:
@@ -158,7 +149,8 @@ class ThinCurveLikelihood:
 class ThinCurveModel:
     """A NumPyro model that takes no arguments. `thin_curve_model` makes one.
 
-    Its latents are those of `sample_thin_ground`, and its other sites those of `LayeredModel`.
+    Its latents are those of `sample_thin_ground` and `curve_bias_z`, and its other sites those of
+    `LayeredModel`.
 
     A phase velocity of unknown mode is compared with the ground's apparent wave. Deep ground guides
     many weak modes, whose roots would come and go among a point's few candidates.
@@ -217,34 +209,10 @@ def thin_curve_model(curve: Curve, prior: Prior) -> ThinCurveModel:
     floor = np.max(margins * velocities.value, where=needs_mode, initial=velocities.value.min())
 
     points, index = arrange(curve, _BLOCK, apparent=True)
-    bias_shapes = np.zeros((len(_BIAS_MEANS), len(points.value)))
-    if prior.errors == "estimate":
-        bias_shapes[:, index] = _bias_shapes(curve)
+    bias = CurveBias.of(curve, prior, index, len(points.value))
     curves = CurveLikelihood(points, prior.errors == "estimate", prior.visible_modes)
     ground = ThinCurvePrior(layers, np.asarray(floor), "noise" in points.kinds)
-    return ThinCurveModel(ground, ThinCurveLikelihood(curves, bias_shapes), curve)
-
-
-def _bias_shapes(curve: Curve) -> np.ndarray:
-    """`ThinCurveLikelihood.bias_shapes`, in the curve's order.
-
-    Damping of the ratio ξ makes a velocity go as (f/f₀)^(2ξ/π). And where a phase velocity's
-    relative sigma grows towards long waves, that is mostly the near field's doing, which reads low.
-    """
-    log_frequency = np.log(
-        curve.frequency / soil.reference_frequency(curve.frequency[curve.is_velocity])
-    )
-    of_damping = 2 / np.pi * log_frequency * curve.is_velocity
-
-    of_near_field = np.zeros(len(curve))
-    is_phase = curve.kind == "phase"
-    if is_phase.any():
-        wavelength = curve.value / curve.frequency
-        is_long = is_phase & (wavelength > np.median(wavelength[is_phase]))
-        relative_sigma = sigma_or_customary(curve)[is_phase] / curve.value[is_phase]
-        usual = np.median(relative_sigma[~is_long[is_phase]])
-        of_near_field[is_long] = -np.maximum(relative_sigma[is_long[is_phase]] - usual, 0)
-    return np.array([of_damping, of_near_field])
+    return ThinCurveModel(ground, ThinCurveLikelihood(curves, bias), curve)
 
 
 # Under `jit` this is traced only once, though it is differentiated in several ways.
