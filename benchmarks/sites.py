@@ -110,7 +110,10 @@ def mirandola():
 
 def laplace():
     """The time of the Gaussian shortcut."""
-    models = {"four layers": PROBLEMS / "oysand.toml", "two to six layers": None}
+    models = {
+        "four layers": PROBLEMS / "oysand.toml",
+        "two to six layers": bayesinv.Prior(layers=(2, 6)),
+    }
     for name, model in models.items():
         result = bayesinv.invert(PROBLEMS / "oysand.csv", model=model, method="laplace")
         seconds = result.summary["diagnostics"]["seconds"]

@@ -35,7 +35,7 @@ _DAMPING_TREND_SD = 0.3
 _MAX_DAMPING = 0.4
 # Damping makes velocities rise slowly with frequency. They are reported at this one, Hz, which is
 # in the middle of a hammer's band, or else at the nearest that was measured.
-_REFERENCE_FREQUENCY = 20.0
+REFERENCE_FREQUENCY = 20.0
 # Smooth trends with depth are centred on this depth, m, and span this much of its logarithm.
 _TREND_DEPTH = 4.0
 _TREND_LOG_WIDTH = 1.2
@@ -105,7 +105,7 @@ def partly_saturated_vp(dry_vp: Array, share: Array, pore_vp: ArrayLike = PORE_W
 
 def reference_frequency(frequency: np.ndarray) -> float:
     """The frequency, Hz, at which the velocities of a fit in this band hold."""
-    return float(np.clip(_REFERENCE_FREQUENCY, frequency.min(), frequency.max()))
+    return float(np.clip(REFERENCE_FREQUENCY, frequency.min(), frequency.max()))
 
 
 def sample_damping(bounds: Range | None, vs: Array, thickness: Array) -> Array:

@@ -206,3 +206,59 @@ def test_a_noise_table_in_another_unit_is_refused(two_layers, tmp_path, heading)
     (tmp_path / "noise.csv").write_text(table, encoding="utf-8")
     with pytest.raises(InputError, match="as acceleration"):
         bayesinv.simulate(two_layers, noise=tmp_path / "noise.csv")
+
+
+HALF_SPACE = bayesinv.Ground([], [200], [200 * np.sqrt(3)], 1900)
+COMPLETE = {"components": "ZR", "noise": 0, "geometry": [[0], [45]], "source": -15} | FLAT_GEOPHONES
+
+
+def simulated(ground, waves, **options):
+    return bayesinv.simulate(ground, waves=waves, **COMPLETE | options)
+
+
+def test_the_complete_wavefield_adds_a_causal_p_wave_to_the_rayleigh_wave():
+    (complete,), (modal,) = (
+        simulated(HALF_SPACE, waves, damping=1e-4, duration=1).records
+        for waves in ("complete", "modes")
+    )
+    far = complete.offsets == 60
+    peak = np.abs(modal.traces[far]).max()
+    # The Rayleigh wave travels at 0.9194 Vs, and the P wave arrives at 0.173 s.
+    with_rayleigh = np.abs(complete.time - 60 / (0.9194 * 200)) < 0.015
+    difference = (complete.traces - modal.traces)[far][:, with_rayleigh]
+    assert np.abs(difference).max() < 0.1 * peak
+
+    radial = complete.traces[far][1]
+    assert np.abs(radial[complete.time < 0.16]).max() < 1e-3 * peak
+    assert np.abs(radial[np.abs(complete.time - 0.173) < 0.01]).max() > 0.01 * peak
+
+
+def test_a_sweep_has_the_spectrum_of_the_complete_response():
+    options = {"wavelet": "chirp", "band": (10, 60), "sweep_time": 2}
+    result = simulated(HALF_SPACE, "complete", **options)
+    (record,) = result.records
+    samples = record.traces.shape[1]
+    lines = np.searchsorted(np.fft.rfftfreq(samples, 1 / SAMPLE_RATE), [15, 30, 50])
+    frequency = lines * SAMPLE_RATE / samples
+    found = np.fft.rfft(record.traces[:2])[:, lines] / np.fft.rfft(result.force, samples)[lines]
+    down = bayesinv.surface_motion(HALF_SPACE, frequency, [15, 60], reference_frequency=20)
+    np.testing.assert_allclose(found, -2j * np.pi * frequency * down.T, rtol=0.01)
+
+
+def test_a_ground_that_guides_nothing_has_a_complete_wavefield():
+    pavement = bayesinv.Ground([30], [900, 120], [1600, 250], 2000)
+    options = {"wavelet": "chirp", "band": (30, 60), "sweep_time": 2}
+    with pytest.raises(InputError, match="--waves complete"):
+        simulated(pavement, "modes", **options)
+    result = simulated(pavement, "complete", **options)
+    assert np.isfinite(result.records[0].traces).all()
+    assert result.records[0].traces.any()
+    assert [notice.code for notice in result.notices] == ["uncorrelated"]
+    with pytest.raises(InputError, match="Unknown waves"):
+        simulated(pavement, "all")
+
+
+def test_the_answer_s_labels_are_plain_words(two_layers):
+    lines = bayesinv.simulate(two_layers).answer().splitlines()
+    labels = [line.split("  ")[0] for line in lines]
+    assert labels == ["Records", "Traces", "Source", "Peak motion", "Noise"]

@@ -50,6 +50,12 @@ def _add_simulate_options(parser: ArgumentParser) -> None:
     add("--stacks", type=int, metavar="N", help="blows or sweeps in each record; default: 1")
     add("--sample-rate", type=float, metavar="HZ", help="default: 1000")
     add("--duration", type=float, metavar="S", help="default: long enough for the slowest wave")
+    add(
+        "--waves",
+        type=str.lower,
+        choices=("modes", "complete"),
+        help="guided modes alone, or with body and leaking waves too; default: modes",
+    )
     add("--format", type=str.lower, choices=("segy", "su"), help="default: segy")
     _add_source_options(parser)
     _add_geophone_and_site_options(parser)

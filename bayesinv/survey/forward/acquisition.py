@@ -10,13 +10,17 @@ from scipy import fft
 
 from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Notice
+from bayesinv.layered.soil import REFERENCE_FREQUENCY
 from bayesinv.processing.cleaning.pilot import LEAST_LISTENING_SECONDS
 from bayesinv.survey.forward.noise import DEFAULT_NOISE_LEVEL, NoiseInput, SiteNoise, make_noise
 from bayesinv.waves.geophone import check_geophone, response
 from bayesinv.waves.radiation import BLOCK, Modes, modes_at
 from bayesinv.waves.seismograms import layer_damping, seismograms
+from bayesinv.waves.wavefield.traces import complete_traces
 from bayesinv.waves.wavelets import VibratorSweep, Wavelet
 
+# The guided Rayleigh modes alone, or the complete wavefield.
+WAVES = ("modes", "complete")
 # The most blows or sweeps in a stack. Each has its own noise drawn, so the time grows with them.
 MAX_STACKS = 10_000
 # Recording begins a whole number of these before a blow, s, so that the pulse's onset is held.
@@ -45,12 +49,15 @@ class Acquisition:
         The ground's damping ratio 1/(2Q): one value, or one a layer.
     noise
         The ambient noise at the site.
+    waves
+        One of `WAVES`: which waves the traces hold.
     """
 
     wavelet: Wavelet
     geophone: float
     damping: float | Sequence[float]
     noise: SiteNoise
+    waves: str = "modes"
 
     @property
     def delay(self) -> float:
@@ -88,9 +95,18 @@ class Acquisition:
     def record_seconds(self, ground: Ground, farthest: float) -> float:
         """The length of record, s, that holds every strong wave out to `farthest` m.
 
-        A mode of wavenumber k arrives after the distance times its group slowness dk/dω. The
-        length is rounded up to whole half seconds.
+        It is rounded up to whole half seconds.
         """
+        listening = self._passing_time(ground, farthest)
+        if isinstance(self.wavelet, VibratorSweep):
+            listening = max(listening, LEAST_LISTENING_SECONDS)
+
+        _, source_end = self.wavelet.span
+        seconds = source_end + listening - self.delay
+        return float(np.ceil(2 * seconds) / 2)
+
+    def _passing_time(self, ground: Ground, farthest: float) -> float:
+        """s. A mode of wavenumber k arrives after the distance times its group slowness dk/dω."""
         frequency = self.coarse_frequency
         modes = self.modes(ground, frequency)
         attenuated = np.abs(modes.strength["Z"]) * np.exp(-modes.decay * farthest)
@@ -100,13 +116,12 @@ class Acquisition:
         # Each difference spans two frequencies, and the mode must be guided at both.
         group_slowness = np.diff(modes.wavenumber) / np.diff(2 * np.pi * frequency)
         awaited = strong[:, 1:] & modes.guided[:, :-1]
-        listening = farthest * np.max(group_slowness, where=awaited, initial=0) + _TAIL_SECONDS
-        if isinstance(self.wavelet, VibratorSweep):
-            listening = max(listening, LEAST_LISTENING_SECONDS)
-
-        _, source_end = self.wavelet.span
-        seconds = source_end + listening - self.delay
-        return float(np.ceil(2 * seconds) / 2)
+        slowness = np.max(group_slowness, where=awaited, initial=0)
+        if self.waves == "complete":
+            # Leaking waves travel at about the speed of shear waves.
+            vs = np.asarray(ground.vs)
+            slowness = max(slowness, 1 / vs[vs > 0].min())
+        return float(farthest * slowness + _TAIL_SECONDS)
 
     def force(self, sample_rate: float) -> np.ndarray:
         """The force, N, from a record's first sample until the source stops."""
@@ -129,6 +144,18 @@ class Acquisition:
         spectrum = fft.rfft(self.force(sample_rate), padded)
         frequency = fft.rfftfreq(padded, 1 / sample_rate)
         force = fft.irfft(spectrum * response(frequency, self.geophone))[:samples]
+        if self.waves == "complete":
+            return complete_traces(
+                ground,
+                offsets,
+                force,
+                sample_rate,
+                components=components,
+                damping=self.damping,
+                reference_frequency=REFERENCE_FREQUENCY,
+                highest=self.wavelet.highest,
+                passing_time=self._passing_time(ground, offsets.max()),
+            )
         traces = seismograms(
             ground, offsets, force, sample_rate, components=components, damping=self.damping
         )

@@ -1,7 +1,7 @@
 """From a ground and a survey to records."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from bayesinv.report.result import Result
 from bayesinv.report.sketch import Axis, Series, Sketch
 from bayesinv.survey.forward.acquisition import (
     MAX_STACKS,
+    WAVES,
     Acquisition,
     check_count,
     make_acquisition,
@@ -94,7 +95,7 @@ class Simulation(Result):
                 "Traces",
                 f"{channels} ({components}), {samples} samples at {record.sample_rate:g} Hz",
             ),
-            ("InputFile", f"{self._acquisition.wavelet}; {stacks}"),
+            ("Source", f"{self._acquisition.wavelet}; {stacks}"),
             ("Peak motion", ", ".join(peaks)),
             ("Noise", noise),
         ]
@@ -131,8 +132,9 @@ class Simulation(Result):
 
     def _segy_remarks(self) -> list[str]:
         """The lines of a SEG-Y file's textual header."""
+        waves = "GUIDED MODES" if self._acquisition.waves == "modes" else "COMPLETE WAVEFIELD"
         remarks = [
-            "SIMULATED BY BAYESINV: GUIDED MODES OF FLAT LAYERS",
+            f"SIMULATED BY BAYESINV: {waves} OF FLAT LAYERS",
             "SAMPLES IN M/S. UP AND AWAY FROM THE SOURCE ARE POSITIVE",
             "TRACE CODES (BYTES 29-30): 12 VERTICAL, 17 RADIAL. POSITIONS IN M",
         ]
@@ -184,12 +186,13 @@ def simulate(
     noise_geophone: float | None = None,
     sample_rate: float = 1000.0,
     duration: float | None = None,
+    waves: str = "modes",
     format: str = "segy",
     seed: int = 0,
 ) -> Simulation:
     """Simulate the records of a downward force on flat layers, with geophones and noise.
 
-    The records are the sum of the guided Rayleigh modes. See docs/simulation.md.
+    See docs/simulation.md.
 
     Parameters
     ----------
@@ -233,6 +236,10 @@ def simulate(
         Hz.
     duration
         Of the records, s; by default long enough for the slowest wave.
+    waves
+        "modes" sums the guided Rayleigh modes. "complete" adds body and leaking waves and the near
+        field, and takes some seconds. Its damping is causal, so the ground's velocities are those
+        at 20 Hz.
     format
         "segy" or "su": the files that the result's `save` writes.
     seed
@@ -241,13 +248,15 @@ def simulate(
     Raises
     ------
     InputError
-        If an argument is out of range, the source would alias, or the ground guides no wave.
+        If an argument is out of range, the source would alias, or there are no modes to sum.
     """
     check_seed(seed)
     check_components(components)
     check_count(stacks, "--stacks", 1, MAX_STACKS)
     if format not in _EXTENSIONS:
         raise InputError(f"Unknown format {format!r}. Use {' or '.join(_EXTENSIONS)}.")
+    if waves not in WAVES:
+        raise InputError(f"Unknown waves {waves!r}. Use {' or '.join(WAVES)}.")
     source_wavelet = make_wavelet(
         wavelet,
         force=force,
@@ -260,6 +269,7 @@ def simulate(
     acquisition, noise_notices = make_acquisition(
         source_wavelet, geophone, damping, noise, noise_gain, noise_geophone
     )
+    acquisition = replace(acquisition, waves=waves)
     files = [
         InputFile.of(path) for path in (ground, geometry, noise) if isinstance(path, str | Path)
     ]
@@ -270,12 +280,15 @@ def simulate(
         ground, acquisition, positions, sampling, components, stacks, _EXTENSIONS[format], seed
     )
     notices = ground_notices + layout_notices + noise_notices + sampling.notices()
-    notices += _mode_notices(acquisition, ground) + _content_notices(acquisition, sampling)
+    if waves == "modes":
+        notices += _mode_notices(acquisition, ground)
+    notices += _content_notices(acquisition, sampling)
     settings = {
         **acquisition.settings,
         "components": components,
         "stacks": stacks,
         "noise_gain": noise_gain,
+        "waves": waves,
         "format": format,
         "seed": seed,
     }
@@ -398,19 +411,21 @@ def _mode_notices(acquisition: Acquisition, ground: Ground) -> list[Notice]:
     if not guided[0, driven].any():
         raise InputError(
             "This ground guides no wave in the source's band: its half-space is too slow. "
-            "Add a stiffer one."
+            "Add a stiffer one, or give --waves complete."
         )
 
     message = (
         "The records hold guided modes only. Body waves, leaking modes and the air wave are left "
-        "out, which matters most within a wavelength of the source."
+        "out, which matters most within a wavelength of the source. --waves complete adds all but "
+        "the air wave."
     )
     notices = [Notice("modes-only", message, warning=False)]
     leaking = frequency[driven & ~guided[0]]
     if leaking.size:
         message = (
             f"No mode is guided from {number(leaking[0])} Hz, so the records lack the waves that "
-            "leak there. Add a half-space that is stiffer than every layer."
+            "leak there. Add a half-space that is stiffer than every layer, or give --waves "
+            "complete."
         )
         notices.append(Notice("no-guided-mode", message))
     with_last_mode = frequency[driven & guided[-1]]
