@@ -45,8 +45,9 @@ class Profiles:
     @cached_property
     def tops(self) -> np.ndarray:
         """The depth of each layer's top, m."""
-        surface = np.zeros_like(self.vs[..., :1])
-        return np.concatenate([surface, np.cumsum(self.thickness, axis=-1)], axis=-1)
+        arrays = self.vs.__array_namespace__()
+        surface = arrays.zeros_like(self.vs[..., :1])
+        return arrays.concatenate([surface, arrays.cumsum(self.thickness, axis=-1)], axis=-1)
 
     def at(self, values: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """Read a property of the layers at `depths` (m), which take their place on the last axis.
@@ -64,8 +65,9 @@ class Profiles:
         The depth, in m, is one for all grounds or one for each.
         """
         depth = np.broadcast_to(depth, self.vs.shape[:-1])[..., None]
-        path_in_layer = np.diff(np.minimum(self.tops, depth), append=depth)
-        return np.sum(path_in_layer / self.vs, axis=-1)
+        arrays = self.vs.__array_namespace__()
+        path_in_layer = arrays.diff(arrays.minimum(self.tops, depth), append=depth)
+        return (path_in_layer / self.vs).sum(axis=-1)
 
     def average(self, depth: float) -> np.ndarray:
         """Return the travel-time average of Vs down to `depth`, m/s. At 30 m this is Vs30.

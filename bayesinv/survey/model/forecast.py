@@ -14,7 +14,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from bayesinv.survey.forward.acquisition import Acquisition
 from bayesinv.survey.model.budget import ErrorBudget
@@ -26,16 +29,25 @@ from bayesinv.survey.model.parameters import (
     GroundParameters,
     as_ground,
     is_poisson,
-    jacobian,
     quantities,
 )
 from bayesinv.survey.model.picks import FREQUENCY, ExpectedPicks, whiten
-from bayesinv.waves.radiation import modes_at
-from bayesinv.waves.seismograms import layer_damping
+from bayesinv.waves.curves import ellipticity, phase_velocity
 from bayesinv.waves.wavelets import Wavelet
 
 # Designs are forecast this many at a time, which bounds the memory.
 _BATCH_SIZE = 1000
+
+
+@jax.jit
+def _log_curves(vector: np.ndarray) -> Array:
+    ground = as_ground(vector)
+    curves = phase_velocity(ground, FREQUENCY), ellipticity(ground, FREQUENCY)
+    return jnp.log(jnp.abs(jnp.stack(curves)))
+
+
+_curve_jacobian = jax.jit(jax.jacfwd(_log_curves))
+_quantity_jacobian = jax.jit(jax.jacfwd(quantities))
 
 
 class ForecastErrors(NamedTuple):
@@ -84,32 +96,24 @@ class LinearisedGround:
     @cached_property
     def curve_jacobian(self) -> np.ndarray:
         """G, with shape (kind, frequency, parameter); 0 where the mode is not guided."""
-        return np.nan_to_num(jacobian(self.curves, self.vector))
+        return np.nan_to_num(_curve_jacobian(self.vector), posinf=0, neginf=0)
 
     @cached_property
     def quantity_jacobian(self) -> np.ndarray:
         """Q, with shape (quantity, parameter)."""
-        return jacobian(quantities, self.vector)
+        return np.asarray(_quantity_jacobian(self.vector))
 
     def curves(self, vector: np.ndarray) -> np.ndarray:
         """The fundamental's ln phase velocity and ln ellipticity on any ground, at `FREQUENCY`.
 
         The shape is (kind, frequency), with NaN where the mode is not guided.
         """
-        modes = modes_at(as_ground(vector), self._damping, FREQUENCY, most=1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            velocity = 2 * np.pi * FREQUENCY / modes.wavenumber[0]
-            ellipticity = modes.strength["R"][0] / modes.strength["Z"][0]
-            curves = np.log(np.abs([velocity, ellipticity]))
-        return np.where(modes.guided[0] & np.isfinite(curves), curves, np.nan)
+        curves = np.asarray(_log_curves(vector))
+        return np.where(np.isfinite(curves), curves, np.nan)
 
     def depth_reached(self, picks: ExpectedPicks) -> np.ndarray:
         """Half the longest wavelength of each design's picks, m; 0 if it has none."""
         return np.max(np.where(picks.has_velocity, self.budget.wavelength / 2, 0), axis=1)
-
-    @cached_property
-    def _damping(self) -> np.ndarray:
-        return np.asarray(layer_damping(as_ground(self.vector), self.acquisition.damping))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ saturated layer's Vp would pass for a well-known ratio.
 The quantities are those parameters in SI units, then the depth of each layer's base, then Vs30.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,6 @@ from bayesinv.layered.profile import Profiles
 VS30_DEPTH = 30
 # The index of Vs30 among the quantities.
 VS30 = -1
-# The step of central differences in the vector. A smaller one would amplify rounding errors, and a
-# larger one the curvature.
-_DIFFERENCE_STEP = 1e-6
 
 
 class GroundParameters(NamedTuple):
@@ -61,11 +58,12 @@ class GroundParameters(NamedTuple):
         """The inverse of `vector`."""
         poisson = poisson_slice(vector)
         layers = layer_count(vector)
+        exp = vector.__array_namespace__().exp
         return cls(
-            vs=np.exp(vector[..., :layers]),
-            thickness=np.exp(vector[..., layers : poisson.start]),
+            vs=exp(vector[..., :layers]),
+            thickness=exp(vector[..., layers : poisson.start]),
             poisson=vector[..., poisson],
-            density=np.exp(vector[..., poisson.stop :]),
+            density=exp(vector[..., poisson.stop :]),
         )
 
     def vector(self) -> np.ndarray:
@@ -111,18 +109,9 @@ def is_poisson(name: str) -> bool:
 
 
 def quantities(vector: np.ndarray) -> np.ndarray:
-    """The quantities of `quantity_names`, in SI units, along the last axis."""
+    """The quantities of `quantity_names`, in SI units, along the last axis. JAX may trace it."""
+    arrays = vector.__array_namespace__()
     parameters = GroundParameters.from_vector(vector)
-    depth = np.cumsum(parameters.thickness, axis=-1)
+    depth = arrays.cumsum(parameters.thickness, axis=-1)
     vs30 = Profiles(parameters.thickness, parameters.vs).average(VS30_DEPTH)
-    return np.concatenate([*parameters, depth, vs30[..., None]], axis=-1)
-
-
-def jacobian(function: Callable[[np.ndarray], np.ndarray], vector: np.ndarray) -> np.ndarray:
-    """The derivatives of `function` by each entry of the vector, along a new last axis.
-
-    The solver's roots are exact to rounding, so central differences serve, and compile nothing.
-    """
-    steps = _DIFFERENCE_STEP * np.eye(len(vector))
-    differences = [function(vector + step) - function(vector - step) for step in steps]
-    return np.stack(differences, axis=-1) / (2 * _DIFFERENCE_STEP)
+    return arrays.concatenate([*parameters, depth, vs30[..., None]], axis=-1)
