@@ -78,7 +78,7 @@ def test_a_curve_of_any_one_family_is_fitted(options):
 
 def test_soil_on_rock_that_the_waves_only_touch_is_warned_of():
     rock = Ground([7], [160, 1400], [330, 2600], [1800, 2400])
-    result = bayesinv.invert(curve_of(rock, np.geomspace(12, 60, 24)), method="laplace")
+    result = bayesinv.invert(curve_of(rock, np.geomspace(10, 60, 24)), method="laplace")
     (warning,) = [each for each in result.warnings if each.code == "stiff-base"]
     (bound,) = re.findall(r"would give (\d+) m/s", warning.message)
     assert float(bound) == pytest.approx(as_profiles(rock).average(30), rel=0.15)

@@ -7,12 +7,13 @@ only where nothing has been patched, so only the command line switches it on.
 
 import dataclasses
 import hashlib
+import json
 import os
-import pickle
 import re
 import sys
 import threading
 import zlib
+from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -32,12 +33,13 @@ _PACKAGE = Path(__file__).parents[2]
 # A change in any of these may change a program.
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "numpy", "scipy")
 _CUSTOM_CALL = re.compile(r'custom_call @"?([\w.$]+)')
+_CONTAINERS = {kind.__name__: kind for kind in (tuple, list, dict, OrderedDict)}
 
 _lock = threading.RLock()
 
 
 class _NotStorableError(Exception):
-    """There is no cache, or an argument is one that no text identifies, such as a closure."""
+    """There is no cache, or a value is one that no text identifies, such as a closure."""
 
 
 class _Traced(NamedTuple):
@@ -179,12 +181,45 @@ def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Traced 
 def _load(path: Path) -> _Traced | None:
     """None if the file is missing or damaged."""
     try:
-        return _Traced(*pickle.loads(zlib.decompress(path.read_bytes())))
-    except (OSError, zlib.error):
+        header, exported = zlib.decompress(path.read_bytes()).split(b"\n", 1)
+        result, kernels = json.loads(header)
+        return _Traced(exported, jax.tree.structure(_from_json(result)), kernels)
+    except (OSError, zlib.error, ValueError, _NotStorableError):
         return None
 
 
 def _save(path: Path, traced: _Traced) -> None:
     """A half-written file fails zlib's check. Without one, the next run only takes longer."""
-    with suppress(OSError):
-        path.write_bytes(zlib.compress(pickle.dumps(tuple(traced))))
+    with suppress(OSError, _NotStorableError):
+        result = jax.tree.unflatten(traced.result, [0] * traced.result.num_leaves)
+        header = json.dumps([_to_json(result), traced.kernels]).encode()
+        path.write_bytes(zlib.compress(header + b"\n" + traced.exported))
+
+
+def _to_json(value: Any) -> Any:
+    """A plain value as it is, and any other as the name of its class followed by its parts."""
+    kind = type(value)
+    if value is None or kind in (str, int, float, bool):
+        return value
+    if kind in _CONTAINERS.values():
+        return [kind.__name__, *map(_to_json, value.items() if isinstance(value, dict) else value)]
+    name = f"{kind.__module__}.{kind.__qualname__}"
+    _value_class(name)
+    return [name, *map(_to_json, value if isinstance(value, tuple) else vars(value).values())]
+
+
+def _from_json(entry: Any) -> Any:
+    if not isinstance(entry, list):
+        return entry
+    name, *parts = map(_from_json, entry)
+    return _CONTAINERS[name](parts) if name in _CONTAINERS else _value_class(name)(*parts)
+
+
+def _value_class(name: str) -> type:
+    """A named tuple or a dataclass from one of this package's modules that is already loaded."""
+    module, _, own_name = name.rpartition(".")
+    kind = getattr(sys.modules.get(module), own_name, None)
+    is_ours = module.startswith(f"{_PACKAGE.name}.") and isinstance(kind, type)
+    if not (is_ours and (hasattr(kind, "_fields") or dataclasses.is_dataclass(kind))):
+        raise _NotStorableError
+    return kind  # type: ignore[return-value]

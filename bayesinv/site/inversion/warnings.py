@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtri
 
+from bayesinv.core.curve import Curve
 from bayesinv.core.messages import Notice
 from bayesinv.core.units import Units, notice_in_units, number
 from bayesinv.inference.posterior import NEGLIGIBLE
@@ -13,14 +14,16 @@ from bayesinv.layered.quantities import profiles
 from bayesinv.layered.site_class import EUROCODE, SITE_CODES, cover, is_barred
 from bayesinv.site.inversion.profile import VS30_DEPTH
 from bayesinv.site.inversion.summary import SiteSummary
+from bayesinv.site.starts import branches_of
 
 # Soil that bars a rock class is mentioned if it does so in more than this share of the draws.
 _NOTABLE_CLASS_PROBABILITY = 0.05
 
-# A contrast is strong if Vs rises by this factor between these shares of the depth resolved. The
-# usual growth with depth gives 1.4.
-_STRONG_CONTRAST = 1.9
-_CONTRAST_DEPTHS = (0.4, 1.5)
+# A contrast is strong if the phase velocity falls by the first factor while the frequency rises by
+# the second. The group velocity there is half of it.
+_STEEP_FALL, _STEEP_SPAN = 1.4, np.sqrt(2)
+# The contrast lies where Vs rises most between a depth over this factor and that depth times it.
+_CONTRAST_SPAN = 1.2
 # The Vs of hard rock, m/s: that of NEHRP's class A.
 _HARD_ROCK_VS = 1500.0
 
@@ -91,25 +94,36 @@ def _vs30_extrapolated(summary: SiteSummary) -> Iterator[Notice]:
 
 
 def _stiff_base(summary: SiteSummary) -> Iterator[Notice]:
-    """Curves bound the Vs of ground under a strong contrast only from below."""
-    resolved = summary.depth_resolved
-    if not summary.vs30_extrapolated or summary.space or resolved <= 0:
+    """Short curves hardly tell stiff soil from rock under a strong contrast; the prior does."""
+    if not summary.vs30_extrapolated or summary.space or not _is_steep(summary.curve):
         return
-    pooled = profiles(summary.draws.pooled)
-    depths = resolved * np.array(_CONTRAST_DEPTHS)
-    above, below = np.moveaxis(pooled.at(summary.draws.pooled["vs"], depths), -1, 0)
-    if np.median(below / above) < _STRONG_CONTRAST or np.median(below) > _HARD_ROCK_VS:
+    depth, vs = summary.profile.depth, summary.profile.vs.q50
+    below, above = (np.interp(depth * _CONTRAST_SPAN**sign, depth, vs) for sign in (1, -1))
+    contact = depth[np.argmax(np.where(depth < VS30_DEPTH, below / above, 0))]
+    in_soil = np.median(profiles(summary.draws.pooled).travel_time(contact))
+    with_rock = VS30_DEPTH / (in_soil + (VS30_DEPTH - contact) / _HARD_ROCK_VS)
+    if with_rock < summary.vs_average(VS30_DEPTH)["q95"]:
         return
-    time = np.median(pooled.travel_time(resolved)) + (VS30_DEPTH - resolved) / _HARD_ROCK_VS
     yield notice_in_units(
         "stiff-base",
         lambda units: (
-            f"The ground stiffens sharply at about {units.depth(resolved)}, and these curves show "
-            "only how stiff it is at the least. Vs30 may therefore be above its interval: hard "
-            f"rock from there down would give {number(units(VS30_DEPTH / time))} {units.speed}. "
-            "Longer waves would tell, and so may a fit of the records' wavefield."
+            f"The ground stiffens sharply at about {units.depth(contact)}, and these curves say "
+            "little of how much. Vs30 may be well above its interval: hard rock from there down "
+            f"would give {number(units(with_rock))} {units.speed}. Longer waves would tell, and so "
+            "may a fit of the records' wavefield."
         ),
     )
+
+
+def _is_steep(curve: Curve) -> bool:
+    """Whether the slowest phase velocities of either wave show a strong contrast."""
+    for wave in np.unique(curve.wave[curve.kind == "phase"]):
+        slowest = branches_of(curve.select((curve.kind == "phase") & (curve.wave == wave)))[0]
+        log_frequency = np.log(slowest.frequency)
+        higher = np.interp(log_frequency + np.log(_STEEP_SPAN), log_frequency, slowest.velocity)
+        if np.any(slowest.velocity > _STEEP_FALL * higher):
+            return True
+    return False
 
 
 def _soil_cover(summary: SiteSummary) -> Iterator[Notice]:
