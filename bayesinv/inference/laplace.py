@@ -5,8 +5,8 @@ With the peak at m and H = −∇∇ ln p(m), the posterior is taken as N(m, H�
     ln Z = ln p(m) + (d/2) ln 2π − (1/2) ln det H,
 
 for d coordinates. The gradient is JAX's. H is its change over short steps, in coordinates that make
-the peak round, which is good to about 1e-5. Differentiating twice would be no better for an error
-bar, and takes two minutes to compile for a layered model, where the gradient takes seconds.
+the peak round. Differentiating twice takes two minutes to compile for a layered model, where the
+gradient takes seconds.
 """
 
 from collections.abc import Callable

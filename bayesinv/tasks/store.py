@@ -3,7 +3,6 @@
 A file is NumPy's archive of plain arrays, one of which holds the JSON that joins the others.
 """
 
-import hashlib
 import json
 import os
 import platform
@@ -16,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesinv.core.version import source_digest
 from bayesinv.io.output.arrays import read_arrays
 from bayesinv.io.output.folder import unwritable
 from bayesinv.tasks.values import decode, encode
@@ -35,14 +35,8 @@ _LIBRARIES = (
 
 @cache
 def code_digest() -> str:
-    """A digest of this package's source, which can change while its version does not."""
-    package = Path(__file__).parents[1]
-    files = [file for file in package.rglob("*") if file.suffix in _SOURCE_SUFFIXES]
-    digest = hashlib.sha256()
-    for file in sorted(files, key=Path.as_posix):
-        # Windows may have changed the line ends of the same source.
-        digest.update(file.read_bytes().replace(b"\r", b""))
-    return digest.hexdigest()
+    """A digest of all of this package's source on which a result can depend."""
+    return source_digest(Path(__file__).parents[1], suffixes=_SOURCE_SUFFIXES)
 
 
 @cache

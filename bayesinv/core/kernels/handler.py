@@ -4,7 +4,6 @@ XLA calls a handler with the address of a frame, whose layout is that of `xla/ff
 jaxlib's include folder. Every field that is read here fills one word of 8 bytes.
 """
 
-import hashlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +16,7 @@ from numba.extending import register_jitable
 
 from bayesinv.core.kernels import WIDTH
 from bayesinv.core.kernels.lanes import inlined, instruction
+from bayesinv.core.version import source_digest
 
 # The words of an XLA_FFI_CallFrame: its first extension, the interface of the XLA that is calling,
 # and the addresses of its argument and result buffers.
@@ -65,8 +65,9 @@ def compile_handler(function: Kernel) -> Any:
         for problem in range(len(result)):
             columns = _columns_before_padding(second[problem])
             function(first[problem], second[problem, :, :columns], result[problem, :, :columns])
-            for row in result[problem]:
-                row[columns:] = row[columns - 1]
+            if columns < result.shape[2]:
+                for row in result[problem]:
+                    row[columns:] = row[columns - 1]
         return 0
 
     # Numba names its cache files for this, and would itself notice a change of this file alone.
@@ -81,11 +82,7 @@ def compile_handler(function: Kernel) -> Any:
 def _fingerprint(function: Kernel) -> str:
     """A digest of the code that a kernel may inline: this folder's, and all of its own package."""
     package = sys.modules[".".join(function.__module__.split(".")[:2])]
-    folders = Path(__file__).parent, Path(str(package.__file__)).parent
-    digest = hashlib.sha256()
-    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+    return source_digest(Path(__file__).parent, Path(str(package.__file__)).parent)[:12]
 
 
 @instruction

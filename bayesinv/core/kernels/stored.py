@@ -28,6 +28,7 @@ from jax import export
 
 from bayesinv.core.kernels import STORE_PROGRAMS
 from bayesinv.core.kernels.calls import kernels_are_used, register_kernel, registered_kernels
+from bayesinv.core.version import source_digest
 
 _PACKAGE = Path(__file__).parents[2]
 # A change in any of these may change a program.
@@ -147,13 +148,10 @@ def _path_for(description: str) -> Path:
 @cache
 def _surroundings() -> str:
     """All else on which a program depends: the source, the libraries, and their options."""
-    source = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source.update(path.read_bytes())
     versions = [import_module(name).__version__ for name in _LIBRARIES]
     options = sorted(item for item in os.environ.items() if item[0].startswith("JAX_"))
     device = jax.default_backend(), kernels_are_used()
-    return str((source.hexdigest(), sys.version, versions, options, device))
+    return str((source_digest(_PACKAGE), sys.version, versions, options, device))
 
 
 def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Traced | None:

@@ -1,6 +1,6 @@
 """The second step of a transport map, from z to y and back, for Numba. `transport` defines it.
 
-In NumPy it takes five times as long: most coefficients are zero, and exponentials are scalar.
+In NumPy it takes four times as long: most coefficients are zero, and exponentials are scalar.
 """
 
 import numpy as np

@@ -7,7 +7,7 @@ Two causes shift ln velocity, each by an uncertain amount times a known shape:
 - Where a phase velocity's relative sigma grows towards the long waves, that is mostly for the near
   field, which reads low. The shift is a share of that growth.
 
-Left out, they make Vs30 from a hammer's picks about 2 % too low.
+Left out, they lower Vs30 from a hammer's picks by about 1.5 %.
 """
 
 from typing import NamedTuple
