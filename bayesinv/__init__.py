@@ -55,6 +55,9 @@ _HOMES = {
     "layered_model": "layered.model",
     "sample": "inference.samplers.run",
     "source_model": "location.inversion.locate",
+    # What records would tell of a known ground.
+    "wavefield_information": "site.wavefield.information",
+    "WavefieldInformation": "site.wavefield.information",
 }
 # These methods are public as packages.
 _PACKAGES = ("seabed", "sounding", "tunnel")
@@ -96,6 +99,8 @@ if TYPE_CHECKING:
     from bayesinv.site.masw import masw as masw
     from bayesinv.site.measure.picks import Picks as Picks
     from bayesinv.site.measure.picks import pick as pick
+    from bayesinv.site.wavefield.information import WavefieldInformation as WavefieldInformation
+    from bayesinv.site.wavefield.information import wavefield_information as wavefield_information
     from bayesinv.survey.forward.simulation import Simulation as Simulation
     from bayesinv.survey.forward.simulation import simulate as simulate
     from bayesinv.survey.planning.design import Design as Design

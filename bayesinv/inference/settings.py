@@ -9,6 +9,8 @@ import numpy as np
 from bayesinv.core.messages import InputError
 
 METHODS = ("auto", "nuts", "laplace")
+# What records may be fitted by.
+FITS = ("wavefield", "picks")
 # JAX takes a seed as a signed 64-bit integer.
 SEED_LIMIT = 2**63
 
@@ -62,3 +64,9 @@ def check_seed(seed: int) -> None:
     """Refuse a seed that NumPy or JAX would not take."""
     if not isinstance(seed, Integral) or not 0 <= seed < SEED_LIMIT:
         raise InputError(f"The seed is {seed!r}. Give a whole number, from 0 to 2^63.")
+
+
+def check_fit(fit: str) -> None:
+    """Refuse anything but one of `FITS`."""
+    if fit not in FITS:
+        raise InputError(f"Unknown fit {fit!r}. Use {' or '.join(FITS)}.")

@@ -43,7 +43,7 @@ from bayesinv.core.ground import (
     vp_from_poisson,
 )
 from bayesinv.inference.sites import restrict_prior, standard_normals
-from bayesinv.layered.soil import partly_saturated_vp, sample_water_table, saturated_share
+from bayesinv.layered.soil import partly_saturated_vp, sample_water_table, share_below
 from bayesinv.layered.space import AUTOMATIC, GARDNER, GroundPrior, PropertyPrior
 
 # The mean and the scale of the logistic step in ln Vs. Ground mostly stiffens with depth, yet about
@@ -324,7 +324,7 @@ def _vp(space: GroundPrior, vs: Array, thickness: Array, latent: Array) -> _Weig
         high = jnp.where(applies, prior.high, _PLACEHOLDER_BOUND)
         if key == AUTOMATIC and space.water_table is not None:
             dry_vp = vs * _log_uniform(DRY_VP_RATIO, ROCK_VP_RATIO, quantile)
-            saturation = saturated_share(thickness, sample_water_table(space.water_table))
+            saturation = share_below(thickness, sample_water_table(space.water_table))
             value = partly_saturated_vp(dry_vp, saturation)
         elif key == AUTOMATIC:
             value = _automatic_vp(vs, quantile, under_water=space.water is not None)

@@ -20,6 +20,7 @@ DEPTH_OFFSET = 0.5
 _WATER_TABLE_MEDIAN = 5.5
 _WATER_TABLE_LOG_SD = 1.2
 # Saturation sets in over this share of the water table's depth, as it does in the capillary fringe.
+# So does rock, which is weathered at its top.
 _FRINGE_SHARE = 0.07
 
 # An automatic damping ratio is log-normal about this at the Vs that follows, in m/s. With the
@@ -78,18 +79,18 @@ def sample_water_table(bounds: Range | None) -> Array:
     return numpyro.deterministic("water_table", depth)
 
 
-def saturated_share(thickness: Array, water_table: Array) -> Array:
-    """The share of each layer that lies below the water table, with the half-space last."""
+def share_below(thickness: Array, contact: Array) -> Array:
+    """The share of each layer below a water table or other contact, m. The half-space is last."""
     tops = jnp.append(0.0, jnp.cumsum(thickness))
     # The half-space is judged over as much again as its depth. The metre keeps that above 0.
     faces = jnp.append(tops, 2 * tops[-1] + 1.0)
-    fringe = _FRINGE_SHARE * (water_table + DEPTH_OFFSET)
-    below = (faces - water_table) / fringe
-    # The integral of Φ is the saturated thickness down to each face.
-    saturated = fringe * (below * ndtr(below) + jnp.exp(-(below**2) / 2) / np.sqrt(2 * np.pi))
+    fringe = _FRINGE_SHARE * (contact + DEPTH_OFFSET)
+    below = (faces - contact) / fringe
+    # The integral of Φ is the thickness below the contact, down to each face.
+    buried = fringe * (below * ndtr(below) + jnp.exp(-(below**2) / 2) / np.sqrt(2 * np.pi))
     extent = jnp.diff(faces)
     has_extent = extent > 0
-    share = jnp.diff(saturated) / jnp.where(has_extent, extent, 1.0)
+    share = jnp.diff(buried) / jnp.where(has_extent, extent, 1.0)
     return jnp.where(has_extent, share, ndtr(below[:-1]))
 
 

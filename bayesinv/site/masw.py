@@ -10,12 +10,12 @@ from bayesinv.core.messages import InputError, Notice, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
 from bayesinv.core.units import Units
-from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.settings import SamplerSettings, check_fit
 from bayesinv.io.paths import Paths
 from bayesinv.report.page import Section
 from bayesinv.report.result import RefusalError
 from bayesinv.site.inversion.invert import ProfileOptions, SiteInversion, invert_curves
-from bayesinv.site.inversion.records import check_fit, try_wavefield
+from bayesinv.site.inversion.records import try_wavefield
 from bayesinv.site.inversion.summary import BEDROCK_VS
 from bayesinv.site.measure.picks import pick
 from bayesinv.site.report import pages, wavefield

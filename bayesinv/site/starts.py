@@ -4,7 +4,7 @@ A descent stays with the modes, the water table and the deep ground with which i
 these is tried in several forms.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -87,6 +87,23 @@ def branches_of(picks: Curve) -> list[Branch]:
     return [Branch(frequency, picks.value[order][first + np.minimum(r, counts - 1)]) for r in ranks]
 
 
+@dataclass(frozen=True, eq=False)
+class NearbyGround:
+    """What was found at a neighbouring place: Vs (m/s) at rising depths (m), and the water table.
+
+    The water table is in m, and NaN if it is unknown.
+    """
+
+    depth: np.ndarray
+    vs: np.ndarray
+    water_table: float
+
+    def log_vs(self, depth: np.ndarray) -> np.ndarray:
+        """At any depths. Below the last, Vs goes on as it usually does."""
+        growth = np.maximum(depth / self.depth[-1], 1) ** _DEEP_POWER
+        return np.log(np.interp(depth, self.depth, self.vs) * growth)
+
+
 class _Velocities(NamedTuple):
     vs: np.ndarray
     vp: np.ndarray
@@ -102,6 +119,7 @@ class ThinStarts:
     prior: PriorMap
     layers: ThinLayers
     branches: list[Branch]
+    nearby: Sequence[NearbyGround] = ()
 
     @cached_property
     def _depth(self) -> np.ndarray:
@@ -109,13 +127,19 @@ class ThinStarts:
         return np.asarray(middle_depths(self.layers.thickness))
 
     def first(self, disturbances: int) -> list[np.ndarray]:
-        """Each branch as the fundamental mode, and the slowest also as a higher one."""
+        """Each branch as the fundamental, the slowest also as a higher mode, and nearby grounds."""
         blank = np.zeros(self.prior.size + disturbances)
         guesses = [branch.log_vs(self._depth) for branch in self.branches]
         guesses.append(guesses[0] + np.log(_FUNDAMENTAL_SHARE))
         slowest, *others = [self._with_vs(blank, guess, _START_TOLERANCE) for guess in guesses]
-        wet_and_dry = [self._with_water_table(slowest, depth) for depth in _FIRST_WATER_TABLES]
-        return (wet_and_dry if self._is_water_table.any() else [slowest]) + others
+        wet_and_dry = [self.with_water_table(slowest, depth) for depth in _FIRST_WATER_TABLES]
+        points = (wet_and_dry if self._is_water_table.any() else [slowest]) + others
+        for ground in self.nearby:
+            point = self._with_vs(blank, ground.log_vs(self._depth), _VARIATION_TOLERANCE)
+            if np.isfinite(ground.water_table):
+                point = self.with_water_table(point, ground.water_table)
+            points.append(point)
+        return points
 
     def variations(
         self, cost: Callable[[np.ndarray], float], point: np.ndarray
@@ -143,14 +167,21 @@ class ThinStarts:
             # A shallow water table can mimic the stiffness of rock, so dry cover is tried too.
             if self._is_water_table.any():
                 pairs = zip(rocks, tops, strict=True)
-                dry = [self._with_water_table(rock, self._depth[top + 1]) for rock, top in pairs]
+                dry = [self.with_water_table(rock, self._depth[top + 1]) for rock, top in pairs]
                 points.append(min(dry, key=cost))
 
         for depth in _WATER_TABLES:
-            moved = self._with_water_table(point, depth)
+            moved = self.with_water_table(point, depth)
             if np.abs(moved - point).max() > _SAME_WATER_TABLE:
                 points.append(self._with_velocities_of(point, moved))
         return points
+
+    def levelled_below(self, point: np.ndarray, depth: float) -> np.ndarray:
+        """With no layer below `depth` m stiffer than the usual growth would make it."""
+        log_vs = np.log(self._ground(point).vs)
+        usual = np.interp(depth, self._depth, log_vs) + _DEEP_POWER * np.log(self._depth / depth)
+        levelled = np.where(self._depth > depth, np.minimum(log_vs, usual), log_vs)
+        return self._with_vs(point, levelled, _VARIATION_TOLERANCE)
 
     def _ground(self, point: np.ndarray) -> _Velocities:
         _, parameters = self.prior.cost_and_parameters(point[: self.prior.size])
@@ -187,7 +218,7 @@ class ThinStarts:
         changed[places] = self.layers.latents_for(log_vs, tolerance)
         return changed
 
-    def _with_water_table(self, point: np.ndarray, depth: float) -> np.ndarray:
+    def with_water_table(self, point: np.ndarray, depth: float) -> np.ndarray:
         """Between a user's bounds, the same latents give depths spread over those."""
         changed = point.copy()
         changed[np.flatnonzero(self._is_water_table)] = water_table_latent(depth)

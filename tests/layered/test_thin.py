@@ -62,7 +62,7 @@ def test_shifted_interfaces_never_cross():
 
 
 def test_a_water_table_splits_the_layer_that_it_lies_in():
-    share = soil.saturated_share(jnp.array([2.0, 8.0, 5.0]), jnp.asarray(4.0))
+    share = soil.share_below(jnp.array([2.0, 8.0, 5.0]), jnp.asarray(4.0))
     assert_allclose(share, [0, 0.75, 1, 1], atol=1e-6)
     vp = soil.partly_saturated_vp(jnp.full(4, 300.0), share, 1500.0)
     assert_allclose(vp[::2], [300, np.hypot(300, 1500)], rtol=1e-4)

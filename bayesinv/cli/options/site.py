@@ -17,7 +17,7 @@ from bayesinv.cli.options.values import band, numbers
 
 def _add_masw_options(parser: ArgumentParser) -> None:
     add_record_options(parser)
-    _add_fit_option(_add_profile_options(parser), default="wavefield")
+    _add_fit_option(_add_profile_options(parser))
 
 
 def _add_pick_options(parser: ArgumentParser) -> None:
@@ -67,7 +67,7 @@ def _add_section_options(parser: ArgumentParser) -> None:
         metavar="VS",
         help="map the probability of ground softer than this; default: 180 m/s",
     )
-    _add_fit_option(_add_inversion_options(parser), default="picks")
+    _add_fit_option(_add_inversion_options(parser))
     add_worker_options(parser)
 
 
@@ -81,7 +81,7 @@ def _add_campaign_options(parser: ArgumentParser) -> None:
     )
     _add_columns_option(parser)
     add_layout_options(parser)
-    _add_fit_option(_add_inversion_options(parser), default="picks")
+    _add_fit_option(_add_inversion_options(parser))
     add_worker_options(parser)
 
 
@@ -113,8 +113,8 @@ def _add_inversion_options(parser: ArgumentParser) -> OptionGroup:
     return group
 
 
-def _add_fit_option(group: OptionGroup, default: str) -> None:
-    help_text = f"what the ground is fitted to; default: {default}"
+def _add_fit_option(group: OptionGroup) -> None:
+    help_text = "what the ground is fitted to; default: wavefield"
     group.add_argument("--fit", choices=("wavefield", "picks"), help=help_text)
 
 

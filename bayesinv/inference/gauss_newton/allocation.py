@@ -27,8 +27,8 @@ _FIRST_DRAWS = 112
 # A batch has this many draws of each chain, or up to this share of those so far if they are needed.
 _MORE_DRAWS = 28
 _MAX_GROWTH = 0.25
-# All chains together may take this many gradients at effort 1.
-_GRADIENT_BUDGET = 160_000
+# All chains together may usually take this many gradients at effort 1.
+GRADIENT_BUDGET = 160_000
 # Once this share of that is spent, chains that would need this many times all of it are given up.
 _TRIAL_SHARE = 0.3
 _HOPELESS_BUDGETS = 2.0
@@ -42,6 +42,7 @@ def run_until_mixed(
     shares: np.ndarray,
     need: float,
     settings: SamplerSettings,
+    gradients: int,
     progress: Callable[[float], None],
 ) -> None:
     """Advance the chains until they have mixed, or the budget is spent.
@@ -52,6 +53,8 @@ def run_until_mixed(
         Of the optima, adding up to 1.
     need
         The share of the usual effective sample size that their pooled draws need.
+    gradients
+        The budget at effort 1, for the usual effective sample size.
     progress
         Called with the share of that which has been reached.
     """
@@ -75,7 +78,7 @@ def run_until_mixed(
             chosen, done = _most_useful(optima, shares), ess / (needs.sum() * MIN_ESS)
         progress(float(shares @ np.minimum(reached, 1)))
 
-        budget = _GRADIENT_BUDGET * settings.effort * need
+        budget = gradients * settings.effort * need
         spent = sum(chains.gradients for chains in optima) / budget
         is_hopeless = optima[chosen].gradients / done > _HOPELESS_BUDGETS * budget
         if spent >= 1 or (spent > _TRIAL_SHARE and is_hopeless):

@@ -15,7 +15,7 @@ from bayesinv.core.messages import Progress
 from bayesinv.core.parallel import run_all
 from bayesinv.inference.description import description_of
 from bayesinv.inference.diagnostics import mixing_failure, worst_mixing
-from bayesinv.inference.gauss_newton.allocation import MINOR_SHARE, run_until_mixed
+from bayesinv.inference.gauss_newton.allocation import GRADIENT_BUDGET, MINOR_SHARE, run_until_mixed
 from bayesinv.inference.gauss_newton.basins import Basin
 from bayesinv.inference.gauss_newton.hamiltonian import HamiltonianChains, HamiltonianDraws
 from bayesinv.inference.gauss_newton.search import (
@@ -67,12 +67,16 @@ class WeighedOptimum:
         In the target's seen coordinates.
     log_evidence
         Of the posterior about this optimum, with normalised prior and likelihood.
+    variant
+        Tells apart the priors that one model mixes. Only optima of one variant lie in the same
+        posterior, and so need walls between their chains.
     """
 
     name: Hashable
     target: GaussNewtonTarget
     optimum: Optimum
     log_evidence: float
+    variant: Hashable = None
 
 
 def compare_by_gauss_newton(
@@ -117,11 +121,15 @@ def evidence_offset(prior: Target, seen: np.ndarray, rng: np.random.Generator) -
 
 
 def sample_peaks(
-    peaks: Sequence[WeighedOptimum], settings: SamplerSettings, progress: Progress
+    peaks: Sequence[WeighedOptimum],
+    settings: SamplerSettings,
+    progress: Progress,
+    gradients: int = GRADIENT_BUDGET,
 ) -> ModelComparison:
     """Sample about each peak that is not negligible. The others keep their Gaussians.
 
-    Each peak's share of the pooled draws is that of its evidence, which is Laplace's.
+    Each peak's share of the pooled draws is that of its evidence, which is Laplace's. The chains
+    may take so many `gradients` at effort 1.
     """
     began = time.perf_counter()
     shares = probabilities([peak.log_evidence for peak in peaks])
@@ -133,7 +141,7 @@ def sample_peaks(
         for name in dict.fromkeys(peak.name for peak in compress(peaks, is_sampled)):
             of_model = is_sampled & [peak.name == name for peak in peaks]
             rivals = list(compress(peaks, of_model))
-            exact = _exact_draws(rivals, shares[of_model], settings, rng, progress)
+            exact = _exact_draws(rivals, shares[of_model], settings, gradients, rng, progress)
             found.update(zip(rivals, exact, strict=True))
         for peak, share in zip(peaks, shares, strict=True):
             if peak not in found:
@@ -194,6 +202,7 @@ def _exact_draws(
     peaks: Sequence[WeighedOptimum],
     shares: np.ndarray,
     settings: SamplerSettings,
+    gradients: int,
     rng: np.random.Generator,
     progress: Progress,
 ) -> list[Posterior]:
@@ -204,7 +213,9 @@ def _exact_draws(
         HamiltonianChains(
             peak.target.potential_and_gradient,
             _gaussian(peak),
-            Basin.about(peak.optimum, [rival.optimum for rival in peaks]),
+            Basin.about(
+                peak.optimum, [each.optimum for each in peaks if each.variant == peak.variant]
+            ),
             rng,
             watch=partial(_reported, peak.target, completion_seed),
         )
@@ -213,7 +224,7 @@ def _exact_draws(
     # Pooling uses only some of each model's draws, so each needs more than its share of them.
     need = float(np.sqrt(shares.sum()))
     within_model = shares / shares.sum()
-    run_until_mixed(optima, within_model, need, settings, partial(progress, "Sampling"))
+    run_until_mixed(optima, within_model, need, settings, gradients, partial(progress, "Sampling"))
 
     posteriors = []
     for peak, chains, own_need in zip(peaks, optima, need * within_model, strict=True):

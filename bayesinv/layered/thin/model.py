@@ -28,6 +28,7 @@ from bayesinv.layered.likelihood import (
 )
 from bayesinv.layered.points import arrange
 from bayesinv.layered.quantities import AVERAGE_NAMES, describe_layers
+from bayesinv.layered.thin.bedrock import RockPrior
 from bayesinv.layered.thin.bias import BIAS_CAUSES, CurveBias
 from bayesinv.layered.thin.prior import (
     INTERFACE_LATENT,
@@ -70,12 +71,13 @@ class ThinCurvePrior:
     """
 
     layers: ThinLayers
+    rock: RockPrior
     least_half_space_vs: np.ndarray
     has_noise: bool = field(metadata={"static": True})
 
     def __call__(self) -> Array:
         with handlers.block(hide=["water_table"]):
-            ground = sample_thin_ground(self.layers, jnp.asarray(self.layers.thickness))
+            ground = sample_thin_ground(self.layers, jnp.asarray(self.layers.thickness), self.rock)
         shortfall = jnp.log(self.least_half_space_vs / ground.vs[-1]) / _FLOOR_WIDTH
         factor = (
             jnp.ones(THIN_LAYERS).at[-1].set(jnp.exp(_FLOOR_WIDTH * jax.nn.softplus(shortfall)))
@@ -172,6 +174,10 @@ class ThinCurveModel:
     def __call__(self) -> None:
         self.likelihood.curves.observe(*self.likelihood.unpacked(self.prior()))
 
+    def on_rock(self) -> "ThinCurveModel":
+        """The rival in which the layers lie on hard rock."""
+        return replace(self, prior=replace(self.prior, rock=self.prior.rock.present()))
+
     def gauss_newton(self) -> GaussNewtonStructure:
         """The form in which `analyse` searches and samples it."""
         starts = None if self.start is None else self.start[None]
@@ -211,7 +217,8 @@ def thin_curve_model(curve: Curve, prior: Prior) -> ThinCurveModel:
     points, index = arrange(curve, _BLOCK, apparent=True)
     bias = CurveBias.of(curve, prior, index, len(points.value))
     curves = CurveLikelihood(points, prior.errors == "estimate", prior.visible_modes)
-    ground = ThinCurvePrior(layers, np.asarray(floor), "noise" in points.kinds)
+    rock = RockPrior.absent(np.max(velocities.value / velocities.frequency))
+    ground = ThinCurvePrior(layers, rock, np.asarray(floor), "noise" in points.kinds)
     return ThinCurveModel(ground, ThinCurveLikelihood(curves, bias), curve)
 
 

@@ -23,6 +23,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.keys import Range
 from bayesinv.layered import soil
 from bayesinv.layered.thin import statistics as learnt
+from bayesinv.layered.thin.bedrock import RockPrior
 
 # The number of layers, with the half-space. More resolve no more, and each costs time.
 THIN_LAYERS = 25
@@ -195,17 +196,21 @@ def shifted(thickness: ArrayLike, amount: Array) -> Array:
     return thickness + jnp.diff(_MAX_SHIFT_SHARE * room * jnp.tanh(amount), prepend=0.0)
 
 
-def sample_thin_ground(layers: ThinLayers, thickness: Array) -> Ground:
+def sample_thin_ground(
+    layers: ThinLayers, thickness: Array, rock: RockPrior | None = None
+) -> Ground:
     """Draw the ground, inside a NumPyro model, for these thicknesses in m.
 
     The latent sites are `top_vs_z`, `vs_step_z`, `water_table_z`, `poisson_z`, `pore_water_z` and
-    `density_z`, and the one deterministic site is `water_table`.
+    `density_z`, with `rock_z` if `rock` is given. The one deterministic site is `water_table`.
     """
     top = soil.standard_normal("top_vs")
     steps = numpyro.sample("vs_step_z", StepDistribution((THIN_LAYERS - 1,)).to_event(1))
     vs = jnp.exp(layers.base_log_vs + layers.log_vs_by_latent @ jnp.append(top, steps))
+    if rock:
+        vs = rock.sample_vs(vs, thickness)
 
-    saturation = soil.saturated_share(thickness, soil.sample_water_table(layers.water_table))
+    saturation = soil.share_below(thickness, soil.sample_water_table(layers.water_table))
     position = soil.trend_position(soil.middle_depths(thickness))
     shapes = jnp.stack([jnp.ones_like(vs), jnp.tanh(position), 2 * jnp.exp(-(position**2)) - 1])
     log_excess = (_DRY_RATIO_SD * soil.standard_normal("poisson", len(shapes))) @ shapes

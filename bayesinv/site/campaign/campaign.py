@@ -11,7 +11,7 @@ from typing import Any
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
-from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.settings import SamplerSettings, check_fit
 from bayesinv.io.model_file import read_prior
 from bayesinv.io.output.folder import SUMMARY, InputFile
 from bayesinv.io.paths import Paths
@@ -31,7 +31,6 @@ from bayesinv.site.campaign.sites import (
     run_site,
 )
 from bayesinv.site.campaign.summary import CampaignSummary, Cell, SolvedSite
-from bayesinv.site.inversion.records import check_fit
 from bayesinv.tasks import store
 from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
@@ -95,7 +94,7 @@ class Campaign(Result):
 def campaign(
     sites: Paths,
     *,
-    fit: str = "picks",
+    fit: str = "wavefield",
     band: tuple[float, float] | None = None,
     columns: str | None = None,
     model: Prior | str | Path | None = None,
@@ -124,7 +123,7 @@ def campaign(
         A file or a folder for each site, or wildcards. One folder alone stands for all that is in
         it. A site's folder may hold its own model.toml and geometry.csv.
     fit
-        "picks" or "wavefield", as in `masw`.
+        "wavefield" or "picks", as in `masw`.
     band
         The lowest and highest frequency to pick, in Hz.
     columns

@@ -19,7 +19,7 @@ _REPEATED_WARNINGS = {
     "laplace-unreliable": (
         "the Gaussian shortcut fails. Run without --method laplace before reporting."
     ),
-    "poor-fit": "flat layers fit the curve poorly. Look at the picks.",
+    "poor-fit": "flat layers fit the data poorly. Look at each one's own report.",
 }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesinv.core.messages import InputError, Notice, Progress
+from bayesinv.core.messages import Notice, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import percent
 from bayesinv.inference.settings import SamplerSettings
@@ -11,8 +11,7 @@ from bayesinv.site.inversion.warnings import ground_warnings
 from bayesinv.site.measure.measurement import Measurement
 from bayesinv.site.wavefield.fit import WavefieldSummary, infer_from_wavefield
 from bayesinv.site.wavefield.observations import UnsuitableRecordsError
-
-FITS = ("wavefield", "picks")
+from bayesinv.site.wavefield.scope import WHOLE_SITE, FitScope
 
 # Clean records of flat ground leave a few per cent unexplained, and field records 20 to 45.
 _POOR_FIT = 0.55
@@ -25,12 +24,6 @@ _MAX_EXCESS_UNEXPLAINED = 0.05
 _MAX_LATERAL_CHANGE = 0.1
 
 
-def check_fit(fit: str) -> None:
-    """Refuse anything but one of `FITS`."""
-    if fit not in FITS:
-        raise InputError(f"Unknown fit {fit!r}. Use {' or '.join(FITS)}.")
-
-
 def try_wavefield(
     measured: Measurement,
     prior: Prior,
@@ -39,11 +32,18 @@ def try_wavefield(
     *,
     bedrock_vs: float = BEDROCK_VS,
     progress: Progress | None = None,
+    scope: FitScope = WHOLE_SITE,
 ) -> tuple[WavefieldSummary | None, list[Notice]]:
     """The wavefield's posterior and its notices; or None, and why the picks must serve instead."""
     try:
         summary, notices = infer_from_wavefield(
-            measured, prior, settings, band=band, bedrock_vs=bedrock_vs, progress=progress
+            measured,
+            prior,
+            settings,
+            band=band,
+            bedrock_vs=bedrock_vs,
+            progress=progress,
+            scope=scope,
         )
         _check_against_picks(summary)
     except UnsuitableRecordsError as reason:

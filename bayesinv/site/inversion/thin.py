@@ -1,6 +1,8 @@
 """From curves to the rival optima of thin layers, and their posterior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,20 +12,24 @@ from bayesinv.core.messages import Progress
 from bayesinv.core.prior import Prior
 from bayesinv.inference.analysis import Analysis
 from bayesinv.inference.description import Description
+from bayesinv.inference.gauss_newton.allocation import GRADIENT_BUDGET
 from bayesinv.inference.gauss_newton.sampler import WeighedOptimum, evidence_offset, sample_peaks
 from bayesinv.inference.gauss_newton.search import (
     BasinHopping,
     descend_all,
+    distinct,
     laplace_log_evidence,
 )
 from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget
+from bayesinv.inference.least_squares import Optimum
 from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.layered.quantities import describe_layers
+from bayesinv.layered.thin.bedrock import ROCK_LATENT, ROCK_PROBABILITY, RockPrior
 from bayesinv.layered.thin.model import ThinCurveModel, thin_curve_model
 from bayesinv.layered.thin.prior import RESOLVED_SPREAD, THIN_LAYERS
-from bayesinv.site.starts import Branch, ThinStarts, branches_of
+from bayesinv.site.starts import Branch, NearbyGround, ThinStarts, branches_of
 
 # A descent takes this many steps at most, to this tolerance in the log posterior.
 _STEPS = 40
@@ -31,9 +37,13 @@ _TOLERANCE = 0.01
 _HOPPING = BasinHopping(rounds=3, trial_steps=5, finalists=4, steps=_STEPS, tolerance=_TOLERANCE)
 # So many of the most probable optima are sampled.
 _MAX_RIVALS = 4
-# A curve's gradient is cheaper than a wavefield's, so it may have this many times the budget. A
-# sharp contact, which passes slowly from one thin layer to the next, can need them.
-_BUDGET_FACTOR = 2
+# A curve's gradient is cheaper than a wavefield's, so it may have twice the budget. A sharp
+# contact, which passes slowly from one thin layer to the next, can need it.
+_GRADIENT_BUDGET = 2 * GRADIENT_BUDGET
+# Rock is tried at these latents of its depth.
+_ROCK_DEPTH_LATENTS = np.linspace(-2, 2, 17)
+# The layers' own stiffening, which stood in for rock, is taken away below this share of that depth.
+_COVER_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,7 @@ class ThinLayerModel:
 
     curve: Curve
     prior: Prior
+    nearby: Sequence[NearbyGround] = ()
     counts = (THIN_LAYERS,)
     resolved_spread = RESOLVED_SPREAD
 
@@ -52,13 +63,15 @@ class ThinLayerModel:
     def analyse(self, settings: SamplerSettings, progress: Progress) -> Analysis:
         """Search, and sample the optima that matter."""
         progress("Searching", 0.0)
-        peaks = find_peaks(thin_curve_model(self.curve, self.prior), settings.seed)
-        comparison = sample_peaks(peaks, settings.with_budget(_BUDGET_FACTOR), progress)
+        peaks = find_peaks(thin_curve_model(self.curve, self.prior), settings.seed, self.nearby)
+        comparison = sample_peaks(peaks, settings, progress, _GRADIENT_BUDGET)
         progress("Summing up", 1.0)
         return Analysis.of(comparison, settings)
 
 
-def find_peaks(model: ThinCurveModel, seed: int) -> list[WeighedOptimum]:
+def find_peaks(
+    model: ThinCurveModel, seed: int, nearby: Sequence[NearbyGround] = ()
+) -> list[WeighedOptimum]:
     """The optima that matter, from each reading of the curve. The most probable comes first.
 
     Raises
@@ -68,7 +81,7 @@ def find_peaks(model: ThinCurveModel, seed: int) -> list[WeighedOptimum]:
     """
     assert model.curve is not None
     target = GaussNewtonTarget(model)
-    starts = ThinStarts(target.prior, model.prior.layers, _guiding_branches(model.curve))
+    starts = ThinStarts(target.prior, model.prior.layers, _guiding_branches(model.curve), nearby)
     first = starts.first(0)
     target.expand(first[0])  # alone, or each thread would trace it
     # The matrices are too small to share out, and waiting BLAS threads would take the cores.
@@ -81,14 +94,50 @@ def find_peaks(model: ThinCurveModel, seed: int) -> list[WeighedOptimum]:
             return starts.variations(lambda x: target.potential_and_gradient(x)[0], point)
 
         optima = _HOPPING.search(target.expand, optima, vary)
+        on_rock = GaussNewtonTarget(model.on_rock())
+        rock_optima = _rock_optima(on_rock, model.prior.rock, starts, optima[0].x)
 
-    rng = np.random.default_rng(seed)
-    offset = evidence_offset(target.prior.target, target.prior.seen, rng)
-    log_evidences = np.array([laplace_log_evidence(optimum) + offset for optimum in optima])
-    shares = probabilities(log_evidences.tolist())
-    kept = [index for index in np.argsort(-shares)[:_MAX_RIVALS] if shares[index] >= NEGLIGIBLE]
-    target.source = replace(model, start=optima[kept[0]].x)
-    return [WeighedOptimum(THIN_LAYERS, target, optima[i], log_evidences[i]) for i in kept]
+    offset = evidence_offset(target.prior.target, target.prior.seen, np.random.default_rng(seed))
+    peaks = [
+        *_weighed("walk", target, optima, offset + np.log1p(-ROCK_PROBABILITY)),
+        *_weighed("rock", on_rock, rock_optima, offset + np.log(ROCK_PROBABILITY)),
+    ]
+    shares = probabilities([peak.log_evidence for peak in peaks])
+    return [peaks[i] for i in np.argsort(-shares)[:_MAX_RIVALS] if shares[i] >= NEGLIGIBLE]
+
+
+def _rock_optima(
+    target: GaussNewtonTarget, rock: RockPrior, starts: ThinStarts, best: np.ndarray
+) -> list[Optimum]:
+    """Those of the model on rock, from the `best` point without it."""
+    depth_coordinate = np.flatnonzero(target.prior.names == ROCK_LATENT)[0]
+    as_wet, dry = [], []
+    for latent in _ROCK_DEPTH_LATENTS:
+        depth = float(rock.depth(latent))
+        point = starts.levelled_below(best, _COVER_SHARE * depth)
+        point[depth_coordinate] = latent
+        as_wet.append(point)
+        # A shallow water table can mimic the stiffness of rock.
+        dry.append(starts.with_water_table(point, depth))
+    likeliest = [
+        min(points, key=lambda x: target.potential_and_gradient(x)[0]) for points in (as_wet, dry)
+    ]
+    return distinct(descend_all(target.expand, likeliest, _STEPS, _TOLERANCE))
+
+
+def _weighed(
+    variant: str, target: GaussNewtonTarget, optima: list[Optimum], offset: float
+) -> list[WeighedOptimum]:
+    """A target's optima with their log evidence, plus `offset`. Its model starts at the best."""
+    peaks = [
+        WeighedOptimum(THIN_LAYERS, target, each, laplace_log_evidence(each) + offset, variant)
+        for each in optima
+    ]
+    if peaks:
+        best = max(peaks, key=lambda peak: peak.log_evidence)
+        model = cast("ThinCurveModel", target.source)
+        target.source = replace(model, start=best.optimum.x)
+    return peaks
 
 
 def _guiding_branches(curve: Curve) -> list[Branch]:

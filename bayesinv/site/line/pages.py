@@ -44,7 +44,7 @@ def answer(summary: LineSummary, units: Units) -> list[tuple[str, str]]:
 def sections(summary: LineSummary, units: Units) -> list[Section]:
     """The report's one section: the clickable plot, its limits, and a table of the positions."""
     limits = (
-        "Each position is inverted by itself, as flat layers under "
+        "Each position is inverted as flat layers under "
         f"{units.depth(summary.window_length)} of the line. So a narrower feature is smeared to "
         "that width and weakened, and neighbouring positions share their errors."
     )

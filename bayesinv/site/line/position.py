@@ -1,6 +1,7 @@
 """One window's task: pick it, invert it, and keep only what the section shows."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,22 @@ from bayesinv.layered.quantities import profiles
 from bayesinv.layered.site_class import SiteClasses
 from bayesinv.site.inversion.records import try_wavefield
 from bayesinv.site.inversion.summary import SiteSummary, infer_site
+from bayesinv.site.inversion.thin import ThinLayerModel
 from bayesinv.site.inversion.warnings import site_warnings
 from bayesinv.site.measure.measurement import measure
 from bayesinv.site.model import layer_count_models
+from bayesinv.site.starts import NearbyGround
+from bayesinv.site.wavefield.scope import WINDOW
 
-# The layer count, unless the model says. Comparing the usual five would take five times as long.
-_DEFAULT_LAYERS = 4
-# Every window's curve is thinned or padded to this many points, so all share one compiled model.
-_CURVE_POINTS = 24
 # A window with fewer picks than this is not inverted.
 _MIN_POINTS = 6
-# Picks of unknown mode cost minutes, so they are left out if this share of the picks has a mode.
+# The count of a model file's thick layers, unless it says. The usual five take five times as long.
+_DEFAULT_LAYERS = 4
+# Their curves are thinned or padded to this many points, so all windows share one compiled model.
+_CURVE_POINTS = 24
+# With them picks of unknown mode are slow, and are left out if this share of the picks has a mode.
 _ENOUGH_KNOWN_SHARE = 0.5
-# A line has many windows, so each gets this share of a single site's sampling budget.
+# They get this share of a single site's sampling budget.
 _EFFORT_SHARE = 0.3
 # Vs is kept at every percentile, from which the probability of soft ground can be read for any
 # threshold without sampling again.
@@ -53,6 +57,8 @@ class PositionSummary:
         For each building code, the probability of each class.
     depth_resolved
         m.
+    water_table
+        Its median depth in m, for the neighbours to start from; NaN if the model reports none.
     shots
         How many records were picked.
     diagnostics
@@ -68,6 +74,7 @@ class PositionSummary:
     vs30: dict[str, float]
     site_class: SiteClasses
     depth_resolved: float
+    water_table: float
     shots: int
     diagnostics: dict[str, Any]
     warnings: tuple[Notice, ...]
@@ -77,46 +84,67 @@ class PositionSummary:
         """Whether the sampler's draws can be trusted."""
         return self.diagnostics["converged"]
 
+    def as_start(self, depth: np.ndarray) -> NearbyGround:
+        """The median ground, given the section's depths in m."""
+        return NearbyGround(depth, np.median(self.vs_percentiles, axis=0), self.water_table)
+
     def probability_softer(self, vs: float) -> np.ndarray:
         """At each depth, the probability that Vs is under `vs` m/s."""
         columns = self.vs_percentiles.T
         return np.array([np.interp(vs, column, _PERCENTILE_LEVELS) for column in columns])
 
 
-def invert_window(
-    records: list[Record],
-    depth: np.ndarray,
-    prior: Prior,
-    band: tuple[float, float] | None,
-    pilot: np.ndarray | None,
-    settings: SamplerSettings,
-    fit: str = "picks",
-) -> PositionSummary:
-    """Pick and invert one window's records, and summarise Vs at each `depth` in m.
+@dataclass(frozen=True, eq=False)
+class WindowOptions:
+    """What all windows of a line share.
 
-    `band` and `pilot` are the `band` and `sweep` of `pick`. Raises InputError if there are no
-    records, or too few picks.
+    Attributes
+    ----------
+    depth
+        m, at which Vs is summarised.
+    band, pilot
+        The `band` and `sweep` of `pick`.
+    fit
+        "wavefield" or "picks".
+    """
+
+    depth: np.ndarray
+    prior: Prior
+    band: tuple[float, float] | None
+    pilot: np.ndarray | None
+    settings: SamplerSettings
+    fit: str
+
+
+def invert_window(
+    records: list[Record], options: WindowOptions, nearby: Sequence[NearbyGround]
+) -> PositionSummary:
+    """Pick and invert one window's records. The search also starts from the grounds `nearby`.
+
+    Raises InputError if there are no records, or too few picks.
     """
     if not records:
         raise InputError(
             "no shot crosses this window from one side. Shorten --window, or add shots beyond it."
         )
-    measured = measure(records, band=band, sweep=pilot)
+    measured = measure(records, band=options.band, sweep=options.pilot)
     summary: SiteSummary | None = None
     notices = list(measured.notices)
-    if fit == "wavefield":
-        summary, wavefield_notices = try_wavefield(measured, prior, settings, band)
+    if options.fit == "wavefield":
+        summary, wavefield_notices = try_wavefield(
+            measured,
+            options.prior,
+            options.settings,
+            options.band,
+            scope=replace(WINDOW, nearby=nearby),
+        )
         notices += wavefield_notices
     if summary is None:
-        curve, selection_notices = _select_picks(measured.all_picks)
-        models = layer_count_models(
-            curve, prior, default_counts=(_DEFAULT_LAYERS, _DEFAULT_LAYERS), block=_CURVE_POINTS
-        )
-        summary = infer_site(models, settings.with_budget(_EFFORT_SHARE))
-        notices += [*selection_notices, *site_warnings(summary)]
+        summary, pick_notices = _invert_picks(measured.all_picks, options, nearby)
+        notices += [*pick_notices, *site_warnings(summary)]
 
     pooled = summary.draws.pooled
-    vs = profiles(pooled).at(pooled["vs"], depth)
+    vs = profiles(pooled).at(pooled["vs"], options.depth)
     vs_percentiles = np.quantile(vs, _PERCENTILE_LEVELS, axis=(0, 1))
     return PositionSummary(
         curve=summary.curve,
@@ -126,10 +154,29 @@ def invert_window(
         vs30=summary.vs_average(30),
         site_class=summary.site_classes(),
         depth_resolved=summary.depth_resolved,
+        water_table=float(np.median(pooled.get("water_table", np.nan))),
         shots=len(records),
         diagnostics=summary.analysis.diagnostics.summary(),
         warnings=tuple(notice for notice in notices if notice.warning),
     )
+
+
+def _invert_picks(
+    curve: Curve, options: WindowOptions, nearby: Sequence[NearbyGround]
+) -> tuple[SiteSummary, list[Notice]]:
+    """Over thin layers, unless the prior says something of the layers."""
+    if len(curve) < _MIN_POINTS:
+        raise InputError(
+            f"only {len(curve)} velocities could be picked. Lengthen --window, or widen --band."
+        )
+    prior, settings = options.prior, options.settings
+    if prior.leaves_layers_open:
+        return infer_site(ThinLayerModel(curve, prior, nearby), settings), []
+    curve, notices = _select_picks(curve)
+    models = layer_count_models(
+        curve, prior, default_counts=(_DEFAULT_LAYERS, _DEFAULT_LAYERS), block=_CURVE_POINTS
+    )
+    return infer_site(models, settings.with_budget(_EFFORT_SHARE)), notices
 
 
 def _select_picks(curve: Curve) -> tuple[Curve, list[Notice]]:
@@ -141,10 +188,6 @@ def _select_picks(curve: Curve) -> tuple[Curve, list[Notice]]:
         curve = curve.select(known)
         message = "Picks of unknown mode were left out. masw on these shots would use them."
         notices.append(Notice("modes-left-out", message))
-    if len(curve) < _MIN_POINTS:
-        raise InputError(
-            f"only {len(curve)} velocities could be picked. Lengthen --window, or widen --band."
-        )
 
     order = np.lexsort((curve.frequency, curve.wave, curve.kind))
     evenly_spread = np.linspace(0, len(curve) - 1, _CURVE_POINTS).round().astype(int)

@@ -12,7 +12,7 @@ from bayesinv.core.messages import InputError, Notice, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.record import Record
 from bayesinv.core.units import Units
-from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.settings import SamplerSettings, check_fit
 from bayesinv.io.model_file import as_prior
 from bayesinv.io.output.folder import InputFile
 from bayesinv.io.output.netcdf import as_tree, write_posterior
@@ -22,14 +22,14 @@ from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
-from bayesinv.site.inversion.records import check_fit
 from bayesinv.site.line import pages
+from bayesinv.site.line.passes import Outcome, invert_windows
 from bayesinv.site.line.plots import sketch_section
-from bayesinv.site.line.position import PositionSummary, invert_window
+from bayesinv.site.line.position import WindowOptions
 from bayesinv.site.line.shots import find_shots
 from bayesinv.site.line.summary import LineSummary
 from bayesinv.site.line.windows import LineWindows
-from bayesinv.tasks.run import TaskFailure, Workers, attempt
+from bayesinv.tasks.run import TaskFailure, Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -88,7 +88,7 @@ def section(
     step: float | None = None,
     roll: float | None = None,
     soft: float = _SOFT_VS,
-    fit: str = "picks",
+    fit: str = "wavefield",
     band: tuple[float, float] | None = None,
     sweep: np.ndarray | str | Path | None = None,
     model: Prior | str | Path | None = None,
@@ -108,9 +108,9 @@ def section(
 ) -> VsSection:
     """Infer Vs along a line of rolling or fixed spreads.
 
-    The line is cut into overlapping windows. Each is picked, and inverted as flat layers, by
-    itself. The arguments from `spacing` on override the files' headers; a `Record` carries its
-    own layout.
+    The line is cut into overlapping windows. Each is inverted as flat layers, as by `masw`, and
+    neighbours start from each other. The arguments from `spacing` on override the files' headers;
+    a `Record` carries its own layout.
 
     Parameters
     ----------
@@ -126,13 +126,13 @@ def section(
     soft
         The probability that Vs is under this, in m/s, is mapped.
     fit
-        "picks" or "wavefield", as in `masw`.
+        "wavefield" or "picks", as in `masw`.
     band
         The lowest and highest frequency to keep, in Hz.
     sweep
         A vibrator's pilot signal at the records' sample rate, or a file whose first trace it is.
     model
-        The prior, or a model file. Unless it gives the layer count, picks get four layers.
+        The prior, or a model file. If it bounds the layers but gives no count, picks get four.
     method
         The sampler: "auto", "nuts" or "laplace".
     seed
@@ -177,12 +177,12 @@ def section(
     windows = LineWindows.of(given.shots, window, step)
     depth = (np.arange(_DEPTH_CELLS) + 0.5) * _GRID_DEPTH * windows.length / _DEPTH_CELLS
 
-    # This is a generator, so that a window's traces are read only when its turn comes.
-    shared = depth, prior, band, given.pilot, settings, fit
-    tasks = (partial(attempt, invert_window, windows.records(x), *shared) for x in windows.position)
-    report_share = partial(progress, "Inverting the windows") if progress else None
-    workers = Workers(scheduler, resume)
-    outcomes = workers.run(tasks, len(windows.position), report_share, kind=PositionSummary)
+    outcomes = invert_windows(
+        windows,
+        WindowOptions(depth, prior, band, given.pilot, settings, fit),
+        Workers(scheduler, resume),
+        partial(progress, "Inverting the windows") if progress else None,
+    )
     _check_any_solved(outcomes)
     line = LineSummary(windows.position, windows.elevation, depth, windows.length, outcomes, soft)
 
@@ -197,7 +197,7 @@ def section(
     )
 
 
-def _check_any_solved(outcomes: Sequence[PositionSummary | TaskFailure]) -> None:
+def _check_any_solved(outcomes: Sequence[Outcome]) -> None:
     failures = [outcome for outcome in outcomes if isinstance(outcome, TaskFailure)]
     if len(failures) == len(outcomes):
         middle = failures[len(failures) // 2]

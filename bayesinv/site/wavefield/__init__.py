@@ -13,9 +13,10 @@ No mode is picked or labelled. With f for frequency, g for gather and t for trac
 `likelihood`    the misfit, with the source and the disturbances taken out
 `compiled`      the same misfit and its gradient, for the sampler's inner loop
 `model`         the NumPyro model
-`starts`        where the search begins, and how it varies what it has found
-`search`        from the starts to the rival optima, with the error model inferred on the way
+`scope`         what differs between a whole site and a window of a line
+`optima`        from the starts to the rival optima, with the error model inferred on the way
 `fit`           from the records to the posterior
+`information`   what records would tell of a ground that is known, for the design of surveys
 ==============  ===========================================================================
 
 docs/wavefield.md describes the method.

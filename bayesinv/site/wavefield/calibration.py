@@ -52,6 +52,18 @@ class WavefieldFit:
     wavenumber: np.ndarray
     levels: NoiseLevels | None = None
 
+    @classmethod
+    def near(
+        cls, prior: PriorMap, observations: Observations, wavenumber: np.ndarray
+    ) -> "WavefieldFit":
+        """Under a plain misfit, from the prior's mode. That must be near the true ground."""
+        joint = _plain_misfit(observations, wavenumber, _POLE_MARGIN * wavenumber)
+        start = np.zeros(prior.size + joint.disturbances.size)
+        optimum = descend(partial(joint.expand_posterior, prior), start, 0, _TOLERANCE)
+        if optimum is None:
+            raise UnsuitableRecordsError("the response of the ground is not finite")
+        return cls(prior, joint, optimum, wavenumber).regridded()
+
     @property
     def expand(self) -> Expand:
         """Minus the log posterior."""
@@ -128,11 +140,7 @@ class WavefieldFit:
         wavenumber = frequency * np.exp(ndimage.gaussian_filter1d(log_slowness, 1, mode="nearest"))
         # A slower ground may be a rival, so the margin is also kept from the picks' wavenumber.
         last_pole = _POLE_MARGIN * np.maximum(poles.last, self.wavenumber)
-        response = Response.of(observations, last_pole)
-        noise = search_noise(observations, response.in_reach, wavenumber, np.inf)
-        joint = JointMisfit(
-            observations, response, Disturbances.of(observations, wavenumber), noise
-        )
+        joint = _plain_misfit(observations, wavenumber, last_pole)
         regridded = replace(self, joint=joint, wavenumber=wavenumber, levels=None)
         return regridded._with_radial_polarity().refitted()
 
@@ -184,6 +192,15 @@ class WavefieldFit:
             self.levels,
         )
         return replace(self, joint=replace(joint, noise=noise), levels=levels)
+
+
+def _plain_misfit(
+    observations: Observations, wavenumber: np.ndarray, last_pole: np.ndarray
+) -> JointMisfit:
+    """Of every trace in reach, for these strongest and greatest wavenumbers in rad/m."""
+    response = Response.of(observations, last_pole)
+    noise = search_noise(observations, response.in_reach, wavenumber, np.inf)
+    return JointMisfit(observations, response, Disturbances.of(observations, wavenumber), noise)
 
 
 def _trace_gains(fit: WavefieldFit) -> np.ndarray:

@@ -90,6 +90,11 @@ class Disturbances:
         """The standard deviation of ln slowness along the line, at a typical frequency."""
         return float(np.sqrt(self.sd[0] ** 2 + np.median(self.sd[1:LATERAL_FAMILIES] ** 2)))
 
+    @property
+    def greatest_lateral_sd(self) -> float:
+        """The same for the one family that changes most, as a shallow pocket makes one band do."""
+        return float(self.sd[:LATERAL_FAMILIES].max())
+
     @cached_property
     def _patterns(self) -> list[np.ndarray]:
         return [sd * each for sd, each in zip(self.sd, self.unit_patterns, strict=True)]

@@ -30,8 +30,9 @@ from bayesinv.site.measure.measurement import Measurement
 from bayesinv.site.wavefield.calibration import WavefieldFit
 from bayesinv.site.wavefield.model import WavefieldModel
 from bayesinv.site.wavefield.modes import PosteriorModes
-from bayesinv.site.wavefield.observations import FREQUENCIES, UnsuitableRecordsError, observe
-from bayesinv.site.wavefield.search import find_optima
+from bayesinv.site.wavefield.observations import UnsuitableRecordsError, observe
+from bayesinv.site.wavefield.optima.search import find_optima
+from bayesinv.site.wavefield.scope import WHOLE_SITE, FitScope
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -149,7 +150,7 @@ def infer_from_wavefield(
     band: tuple[float, float] | None = None,
     bedrock_vs: float = BEDROCK_VS,
     progress: Progress | None = None,
-    frequencies: int = FREQUENCIES,
+    scope: FitScope = WHOLE_SITE,
 ) -> tuple[WavefieldSummary, list[Notice]]:
     """Fit the records' spectra, and summarise the posterior, with notes on what was left out.
 
@@ -165,10 +166,10 @@ def infer_from_wavefield(
     if not rayleigh.any():
         raise UnsuitableRecordsError("only Love waves were found")
     rayleigh_picks = measured.curve.select(rayleigh)
-    observations, notices = observe(measured.coherent, rayleigh_picks, band, frequencies)
+    observations, notices = observe(measured.coherent, rayleigh_picks, band, scope.frequencies)
     # The matrices are too small to share out, and waiting BLAS threads would take the cores.
     with threadpool_limits(1, "blas"):
-        optima = find_optima(observations, rayleigh_picks, prior, settings.seed, progress)
+        optima = find_optima(observations, rayleigh_picks, prior, settings.seed, progress, scope)
     if optima.thin_unexplained > MAX_UNEXPLAINED:
         left = percent(optima.thin_unexplained)
         raise UnsuitableRecordsError(f"flat layers leave {left} of the records unexplained")

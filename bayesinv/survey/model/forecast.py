@@ -8,9 +8,12 @@ picks' errors have the covariance C, and the prior is a Gaussian of mean μ and 
     QΣQᵀ                that of the quantities,
     QΣFΣQᵀ              the covariance of their estimates over repeated surveys, and
     Q(I − ΣF)(μ − θ)    the bias of those estimates.
+
+A fit of the wavefield has its own F, which takes seconds to find. So it is found for one design,
+and the `WavefieldGain` carries it to others.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,6 +40,8 @@ from bayesinv.waves.wavelets import Wavelet
 
 # Designs are forecast this many at a time, which bounds the memory.
 _BATCH_SIZE = 1000
+# With fewer geophones than this, `masw` fits the picks.
+MIN_WAVEFIELD_GEOPHONES = 8
 
 
 @jax.jit
@@ -66,6 +71,8 @@ class ForecastErrors(NamedTuple):
         The part of `marginal` that is due to ground below the waves' reach; 0 but for Vs30.
     bias
         The size of the estimate's mean error, as the prior draws it towards its own centre.
+    stated
+        `marginal` without `unseen`: what an inversion for these layers states.
     """
 
     marginal: np.ndarray
@@ -73,11 +80,48 @@ class ForecastErrors(NamedTuple):
     scatter: np.ndarray
     unseen: np.ndarray
     bias: np.ndarray
+    stated: np.ndarray
 
     @property
     def has_picks(self) -> np.ndarray:
         """Whether each design gives picks on the typical ground. Without any, nothing scatters."""
         return self.scatter[0].any(axis=1)
+
+
+class LinearVariances(NamedTuple):
+    """The squares of those fields of `ForecastErrors`, with the quantities along the last axis."""
+
+    stated: np.ndarray
+    conditional: np.ndarray
+    scatter: np.ndarray
+    bias: np.ndarray
+
+
+class WavefieldGain(NamedTuple):
+    """The variances of a wavefield fit over those of the picks, for one line on one ground.
+
+    Attributes
+    ----------
+    ratios
+        Of shape (2, quantity): without radial geophones, and with them.
+    is_fitted
+        For those two, whether the wavefield could be fitted. If not, the ratios are 1.
+    """
+
+    ratios: LinearVariances
+    is_fitted: np.ndarray
+
+    def applies_to(self, designs: CandidateDesigns) -> np.ndarray:
+        """Whether `masw` would fit each design's wavefield, and not its picks."""
+        is_fitted = self.is_fitted[designs.horizontal.astype(int)]
+        return is_fitted & (designs.geophones >= MIN_WAVEFIELD_GEOPHONES)
+
+    def applied(self, variances: LinearVariances, designs: CandidateDesigns) -> LinearVariances:
+        """The variances of the designs' wavefields, from those of their picks."""
+        ratios = np.array(self.ratios)[:, designs.horizontal.astype(int)]
+        return LinearVariances(
+            *(variances * np.where(self.applies_to(designs)[:, None], ratios, 1))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +146,11 @@ class LinearisedGround:
     def quantity_jacobian(self) -> np.ndarray:
         """Q, with shape (quantity, parameter)."""
         return np.asarray(_quantity_jacobian(self.vector))
+
+    def fisher(self, picks: ExpectedPicks) -> np.ndarray:
+        """F of each design's picks."""
+        white = whiten(self.curve_jacobian, picks)
+        return white.swapaxes(1, 2) @ white
 
     def curves(self, vector: np.ndarray) -> np.ndarray:
         """The fundamental's ln phase velocity and ln ellipticity on any ground, at `FREQUENCY`.
@@ -130,12 +179,25 @@ class Forecaster:
         The sources that a design's `wavelet` indexes.
     floor
         The relative error of a velocity that stacking leaves, at short wavelengths.
+    gain
+        None if the picks will be fitted.
     """
 
     grounds: ExpectedGrounds
     acquisition: Acquisition
     wavelets: list[Wavelet]
     floor: float
+    gain: WavefieldGain | None = None
+
+    def with_gain(self, gain: WavefieldGain) -> "Forecaster":
+        """For a fit of the wavefield. The grounds need not be linearised again."""
+        changed = replace(self, gain=gain)
+        vars(changed)["linearised"] = self.linearised
+        return changed
+
+    def fit_of(self, design: CandidateDesigns) -> str:
+        """What is forecast for one design: "wavefield" or "picks"."""
+        return "wavefield" if self.gain and self.gain.applies_to(design)[0] else "picks"
 
     @cached_property
     def linearised(self) -> list[LinearisedGround]:
@@ -193,7 +255,7 @@ class Forecaster:
             for start in range(0, len(designs), _BATCH_SIZE):
                 batch = designs[start : start + _BATCH_SIZE]
                 picks = ground.budget.picks(batch, self.wavelets, floor)
-                batches.append(self._errors_on(ground, picks))
+                batches.append(self._errors_on(ground, batch, picks))
             by_ground.append(np.concatenate(batches, axis=1))
         return ForecastErrors(*np.stack(by_ground, axis=1))
 
@@ -210,25 +272,41 @@ class Forecaster:
         precision = np.eye(factor.shape[1]) + factor.T @ fisher @ factor
         return factor @ np.linalg.inv(precision) @ factor.T
 
-    def _errors_on(self, ground: LinearisedGround, picks: ExpectedPicks) -> np.ndarray:
-        """The fields of `ForecastErrors` on one ground; shape (field, design, quantity)."""
-        white = whiten(ground.curve_jacobian, picks)
-        fisher = white.swapaxes(1, 2) @ white
+    def variances(self, ground: LinearisedGround, fisher: np.ndarray) -> LinearVariances:
+        """On one ground, for Fisher matrices along a first axis."""
         to_quantities = ground.quantity_jacobian
         gain = to_quantities @ self.posterior_covariance(fisher)
         resolution = gain @ fisher
-
-        posterior_variance = np.sum(gain * to_quantities, axis=2)
-        prior_variance = np.sum(to_quantities @ self.grounds.covariance * to_quantities, axis=1)
-        unseen_variance = np.zeros_like(posterior_variance)
-        unseen_variance[:, VS30] = self._unseen_vs30_variance(ground, picks)
         bias = (to_quantities - resolution) @ (self.grounds.mean - ground.vector)
-        variances = ForecastErrors(
-            marginal=np.minimum(posterior_variance + unseen_variance, prior_variance),
+        return LinearVariances(
+            stated=np.sum(gain * to_quantities, axis=2),
             conditional=self._conditional_variance(ground, fisher),
             scatter=np.sum(resolution * gain, axis=2),
-            unseen=unseen_variance,
             bias=bias**2,
+        )
+
+    def _errors_on(
+        self, ground: LinearisedGround, designs: CandidateDesigns, picks: ExpectedPicks
+    ) -> np.ndarray:
+        """The fields of `ForecastErrors` on one ground; shape (field, design, quantity)."""
+        linear = self.variances(ground, ground.fisher(picks))
+        to_quantities = ground.quantity_jacobian
+        prior_variance = np.sum(to_quantities @ self.grounds.covariance * to_quantities, axis=1)
+        if self.gain:
+            # A design without picks gives no wavefield fit either.
+            has_picks = picks.has_velocity.any(axis=1, keepdims=True)
+            linear = LinearVariances(
+                *np.where(has_picks, self.gain.applied(linear, designs), linear)
+            )
+        unseen_variance = np.zeros_like(linear.stated)
+        unseen_variance[:, VS30] = self._unseen_vs30_variance(ground, picks)
+        variances = ForecastErrors(
+            marginal=np.minimum(linear.stated + unseen_variance, prior_variance),
+            conditional=linear.conditional,
+            scatter=linear.scatter,
+            unseen=unseen_variance,
+            bias=linear.bias,
+            stated=np.minimum(linear.stated, prior_variance),
         )
         # Rounding can leave the variance of a fixed quantity just below zero.
         return np.sqrt(np.abs(variances))

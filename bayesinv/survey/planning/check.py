@@ -1,38 +1,36 @@
-"""The forecast put to the test: one survey simulated, picked and inverted many times."""
+"""The forecast put to the test: one survey simulated and inverted many times."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bayesinv.core.curve import Curve, join
 from bayesinv.core.messages import InputError, Progress
-from bayesinv.core.record import Record
 from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
+from bayesinv.inference.target import Values
 from bayesinv.layered.model import layered_model
 from bayesinv.processing.dispersion.errors import FLOOR
-from bayesinv.processing.spectra import HIGHEST_IN_RATES
+from bayesinv.site.masw import masw
 from bayesinv.site.measure.picks import pick
-from bayesinv.survey.forward.acquisition import Acquisition
 from bayesinv.survey.model.designs import CandidateDesigns
 from bayesinv.survey.model.forecast import Forecaster
-from bayesinv.survey.model.parameters import GroundParameters, as_ground, quantities
+from bayesinv.survey.model.parameters import GroundParameters, quantities
 from bayesinv.survey.model.picks import ELLIPTICITY, FREQUENCY, VELOCITY, ExpectedPicks, draw_floor
+from bayesinv.survey.planning.repeats import RepeatedSurvey
 
 # The range of the count of surveys. Fewer give no useful scatter, and the most take hours.
 MIN_SURVEYS = 5
 MAX_SURVEYS = 10_000
 # A forecast holds if the true error is within this share of it.
 FORECAST_TOLERANCE = 0.25
+# The errors that a wavefield fit states must be within this factor of their forecast. They vary by
+# a third from one rough site to the next, and the forecast is the mean of only a few.
+STATED_FACTOR = 1.5
 # With few surveys, a scatter may instead be off by this many of its own standard errors.
 _TOLERATED_STANDARD_ERRORS = 2.5
-# The sample rate is rounded up to a multiple of this, Hz. A larger step makes the check slower.
-_SAMPLE_RATE_STEP = 250
-# The picker's highest frequency is kept this many times the highest expected pick.
-_FREQUENCY_HEADROOM = 1.1
-# A record holds at least this many periods of the lowest expected pick.
-_MIN_PERIODS = 4
 # Frequencies are moved by these factors, far less than the step between picks, so that rounding
 # cannot put a pick on the wrong side of a point of the grid.
 _JUST_BELOW = 0.99
@@ -52,10 +50,13 @@ class ForecastCheck:
     truth
         The ground's own quantities.
     forecast
-        The standard deviation that the estimates were forecast to have.
+        The standard deviation that the estimates from picks were forecast to have, or that a fit of
+        the wavefield was forecast to state.
     estimates, stated_sd
         Each survey's posterior median and standard deviation, with shape (survey, quantity); NaN
         for a survey that gave no picks or no fit.
+    fit
+        "picks" or "wavefield".
     """
 
     method: str
@@ -64,6 +65,7 @@ class ForecastCheck:
     forecast: np.ndarray
     estimates: np.ndarray
     stated_sd: np.ndarray
+    fit: str = "picks"
 
     @property
     def surveys(self) -> int:
@@ -112,6 +114,29 @@ class ForecastCheck:
         return self.scatter / np.where(self.forecast > 0, self.forecast, np.nan)
 
     @property
+    def stated_ratio(self) -> np.ndarray:
+        """What a typical inversion states over the forecast; NaN for a fixed quantity."""
+        return self.median_stated_sd / np.where(self.forecast > 0, self.forecast, np.nan)
+
+    @property
+    def agrees(self) -> np.ndarray:
+        """Whether each quantity bears out its forecast.
+
+        A wavefield fit states errors that allow for more than the residuals show. So those must be
+        as forecast, and its estimates may scatter less.
+        """
+        if self.fit == "picks":
+            return np.abs(self.ratio - 1) <= self.tolerance
+        is_as_stated = np.abs(np.log(self.stated_ratio)) <= np.log(STATED_FACTOR)
+        return is_as_stated & (self.ratio <= 1 + self.tolerance)
+
+    @property
+    def does_worse(self) -> np.ndarray:
+        """Whether each quantity's errors are greater than forecast, or unknown."""
+        states_more = (self.fit == "wavefield") & (self.stated_ratio > STATED_FACTOR)
+        return states_more | ~(self.ratio <= 1 + self.tolerance)
+
+    @property
     def tolerance(self) -> float:
         """How far `ratio` may be from 1.
 
@@ -122,50 +147,6 @@ class ForecastCheck:
         return max(FORECAST_TOLERANCE, by_chance)
 
 
-@dataclass(frozen=True, eq=False)
-class _RepeatedSurvey:
-    """One design on one ground: all that stays the same from one simulated survey to the next.
-
-    Attributes
-    ----------
-    offsets
-        Of the geophones, m.
-    band
-        The lowest and highest expected pick, Hz.
-    clean
-        The traces without noise; shape (channel, sample).
-    """
-
-    acquisition: Acquisition
-    offsets: np.ndarray
-    components: str
-    stacks: int
-    band: tuple[float, float]
-    sample_rate: float
-    clean: np.ndarray
-
-    def record(self, rng: np.random.Generator) -> Record:
-        """A stack with new noise."""
-        traces = self.acquisition.add_noise(
-            self.clean, self.components, self.sample_rate, self.stacks, rng
-        )
-        return Record(
-            traces,
-            self.sample_rate,
-            receivers=np.tile(self.offsets, len(self.components)),
-            source=0.0,
-            delay=self.acquisition.delay,
-            components=np.repeat(list(self.components), len(self.offsets)),
-        )
-
-    def curve(self, record: Record) -> Curve:
-        """The velocities and any ellipticities that `pick` finds in the expected band."""
-        low, high = self.band
-        band = (_JUST_BELOW * low, _JUST_ABOVE * high)
-        picks = pick(record, band=band, sweep=self.acquisition.pilot(self.sample_rate))
-        return join([picks.curve, picks.ellipticity] if picks.ellipticity else [picks.curve])
-
-
 def run_check(
     forecaster: Forecaster,
     design: CandidateDesigns,
@@ -173,68 +154,77 @@ def run_check(
     settings: SamplerSettings,
     progress: Progress,
 ) -> ForecastCheck:
-    """Simulate, pick and invert one design `surveys` times, each with its own noise.
+    """Simulate and invert one design `surveys` times, by the fit that was forecast for it.
 
     The design must be expected to give picks. The seed of `settings` gives every survey a stream
-    of random numbers, from which come its noise, its floor of error and its sampler's seed.
+    of random numbers, from which come its noise, its roughness or floor, and its sampler's seed.
     """
-    expected = forecaster.picks(design)
-    survey = _set_up_survey(forecaster, design, expected)
-    grounds = forecaster.grounds
-    estimates = np.full((surveys, len(grounds.names)), np.nan)
+    fit = forecaster.fit_of(design)
+    survey = RepeatedSurvey.of(forecaster, design, fit)
+    invert = _fit_wavefield if fit == "wavefield" else partial(_fit_picks, design)
+    estimates = np.full((surveys, len(forecaster.grounds.names)), np.nan)
     stated_sd = np.full_like(estimates, np.nan)
     doubted = 0
     for index, rng in enumerate(np.random.default_rng(settings.seed).spawn(surveys)):
         progress("Checking by simulation", index / surveys)
-        record = survey.record(rng)
         try:
-            curve = _add_floor(survey.curve(record), expected, forecaster.floor, rng)
-            # This is `invert` without the work for its report, which would outlast the rest.
-            model = layered_model(curve, grounds.prior, grounds.layers)
-            reseeded = replace(settings, seed=int(rng.integers(2**31)))
-            posterior = compare_models([model], reseeded).best
+            sites, is_doubted = invert(forecaster, survey, settings, rng)
         except (InputError, ImpossibleError):
             continue  # the survey's row stays NaN, and is counted as a failure
-        first_run = posterior.target.values(posterior.x[0])
-        draws = quantities(GroundParameters.from_sites(first_run).vector())
+        draws = quantities(GroundParameters.from_sites(sites).vector())
         estimates[index] = np.median(draws, axis=0)
         stated_sd[index] = draws.std(axis=0)
-        if posterior.failure:
-            doubted += 1
+        doubted += is_doubted
+
+    errors = forecaster.errors(design)
     return ForecastCheck(
         method=settings.method,
         doubted=doubted,
         truth=forecaster.values[0],
-        forecast=forecaster.errors(design).scatter[0, 0],
+        forecast=(errors.stated if fit == "wavefield" else errors.scatter)[0, 0],
         estimates=estimates,
         stated_sd=stated_sd,
+        fit=fit,
     )
 
 
-def _set_up_survey(
-    forecaster: Forecaster, design: CandidateDesigns, expected: ExpectedPicks
-) -> _RepeatedSurvey:
-    """Record the typical ground as slowly and as briefly as the source and the picks allow."""
-    wavelet = forecaster.wavelets[design.wavelet[0]]
-    acquisition = replace(forecaster.acquisition, wavelet=wavelet)
-    ground = as_ground(forecaster.typical_ground.vector)
-    offsets = design.offset[0] + design.spacing[0] * np.arange(design.geophones[0])
-    components = str(design.components[0])
-    low, high = FREQUENCY[expected.has_velocity[0]][[0, -1]]
-
-    least_rate = max(2 * wavelet.highest, _FREQUENCY_HEADROOM * high / HIGHEST_IN_RATES)
-    sample_rate = _SAMPLE_RATE_STEP * np.ceil(least_rate / _SAMPLE_RATE_STEP)
-    seconds = max(acquisition.record_seconds(ground, offsets[-1]), np.ceil(_MIN_PERIODS / low))
-    samples = round(sample_rate * seconds)
-    return _RepeatedSurvey(
-        acquisition=acquisition,
-        offsets=offsets,
-        components=components,
-        stacks=int(design.stacks[0]),
-        band=(low, high),
-        sample_rate=sample_rate,
-        clean=acquisition.clean_traces(ground, offsets, components, samples, sample_rate),
+def _fit_wavefield(
+    forecaster: Forecaster,
+    survey: RepeatedSurvey,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
+) -> tuple[Values, bool]:
+    """The draws of `masw` on one new record, and whether they are in doubt."""
+    result = masw(
+        survey.record(rng),
+        model=forecaster.grounds.prior,
+        sweep=survey.pilot,
+        method=settings.method,
+        seed=int(rng.integers(2**31)),
     )
+    fell_back = any(notice.code == "fitted-picks" for notice in result.warnings)
+    sites = {name: np.concatenate(each) for name, each in result.analysis.pooled_sites.items()}
+    return sites, fell_back or not result.converged
+
+
+def _fit_picks(
+    design: CandidateDesigns,
+    forecaster: Forecaster,
+    survey: RepeatedSurvey,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
+) -> tuple[Values, bool]:
+    """The same for the velocities and any ellipticities that `pick` finds in the expected band."""
+    low, high = survey.band
+    picks = pick(
+        survey.record(rng), band=(_JUST_BELOW * low, _JUST_ABOVE * high), sweep=survey.pilot
+    )
+    curve = join([picks.curve, picks.ellipticity] if picks.ellipticity else [picks.curve])
+    curve = _add_floor(curve, forecaster.picks(design), forecaster.floor, rng)
+    # This is `invert` without the work for its report, which would outlast the rest.
+    model = layered_model(curve, forecaster.grounds.prior, forecaster.grounds.layers)
+    posterior = compare_models([model], replace(settings, seed=int(rng.integers(2**31)))).best
+    return posterior.target.values(posterior.x[0]), bool(posterior.failure)
 
 
 def _add_floor(

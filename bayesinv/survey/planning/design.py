@@ -11,7 +11,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
-from bayesinv.inference.settings import SamplerSettings
+from bayesinv.inference.settings import SamplerSettings, check_fit
 from bayesinv.io.output.folder import InputFile
 from bayesinv.io.records.noise import write_noise
 from bayesinv.io.tables.writer import write_table
@@ -31,6 +31,7 @@ from bayesinv.survey.planning.plan import SurveyPlan
 from bayesinv.survey.planning.search import search_designs, unmet_notices
 from bayesinv.survey.planning.summary import check_columns, design_columns, plan_summary
 from bayesinv.survey.planning.warnings import plan_notices
+from bayesinv.survey.planning.wavefield import search_for_wavefield
 from bayesinv.survey.report import pages, plots
 from bayesinv.survey.report.noise import noise_summary
 from bayesinv.waves.wavelets import make_wavelet
@@ -82,6 +83,7 @@ def design(
     target: str | Sequence[str] | None = None,
     *,
     model: Prior | str | Path | None = None,
+    fit: str = "wavefield",
     geophones: int | Sequence[int] | None = None,
     spacing: float | Sequence[float] | None = None,
     offset: float | Sequence[float] | None = None,
@@ -109,8 +111,8 @@ def design(
 ) -> Design:
     """Forecast the errors that a survey would leave, or find the cheapest survey for a target.
 
-    The forecast is the posterior of the fundamental mode's picks, with the curves linearised about
-    the ground. See docs/survey.md.
+    The forecast is the posterior of `masw` for the ground's layers, linearised about the ground.
+    See docs/survey.md.
 
     Parameters
     ----------
@@ -121,6 +123,8 @@ def design(
         several.
     model
         With a fixed ground, the prior under which the survey will be inverted.
+    fit
+        "wavefield" or "picks", as in `masw`. The forecast for picks is far quicker.
     geophones, spacing, offset, stacks
         Each is one value, or a list to choose from; distances are in m. Those left out are
         searched if there is a target, and otherwise are as in `simulate`.
@@ -134,16 +138,16 @@ def design(
         The geophones and the site, as in `simulate`. The noise may not be 0.
     floor
         The error of a velocity that stacking cannot remove, as a share of it. The errors of the
-        near field and of ellipticity scale with it.
+        near field and of ellipticity scale with it, and so does the roughness of a wavefield.
     setup_time, shot_time
         The time for each geophone, and for each blow or sweep, s.
     check
-        How many surveys to simulate, pick and invert as a test of the forecast. Each takes about
-        a second.
+        How many surveys to simulate and invert as a test of the forecast. Each takes several
+        seconds, or about one for picks.
     check_method
         Of those inversions. "auto" is surer where the problem is not linear, and far slower.
     seed
-        Of the prior's draws, the test of linearity and the check.
+        Of the prior's draws, the rough sites, the test of linearity and the check.
     progress
         Called with a stage's name and the share of it that is done.
 
@@ -153,6 +157,7 @@ def design(
         If an argument is out of range or not understood. A target that cannot be met is no error:
         the result has the nearest design, and a warning.
     """
+    check_fit(fit)
     sampler = SamplerSettings(check_method, seed)
     if check:
         check_count(check, "--check", MIN_SURVEYS, MAX_SURVEYS)
@@ -180,7 +185,10 @@ def design(
     grounds, ground_notices = expected_grounds(ground, model, rng)
     goals = parse_goals(target, grounds.names)
     forecaster = Forecaster(grounds, acquisition, choices.wavelets, floor)
-    search = search_designs(forecaster, choices, goals, pace)
+    if fit == "wavefield":
+        forecaster, search = search_for_wavefield(forecaster, choices, goals, pace, seed, progress)
+    else:
+        search = search_designs(forecaster, choices, goals, pace)
 
     chosen = search.designs[search.best]
     checked = None
@@ -196,6 +204,7 @@ def design(
         "target": ",".join(goal.text for goal in goals) or None,
         **acquisition.settings,
         "noise_gain": noise_gain,
+        "fit": fit,
         "floor": floor,
         "setup_time": pace.setup_time,
         "shot_time": pace.shot_time,

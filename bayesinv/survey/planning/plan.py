@@ -50,6 +50,11 @@ class SurveyPlan:
         return self.search.designs[self.search.best]
 
     @property
+    def fit(self) -> str:
+        """What is forecast for it: "wavefield" or "picks"."""
+        return self.forecaster.fit_of(self.design)
+
+    @property
     def horizontal(self) -> bool:
         """Whether the design has radial geophones."""
         return bool(self.design.horizontal[0])
@@ -162,11 +167,10 @@ class SurveyPlan:
 
     @cached_property
     def off_forecast(self) -> list[str]:
-        """The judged quantities whose scatter in the check is not as forecast, or is unknown."""
+        """The judged quantities whose errors in the check are not as forecast, or are unknown."""
         if self.check is None:
             return []
-        agrees = np.abs(self.check.ratio - 1) <= self.check.tolerance
-        return [name for name, index in self.judged.items() if not agrees[index]]
+        return [name for name, index in self.judged.items() if not self.check.agrees[index]]
 
     @cached_property
     def biased(self) -> list[str]:

@@ -15,6 +15,7 @@ def plan_summary(plan: SurveyPlan) -> dict[str, Any]:
     """The keys of summary.json that describe the chosen design; see docs/survey.md."""
     forecast = {name: _quantity_summary(plan, index) for name, index in plan.reported.items()}
     return {
+        "fit": plan.fit,
         "design": _design_summary(plan),
         "target": _target_summary(plan) if plan.goals else None,
         "forecast": forecast,

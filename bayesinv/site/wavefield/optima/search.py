@@ -8,30 +8,37 @@ import numpy as np
 from bayesinv.core.curve import Curve
 from bayesinv.core.messages import Progress
 from bayesinv.core.prior import Prior
-from bayesinv.inference.gauss_newton.sampler import WeighedOptimum, evidence_offset
+from bayesinv.core.units import percent
+from bayesinv.inference.gauss_newton.sampler import WeighedOptimum
 from bayesinv.inference.gauss_newton.search import (
     BasinHopping,
-    bagged_log_evidences,
-    descend,
     descend_all,
     distinct,
-    laplace_log_evidence,
 )
-from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget, PriorMap
+from bayesinv.inference.gauss_newton.structure import PriorMap
 from bayesinv.inference.least_squares import Optimum
 from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
 from bayesinv.layered.space import layer_counts, make_space
-from bayesinv.layered.thin.prior import INTERFACE_LATENT, ThinLayers
+from bayesinv.layered.thin.prior import ThinLayers
 from bayesinv.site.starts import Branch, ThinStarts, branches_of
 from bayesinv.site.wavefield.calibration import WavefieldFit
 from bayesinv.site.wavefield.disturbances import Disturbances
-from bayesinv.site.wavefield.ground import WavefieldPrior, as_layers
-from bayesinv.site.wavefield.likelihood import JointMisfit, WavefieldLikelihood
-from bayesinv.site.wavefield.matching import matching_starts
-from bayesinv.site.wavefield.model import WavefieldModel
+from bayesinv.site.wavefield.ground import WavefieldPrior
+from bayesinv.site.wavefield.likelihood import JointMisfit
 from bayesinv.site.wavefield.noise import search_noise
 from bayesinv.site.wavefield.observations import Observations, UnsuitableRecordsError
+from bayesinv.site.wavefield.optima.matching import matching_starts
+from bayesinv.site.wavefield.optima.rivals import (
+    FINAL_STEPS,
+    FINAL_TOLERANCE,
+    Rival,
+    bagged,
+    peak_of,
+    plausible_water_tables,
+    rivals_of,
+)
 from bayesinv.site.wavefield.response import Response
+from bayesinv.site.wavefield.scope import FitScope
 
 # The first grid allows for waves this much slower than the slowest picks.
 _FIRST_POLE_MARGIN = 1.6
@@ -44,23 +51,9 @@ _ROUGH_STRIDE = 2
 _FIRST_HOPPING = BasinHopping(rounds=3, trial_steps=4, finalists=3, steps=8, tolerance=0.2)
 _SECOND_HOPPING = BasinHopping(rounds=2, trial_steps=3, finalists=4, steps=10, least_gain=3.0)
 _CALIBRATION_ROUNDS = 2
-# A final descent takes this many steps at most, to this tolerance.
-_FINAL_STEPS = 20
-_FINAL_TOLERANCE = 0.02
 # So many of the best optima are carried to the final errors and weighed, and so many are sampled.
 _CANDIDATES = 6
 _MAX_RIVALS = 4
-# On rough records the evidence favours a shallow water table, which predicts no leaky P waves and
-# so has fewer properties to tune. A rival that fits within this much is therefore not ruled out.
-_PLAUSIBLE_COST = 5.0
-# The band holds about this many parts whose errors are independent.
-_EVIDENCE_BANDS = 14
-# A rival must explain this share of what the best explains. One that explains little predicts a
-# weak wave, so its curvature is low and its evidence high; but the errors were not inferred for it.
-_MIN_RIVAL_EXPLAINED = 0.7
-# The ground under the line differs from what the waves see by this share of its lateral change. It
-# is small, since only the line's ends lie beyond the geophones.
-_LINE_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +78,13 @@ class Optima:
     water_tables: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class _Rival:
-    prior: WavefieldPrior
-    fit: WavefieldFit
-    log_evidence: float
-
-
 def find_optima(
-    observations: Observations, picks: Curve, prior: Prior, seed: int, progress: Progress
+    observations: Observations,
+    picks: Curve,
+    prior: Prior,
+    seed: int,
+    progress: Progress,
+    scope: FitScope,
 ) -> Optima:
     """Search over thin layers, and from their answer over any that the prior asks for instead."""
     rng = np.random.default_rng(seed)
@@ -101,7 +92,7 @@ def find_optima(
     wavelength = branches[0].wavelength
     layers = ThinLayers.for_wavelengths(wavelength.min(), wavelength.max(), prior.water_table)
     thin = WavefieldPrior(layers, np.zeros(()), np.ones(()), prior.damping)
-    starts = ThinStarts(PriorMap(thin, thin.unseen), layers, branches)
+    starts = ThinStarts(PriorMap(thin, thin.unseen), layers, branches, scope.nearby)
 
     progress("Searching", 0.0)
     fit, optima = _plain_search(observations, starts)
@@ -109,25 +100,23 @@ def find_optima(
     fit = fit.regridded().calibrated(_CALIBRATION_ROUNDS, rng)
     progress("Searching for rivals", 0.0)
     fit, optima = _calibrated_search(fit, optima, starts, rng)
+    change = fit.joint.disturbances.greatest_lateral_sd
+    if change > scope.max_lateral_change:
+        raise UnsuitableRecordsError(
+            f"velocities change by about {percent(change)} between the source and the last geophone"
+        )
     thin_unexplained = float(np.nanmedian(fit.unexplained))
 
     if prior.leaves_layers_open:
-        rivals = _rivals(thin, fit, optima, rng)
+        rivals = rivals_of(thin, fit, optima, rng)
     else:
         progress("Fitting the model file's layers", 0.0)
         rivals = _thick_rivals(fit, picks, prior, branches[0], rng)
-    rivals = sorted(_bagged(rivals, rng), key=lambda rival: -rival.log_evidence)
+    rivals = sorted(bagged(rivals, rng), key=lambda rival: -rival.log_evidence)
     shares = probabilities([rival.log_evidence for rival in rivals])
     kept = [rival for rival, share in zip(rivals, shares, strict=True) if share >= NEGLIGIBLE]
-    peaks = [_peak(rival) for rival in kept[:_MAX_RIVALS]]
-    return Optima(peaks, kept[0].fit, thin_unexplained, _plausible_water_tables(rivals))
-
-
-def _plausible_water_tables(rivals: list[_Rival]) -> np.ndarray:
-    """Of the rivals whose cost is within `_PLAUSIBLE_COST` of the first one's, or below it."""
-    limit = rivals[0].fit.optimum.expansion.cost + _PLAUSIBLE_COST
-    sites = [rival.fit.sites for rival in rivals if rival.fit.optimum.expansion.cost < limit]
-    return np.array([each["water_table"] for each in sites if "water_table" in each])
+    peaks = [peak_of(rival, scope.line_share) for rival in kept[:_MAX_RIVALS]]
+    return Optima(peaks, kept[0].fit, thin_unexplained, plausible_water_tables(rivals))
 
 
 def _plain_search(
@@ -150,8 +139,11 @@ def _plain_search(
         points = [optimum.x for optimum in optima]
     if not optima or not used.any():
         raise UnsuitableRecordsError("no trace lies within a dozen wavelengths of its source")
-    vary = partial(starts.variations, partial(rough.posterior_cost, starts.prior))
-    optima = _FIRST_HOPPING.search(expand, optima, vary)
+    if starts.nearby:
+        optima = distinct(optima)  # those grounds have been varied already
+    else:
+        vary = partial(starts.variations, partial(rough.posterior_cost, starts.prior))
+        optima = _FIRST_HOPPING.search(expand, optima, vary)
     return WavefieldFit(starts.prior, joint, optima[0], wavenumber), optima
 
 
@@ -169,7 +161,7 @@ def _calibrated_search(
     fit = replace(fit, optimum=optima[0])
     if has_moved:
         fit = fit.regridded().calibrated(_CALIBRATION_ROUNDS, rng)
-    fit = fit.calibrated(1, rng).refitted(steps=_FINAL_STEPS, tolerance=_FINAL_TOLERANCE)
+    fit = fit.calibrated(1, rng).refitted(steps=FINAL_STEPS, tolerance=FINAL_TOLERANCE)
     return fit, distinct([fit.optimum, *_carried_over(fit, optima[1:_CANDIDATES])])
 
 
@@ -179,34 +171,9 @@ def _carried_over(fit: WavefieldFit, optima: list[Optimum]) -> list[Optimum]:
     return descend_all(fit.expand, points, _SECOND_HOPPING.steps, _SECOND_HOPPING.tolerance)
 
 
-def _rivals(
-    prior: WavefieldPrior, fit: WavefieldFit, optima: list[Optimum], rng: np.random.Generator
-) -> list[_Rival]:
-    """Optima of the fit's posterior, with their evidence."""
-    offset = evidence_offset(fit.prior.target, fit.prior.seen, rng)
-    offset += fit.joint.noise.log_scale.sum() - len(fit.latents) * np.log(2 * np.pi) / 2
-    fits = [replace(fit, optimum=optimum) for optimum in optima]
-    explained = [1 - np.nanmedian(each.unexplained) for each in fits]
-    return [
-        _Rival(prior, each, laplace_log_evidence(each.optimum) + offset)
-        for each, share in zip(fits, explained, strict=True)
-        if share >= _MIN_RIVAL_EXPLAINED * max(explained)
-    ]
-
-
-def _bagged(rivals: list[_Rival], rng: np.random.Generator) -> list[_Rival]:
-    """With evidences that allow for the chance of which frequencies favour which."""
-    costs = [
-        [band.sum() for band in np.array_split(rival.fit.cost, _EVIDENCE_BANDS)] for rival in rivals
-    ]
-    plain = np.array([rival.log_evidence for rival in rivals])
-    pairs = zip(rivals, bagged_log_evidences(plain, np.array(costs), rng).tolist(), strict=True)
-    return [replace(rival, log_evidence=log_evidence) for rival, log_evidence in pairs]
-
-
 def _thick_rivals(
     thin: WavefieldFit, picks: Curve, prior: Prior, slowest: Branch, rng: np.random.Generator
-) -> list[_Rival]:
+) -> list[Rival]:
     """The optima of each layer count, under errors that are inferred anew for the best of them."""
     counts = layer_counts(prior)
     searched = []
@@ -218,7 +185,7 @@ def _thick_rivals(
         grounds = matching_starts(prior_map, thin.parameters, deepest, rng)
         points = [np.concatenate([ground, thin.latents]) for ground in grounds]
         fit = replace(thin, prior=prior_map)
-        optima = distinct(descend_all(fit.expand, points, _FINAL_STEPS, _STAGE_TOLERANCE))
+        optima = distinct(descend_all(fit.expand, points, FINAL_STEPS, _STAGE_TOLERANCE))
         if optima:
             searched.append((thick, replace(fit, optimum=optima[0]), optima))
     if not searched:
@@ -232,28 +199,6 @@ def _thick_rivals(
         grounds = [each.x[: fit.prior.size] for each in ([best.optimum] * is_best + optima)]
         points = [np.concatenate([ground, best.latents]) for ground in grounds]
         fit = replace(best, prior=fit.prior)
-        optima = distinct(descend_all(fit.expand, points, _FINAL_STEPS, _FINAL_TOLERANCE))
-        rivals += _rivals(thick, fit, optima, rng)
+        optima = distinct(descend_all(fit.expand, points, FINAL_STEPS, FINAL_TOLERANCE))
+        rivals += rivals_of(thick, fit, optima, rng)
     return rivals
-
-
-def _peak(rival: _Rival) -> WeighedOptimum:
-    """The model of the ground alone about a rival, with thin layers' interfaces held in place.
-
-    Free interfaces let the search meet a sharp contact exactly. In the sampler they would mostly
-    add curved valleys in which nothing of the ground changes.
-    """
-    fit, prior = rival.fit, rival.prior
-    layers = prior.layers
-    if isinstance(layers, ThinLayers):
-        layers = layers.with_thickness(as_layers(fit.parameters).thickness)
-    line_sd = np.asarray(_LINE_SHARE * fit.joint.disturbances.lateral_sd)
-    held = WavefieldPrior(layers, line_sd, np.zeros(()), prior.damping)
-
-    start = fit.optimum.x[: fit.prior.size][fit.prior.names != INTERFACE_LATENT]
-    likelihood = WavefieldLikelihood.about(fit.joint, fit.parameters, fit.latents)
-    target = GaussNewtonTarget(WavefieldModel(held, likelihood, start))
-    optimum = descend(target.expand, start, _FINAL_STEPS, _FINAL_TOLERANCE)
-    if optimum is None:
-        raise UnsuitableRecordsError("the response of the fitted ground is not finite")
-    return WeighedOptimum(held.count, target, optimum, rival.log_evidence)
