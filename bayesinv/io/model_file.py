@@ -63,6 +63,17 @@ def read_model(path: str | Path, kind: Callable[..., _Model]) -> _Model:
         return kind(**keys)
 
 
+def write_layer_bounds(prior: Prior, path: Path) -> None:
+    """Write the bounds of each layer of a prior with one layer count, as a model file."""
+    assert prior.layers is not None
+    tables = []
+    for layer in prior.solids(max(prior.layers)):
+        bounds = {key: value for key, value in vars(layer).items() if isinstance(value, tuple)}
+        lines = [f"{key} = [{low:.6g}, {high:.6g}]" for key, (low, high) in bounds.items()]
+        tables.append("\n".join(["[[layer]]", *lines, ""]))
+    path.write_text("\n".join(tables), encoding="utf-8")
+
+
 def read_ground(path: str | Path) -> tuple[Ground, list[Notice]]:
     """Read one layered ground.
 

@@ -42,12 +42,12 @@ def simulate(folder: Path, seed: int) -> Example:
 
 
 def design(folder: Path, seed: int) -> Example:
-    """Write two layers and a noise record, for a survey that finds the interface to 5 %."""
+    """Write two layers and a noise record, for a survey that finds the interface to 2 %."""
     write_layers(_TWO_LAYERS, folder / "two-layers.csv")
     return Example(
         inputs="two-layers.csv",
         files={"noise": _write_noise_record(folder, seed)},
-        options={"target": "depth0=5%", "noise_gain": 1, "check": 30},
+        options={"target": "depth0=2%", "noise_gain": 1, "check": 8},
         compare_with_truth=_compare_estimates,
     )
 

@@ -5,12 +5,14 @@ import re
 
 import numpy as np
 import pytest
+from numpyro import handlers
 
 import bayesinv
 from bayesinv import Curve, Ground, Prior
 from bayesinv.core.curve import UNKNOWN_MODE, join
 from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget
 from bayesinv.inference.target import Target
+from bayesinv.layered.thin.bedrock import RockPrior
 from bayesinv.layered.thin.bias import CurveBias
 from bayesinv.layered.thin.model import thin_curve_model
 from bayesinv.site.examples import as_profiles
@@ -74,6 +76,29 @@ def test_a_curve_of_any_one_family_is_fitted(options):
     column, *_ = model.likelihood.unpacked(parameters)
     ground = Ground(column.layers.thickness, *np.exp(parameters[:75]).reshape(3, -1))
     np.testing.assert_allclose(curve_of(ground, **options).value, curve.value, rtol=0.06)
+
+
+def test_curves_that_only_touch_rock_leave_room_for_it():
+    rock = Ground([9], [170, 1100], [340, 2100], [1800, 2300])
+    result = bayesinv.invert(curve_of(rock, np.geomspace(8.5, 60, 24)))
+    found = result.summary["vs_average"]["30"]
+    assert result.converged
+    assert found["q05"] < as_profiles(rock).average(30) < found["q95"]
+
+
+def test_rock_is_no_rival_where_the_curve_shows_soft_ground_at_depth():
+    soft = Ground([4, 12], [110, 140, 180], [250, 320, 400], 1700)
+    peaks = find_peaks(thin_curve_model(curve_of(soft, np.geomspace(4, 40, 24)), Prior()), seed=0)
+    assert {peak.variant for peak in peaks} == {"walk"}
+
+
+def test_the_layer_that_holds_the_rock_s_top_keeps_the_travel_time():
+    thickness, cover = np.array([2.0, 10.0]), np.full(3, 100.0)
+    rock = RockPrior(np.ones(()), np.asarray(7.0))
+    at_median = handlers.substitute(rock.sample_vs, {"rock_z": np.array([0.0, 0.0, -2.0])})
+    np.testing.assert_allclose(at_median(cover, thickness), [100, 10 / (5 / 100 + 5 / 800), 800])
+    absent = handlers.seed(RockPrior.absent(30).sample_vs, 0)
+    np.testing.assert_allclose(absent(cover, thickness), cover)
 
 
 def test_soil_on_rock_that_the_waves_only_touch_is_warned_of():

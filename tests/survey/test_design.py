@@ -1,6 +1,7 @@
 """The search against brute force, the warnings, the check by simulation, and bad input."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from bayesinv import Ground, InputError, Prior
 from bayesinv.cli import main
 from bayesinv.survey.planning.check import ForecastCheck
 
+design_for_picks = partial(bayesinv.design, fit="picks")
 LINE = {"geophones": 24, "spacing": 1.5, "offset": 15}
 
 
@@ -24,11 +26,11 @@ def test_the_search_finds_what_brute_force_does(two_layers):
         "offset": (5, 20),
         "stacks": (1, 3, 10, 30, 100),
     }
-    every = bayesinv.design(two_layers, noise=4e-5, **choices).table
+    every = design_for_picks(two_layers, noise=4e-5, **choices).table
     accurate = every["thickness[0]"] <= 0.065 * 5
     assert 0 < accurate.sum() < 30
 
-    result = bayesinv.design(two_layers, "depth[0]=6.5%", noise=4e-5, components="Z", **choices)
+    result = design_for_picks(two_layers, "depth[0]=6.5%", noise=4e-5, components="Z", **choices)
     chosen = result.summary["design"]
     assert result.summary["target"]["met"]
     assert chosen["stacks"] > 1
@@ -39,7 +41,7 @@ def test_the_search_finds_what_brute_force_does(two_layers):
 
 def test_a_narrower_sweep_is_chosen_where_it_saves_stacks(two_layers):
     vibrator = {"wavelet": "chirp", "force": 10, "band": (5, 150)}
-    result = bayesinv.design(two_layers, "vs1=10%", noise=1e-5, components="Z", **vibrator, **LINE)
+    result = design_for_picks(two_layers, "vs1=10%", noise=1e-5, components="Z", **vibrator, **LINE)
     chosen = result.summary["design"]
     table = result.table
     whole_band = (table["sweep_low"] == 5) & (table["sweep_high"] == 150)
@@ -64,7 +66,7 @@ def test_a_target_out_of_reach_is_called_so_with_its_reason(
     two_layers, tmp_path, target, options, reason
 ):
     choices = {"geophones": (24, 48), "spacing": (0.5, 1, 2), "offset": (5, 15, 30), "noise": 1e-5}
-    result = bayesinv.design(two_layers, target, **choices | options)
+    result = design_for_picks(two_layers, target, **choices | options)
     assert not result.summary["target"]["met"]
     assert result.summary["target"]["reason"] == reason
     assert "cannot be met" in result.answer()
@@ -76,23 +78,23 @@ def test_a_target_out_of_reach_is_called_so_with_its_reason(
 
 
 def test_the_report_warns_where_the_forecast_is_in_doubt(two_layers, models):
-    sound = bayesinv.design(two_layers, noise=1e-5, components="ZR", **LINE)
+    sound = design_for_picks(two_layers, noise=1e-5, components="ZR", **LINE)
     assert not warning_codes(sound) & {"nonlinear", "prior-pull", "assumed-noise", "low-floor"}
 
     # A weak contrast and a narrow band leave thickness and Vs on a curved ridge.
     short_line = {"geophones": 12, "spacing": 1, "stacks": 1}
-    weak = bayesinv.design(models / "weak-contrast.toml", "vs0=10%", noise=1e-5, **short_line)
+    weak = design_for_picks(models / "weak-contrast.toml", "vs0=10%", noise=1e-5, **short_line)
     assert "nonlinear" in warning_codes(weak)
     assert "in doubt" in weak.answer()
 
     saturated = Ground([5], [160, 260], [1500, 1600], 1900)
-    assert "prior-pull" in warning_codes(bayesinv.design(saturated, noise=1e-5, **LINE))
-    hopeful = bayesinv.design(two_layers, floor=0.001)
+    assert "prior-pull" in warning_codes(design_for_picks(saturated, noise=1e-5, **LINE))
+    hopeful = design_for_picks(two_layers, floor=0.001)
     assert {"assumed-noise", "low-floor"} <= warning_codes(hopeful)
 
 
 def test_the_command_checks_its_forecast_by_simulation(models, tmp_path, capsys):
-    survey = "--geophones 24 --spacing 2 --offset 10 --stacks 5 --noise 1e-5 --floor 1%"
+    survey = "--geophones 24 --spacing 2 --offset 10 --stacks 5 --noise 1e-5 --floor 1% --fit picks"
     options = f"--target depth0=10% {survey} --check 12".split()
     assert main(["design", str(models / "two-layers.toml"), *options, "-o", str(tmp_path)]) == 0
 
@@ -124,7 +126,7 @@ def test_the_check_objects_to_estimates_unlike_the_forecast(
         return ForecastCheck("laplace", 0, truth, forecast, estimates, stated_sd)
 
     monkeypatch.setattr("bayesinv.survey.planning.design.run_check", made_up_check)
-    result = bayesinv.design(two_layers, "vs0=5%", noise=1e-5, check=200, **LINE)
+    result = design_for_picks(two_layers, "vs0=5%", noise=1e-5, check=200, **LINE)
     assert {code for code in warning_codes(result) if code.startswith("check")} == codes
     assert result.summary["check"]["agrees"] == ("check-disagrees" not in codes)
     assert ("the check does worse" in result.answer()) == bool(codes)
@@ -143,6 +145,7 @@ def test_the_check_objects_to_estimates_unlike_the_forecast(
         ({"floor": 1}, "1 % is 0.01"),
         ({"noise": 0}, "no site is silent"),
         ({"check": 2}, "--check"),
+        ({"fit": "modes"}, "Unknown fit"),
         ({"wavelet": "chirp", "shot_time": 3}, "whole sweep"),
         ({"model": Prior(layers=(2, 4))}, "one count of layers"),
         ({"model": Prior(layers=2, vs=(100, 400))}, "leaves thickness to the data"),
@@ -150,4 +153,4 @@ def test_the_check_objects_to_estimates_unlike_the_forecast(
 )
 def test_bad_input_is_named(two_layers, options, words):
     with pytest.raises(InputError, match=words):
-        bayesinv.design(two_layers, **options)
+        design_for_picks(two_layers, **options)

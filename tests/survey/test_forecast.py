@@ -1,5 +1,7 @@
 """A design's forecast against plain algebra, closed forms and simulated records."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ from bayesinv.survey.model.picks import (
     whiten,
 )
 
+design_for_picks = partial(bayesinv.design, fit="picks")
 LINE = {"geophones": 24, "spacing": 1.5, "offset": 15}
 HALF_SPACE = Ground([], [150], [300], 1500)
 HALF_SPACE_RAYLEIGH_VELOCITY = 139.9
@@ -65,7 +68,7 @@ def test_draws_of_the_floor_have_the_dense_covariance():
 
 def test_the_errors_are_those_of_the_textbook_gaussian_posterior(two_layers):
     """The forecast caps its errors at the prior's, so their order alone would prove little."""
-    result = bayesinv.design(two_layers, noise=1e-5, components="ZR", **LINE)
+    result = design_for_picks(two_layers, noise=1e-5, components="ZR", **LINE)
     plan = result._plan
     # The default prior is uniform in ln Vs, ln thickness and Poisson's ratio, and fixes density.
     names = ["vs[0]", "vs[1]", "thickness[0]", "poisson[0]", "poisson[1]"]
@@ -87,7 +90,7 @@ def test_a_half_space_has_the_papers_error_law():
     """With two geophones δV/V = λ/(2πd·Ns) for each independent line, and those are 1 Hz apart."""
     pair = {"geophones": 2, "spacing": 1, "offset": 15, "components": "ZR"}
     vibrator = {"wavelet": "chirp", "band": (20, 90), "force": 10}
-    result = bayesinv.design(HALF_SPACE, noise=5e-7, floor=0, damping=0, **pair, **vibrator)
+    result = design_for_picks(HALF_SPACE, noise=5e-7, floor=0, damping=0, **pair, **vibrator)
     summary = result.summary
 
     low, high = summary["design"]["frequency"]
@@ -118,7 +121,7 @@ def test_signal_to_noise_is_that_of_simulated_records():
     clean = spectra(0)
     noise_about_40_hz = (spectra(2e-5) - clean)[:, 35:46]
     noise_rms = np.sqrt(np.mean(np.abs(noise_about_40_hz) ** 2))
-    ratios = bayesinv.design(HALF_SPACE, noise=2e-5, **options).summary["signal_to_noise"]
+    ratios = design_for_picks(HALF_SPACE, noise=2e-5, **options).summary["signal_to_noise"]
     channels = {"vertical_nearest": 0, "vertical_farthest": 23, "radial_farthest": 47}
     for key, channel in channels.items():
         forecast = np.interp(40, ratios["frequency"], ratios[key])
@@ -132,7 +135,7 @@ def means_of_four(values):
 
 
 def test_picks_scatter_and_state_their_errors_as_forecast(two_layers):
-    expected = bayesinv.design(two_layers, noise=2e-5, **LINE)._plan.picks
+    expected = design_for_picks(two_layers, noise=2e-5, **LINE)._plan.picks
     picked = expected.has_velocity[0]
     frequency = FREQUENCY[picked]
     repeats = LINE | {"offset": [15] * 30}
@@ -153,10 +156,10 @@ def test_picks_scatter_and_state_their_errors_as_forecast(two_layers):
 
 def test_stacks_gain_their_root_until_the_floor(two_layers):
     options = {"noise": 1e-7, "stacks": (1, 100), "components": "ZR", **LINE}
-    one, hundred = bayesinv.design(HALF_SPACE, floor=0, **options).table["vs[0]"]
+    one, hundred = design_for_picks(HALF_SPACE, floor=0, **options).table["vs[0]"]
     assert one / hundred == pytest.approx(10, rel=0.01)
 
-    one, hundred = bayesinv.design(two_layers, **options).table["vs[0]"]
+    one, hundred = design_for_picks(two_layers, **options).table["vs[0]"]
     assert one / hundred == pytest.approx(1, abs=0.01)
     # Without any picks the ratio would be 1 as well, but the error would be the prior's 64 m/s.
     assert 0.5 < hundred < 5
@@ -169,7 +172,7 @@ def test_errors_are_ordered_and_picks_keep_their_limits(seed):
     ground = Ground([rng.uniform(2, 8)], vs, vs * rng.uniform(1.7, 4, 2), 1900)
     spacing = rng.uniform(0.5, 3)
     offset = rng.uniform(2, 20)
-    summary = bayesinv.design(ground, spacing=spacing, offset=offset, noise=3e-6).summary
+    summary = design_for_picks(ground, spacing=spacing, offset=offset, noise=3e-6).summary
 
     shortest, longest = summary["design"]["wavelength"]
     assert shortest >= 2 * spacing
@@ -184,7 +187,7 @@ def test_errors_are_ordered_and_picks_keep_their_limits(seed):
 
 
 def test_vs30_is_not_known_from_shallow_waves(two_layers):
-    result = bayesinv.design(two_layers, spacing=1, offset=15, noise=1e-6)
+    result = design_for_picks(two_layers, spacing=1, offset=15, noise=1e-6)
     assert forecast_sd(result, "vs[1]") < 0.15 * 260
     assert forecast_sd(result, "vs30") > 0.2 * 235
     assert "vs30-extrapolated" in {notice.code for notice in result.warnings}
@@ -193,9 +196,9 @@ def test_vs30_is_not_known_from_shallow_waves(two_layers):
 def test_a_narrow_prior_gives_the_errors_of_its_ground(two_layers):
     layers = [{"vs": (159, 161), "thickness": (4.95, 5.05)}, {"vs": (130, 520)}]
     prior = Prior(layer=layers, poisson=0.3, density=1900)
-    default = bayesinv.design(two_layers, noise=1e-5)
-    known = bayesinv.design(two_layers, model=prior, noise=1e-5)
-    drawn = bayesinv.design(prior, noise=1e-5)
+    default = design_for_picks(two_layers, noise=1e-5)
+    known = design_for_picks(two_layers, model=prior, noise=1e-5)
+    drawn = design_for_picks(prior, noise=1e-5)
 
     prior_sd = known.summary["forecast"]["vs[0]"]["prior_sd"]
     assert prior_sd == pytest.approx(2 / np.sqrt(12), rel=0.05)
@@ -204,4 +207,4 @@ def test_a_narrow_prior_gives_the_errors_of_its_ground(two_layers):
     assert drawn.summary["forecast"]["thickness[0]"]["value"] == pytest.approx(5, abs=0.02)
     assert forecast_sd(drawn, "vs[0]") == pytest.approx(forecast_sd(known, "vs[0]"), rel=0.15)
     with pytest.raises(InputError, match=r"rules out the ground's own vs\[0\]"):
-        bayesinv.design(Ground([5], [170, 260], [318, 486], 1900), model=prior)
+        design_for_picks(Ground([5], [170, 260], [318, 486], 1900), model=prior)

@@ -86,6 +86,7 @@ def _add_target_options(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="the prior for the inversion; default: wide, about the ground",
     )
+    add("--fit", choices=("wavefield", "picks"), help="that masw will run; default: wavefield")
     add(
         "--floor",
         type=fraction,
@@ -98,7 +99,7 @@ def _add_target_options(parser: ArgumentParser) -> None:
         nargs="?",
         const=_DEFAULT_CHECK_SURVEYS,
         metavar="N",
-        help=f"simulate, pick and invert N surveys, or {_DEFAULT_CHECK_SURVEYS}",
+        help=f"simulate and invert N surveys, or {_DEFAULT_CHECK_SURVEYS}",
     )
     add("--check-method", choices=METHODS, help="of those inversions; default: laplace")
 

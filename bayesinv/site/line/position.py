@@ -24,12 +24,13 @@ from bayesinv.site.wavefield.scope import WINDOW
 
 # A window with fewer picks than this is not inverted.
 _MIN_POINTS = 6
+# If this share of the picks has a known mode, the rest are not needed. Thick layers are slow to fit
+# those, and leave them out.
+_ENOUGH_KNOWN_SHARE = 0.5
 # The count of a model file's thick layers, unless it says. The usual five take five times as long.
 _DEFAULT_LAYERS = 4
 # Their curves are thinned or padded to this many points, so all windows share one compiled model.
 _CURVE_POINTS = 24
-# With them picks of unknown mode are slow, and are left out if this share of the picks has a mode.
-_ENOUGH_KNOWN_SHARE = 0.5
 # They get this share of a single site's sampling budget.
 _EFFORT_SHARE = 0.3
 # Vs is kept at every percentile, from which the probability of soft ground can be read for any
@@ -131,12 +132,12 @@ def invert_window(
     summary: SiteSummary | None = None
     notices = list(measured.notices)
     if options.fit == "wavefield":
+        scope = replace(WINDOW, nearby=nearby)
+        if not _has_known_modes(measured.curve):
+            # Such picks are no safer than the wavefield, which at least tells the modes apart.
+            scope = replace(scope, max_lateral_change=np.inf)
         summary, wavefield_notices = try_wavefield(
-            measured,
-            options.prior,
-            options.settings,
-            options.band,
-            scope=replace(WINDOW, nearby=nearby),
+            measured, options.prior, options.settings, options.band, scope=scope
         )
         notices += wavefield_notices
     if summary is None:
@@ -179,12 +180,17 @@ def _invert_picks(
     return infer_site(models, settings.with_budget(_EFFORT_SHARE)), notices
 
 
+def _has_known_modes(curve: Curve) -> bool:
+    """Whether the picks of known mode would be enough by themselves."""
+    known = np.count_nonzero(curve.mode != UNKNOWN_MODE)
+    return bool(known >= max(_ENOUGH_KNOWN_SHARE * len(curve), _MIN_POINTS))
+
+
 def _select_picks(curve: Curve) -> tuple[Curve, list[Notice]]:
     """At most `_CURVE_POINTS` evenly spread picks, of known mode if there are enough of those."""
     notices = []
     known = curve.mode != UNKNOWN_MODE
-    enough_known = known.sum() >= max(_ENOUGH_KNOWN_SHARE * len(curve), _MIN_POINTS)
-    if enough_known and not known.all():
+    if _has_known_modes(curve) and not known.all():
         curve = curve.select(known)
         message = "Picks of unknown mode were left out. masw on these shots would use them."
         notices.append(Notice("modes-left-out", message))

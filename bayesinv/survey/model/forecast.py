@@ -28,13 +28,12 @@ from bayesinv.survey.model.designs import CandidateDesigns
 from bayesinv.survey.model.grounds import ExpectedGrounds
 from bayesinv.survey.model.parameters import (
     VS30,
-    VS30_DEPTH,
-    GroundParameters,
     as_ground,
     is_poisson,
     quantities,
 )
 from bayesinv.survey.model.picks import FREQUENCY, ExpectedPicks, whiten
+from bayesinv.survey.model.unseen import variance_under_bounds, variance_under_thin_layers
 from bayesinv.waves.curves import ellipticity, phase_velocity
 from bayesinv.waves.wavelets import Wavelet
 
@@ -104,11 +103,14 @@ class WavefieldGain(NamedTuple):
     ----------
     ratios
         Of shape (2, quantity): without radial geophones, and with them.
+    depth_ratio
+        For those two, the depth that the wavefield reaches over that which the picks do.
     is_fitted
-        For those two, whether the wavefield could be fitted. If not, the ratios are 1.
+        Likewise, whether the wavefield could be fitted. If not, the ratios are 1.
     """
 
     ratios: LinearVariances
+    depth_ratio: np.ndarray
     is_fitted: np.ndarray
 
     def applies_to(self, designs: CandidateDesigns) -> np.ndarray:
@@ -194,6 +196,22 @@ class Forecaster:
         changed = replace(self, gain=gain)
         vars(changed)["linearised"] = self.linearised
         return changed
+
+    def takes_vs30_from_thin_layers(self, designs: CandidateDesigns) -> np.ndarray:
+        """Whether each design's Vs30 is forecast as `masw` gives it without a model file."""
+        if self.gain is None or not self.grounds.is_assumed:
+            return np.zeros(len(designs), bool)
+        return self.gain.applies_to(designs)
+
+    def depth_reached(
+        self, ground: LinearisedGround, designs: CandidateDesigns, picks: ExpectedPicks
+    ) -> np.ndarray:
+        """By the fit of each design, m."""
+        depth = ground.depth_reached(picks)
+        if self.gain is None:
+            return depth
+        ratio = self.gain.depth_ratio[designs.horizontal.astype(int)]
+        return depth * np.where(self.gain.applies_to(designs), ratio, 1)
 
     def fit_of(self, design: CandidateDesigns) -> str:
         """What is forecast for one design: "wavefield" or "picks"."""
@@ -298,8 +316,14 @@ class Forecaster:
             linear = LinearVariances(
                 *np.where(has_picks, self.gain.applied(linear, designs), linear)
             )
+        depth = self.depth_reached(ground, designs, picks)
+        is_thin = self.takes_vs30_from_thin_layers(designs)
         unseen_variance = np.zeros_like(linear.stated)
-        unseen_variance[:, VS30] = self._unseen_vs30_variance(ground, picks)
+        unseen_variance[:, VS30] = np.where(
+            is_thin,
+            variance_under_thin_layers(ground.vector, depth),
+            variance_under_bounds(ground.vector, self.grounds.covariance, depth),
+        )
         variances = ForecastErrors(
             marginal=np.minimum(linear.stated + unseen_variance, prior_variance),
             conditional=linear.conditional,
@@ -319,18 +343,3 @@ class Forecaster:
         variance = np.full((len(fisher), len(ground.quantity_jacobian)), np.nan)
         variance[:, : len(prior)] = to_si**2 * prior / (1 + prior * information)
         return variance
-
-    def _unseen_vs30_variance(self, ground: LinearisedGround, picks: ExpectedPicks) -> np.ndarray:
-        """For each design, the variance of Vs30 from ground that its waves do not reach.
-
-        A model's last layers reach down for ever, so shallow waves would seem to fix them. Here
-        the part of each layer below the waves' reach keeps the prior's variance of ln Vs. If a
-        shear wave takes the time t to cross that part, ∂Vs30/∂ln Vs = t · Vs30² / 30 m.
-        """
-        layers = GroundParameters.from_vector(ground.vector)
-        boundaries = np.minimum([0, *np.cumsum(layers.thickness), np.inf], VS30_DEPTH)
-        unseen_boundaries = np.clip(boundaries, ground.depth_reached(picks)[:, None], None)
-        travel_times = np.diff(unseen_boundaries, axis=1) / layers.vs
-        log_vs_variance = np.diag(self.grounds.covariance)[: len(layers.vs)]
-        vs30 = quantities(ground.vector)[VS30]
-        return (vs30**2 / VS30_DEPTH) ** 2 * (travel_times**2 @ log_vs_variance)

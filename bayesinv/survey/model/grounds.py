@@ -56,12 +56,15 @@ class ExpectedGrounds:
         Under which the survey will be inverted.
     mean, covariance
         Of that prior's vectors. The forecast takes it to be the Gaussian with these moments.
+    is_assumed
+        Whether the user gave no prior, and so will take Vs30 from thin layers.
     """
 
     vectors: np.ndarray
     prior: Prior
     mean: np.ndarray
     covariance: np.ndarray
+    is_assumed: bool = False
 
     @property
     def layers(self) -> int:
@@ -218,6 +221,7 @@ def _under_default_prior(vector: np.ndarray) -> ExpectedGrounds:
         prior=Prior(layer=layers),
         mean=(low + high) / 2,
         covariance=np.diag(uniform_variance),
+        is_assumed=True,
     )
 
 

@@ -18,6 +18,8 @@ _GROUNDS_TESTED = 5
 _POISSON_LIMITS = (-0.9, 0.4999)
 # If a greater share of the trial grounds lose the mode, the problem counts as wholly nonlinear.
 _MAX_LOST_SHARE = 0.5
+# A wavefield needs no guided mode, so there that counts as this.
+_MAX_FINITE = 3.0
 
 
 def nonlinearity(
@@ -28,11 +30,18 @@ def nonlinearity(
     Trial grounds are drawn from the forecast posterior of the one `design`. What their true curves
     have beyond the linear ones is inverted as if it were data, and the result is the root mean
     square of the shifts that this gives. For a prior it is the median over a few of its grounds.
+
+    The shifts go as the square of the errors. So for a wavefield, the result is that of the picks
+    times the ratio of its error to theirs.
     """
     grounds = forecaster.linearised
     tested = np.unique(np.linspace(0, len(grounds) - 1, _GROUNDS_TESTED).round().astype(int))
     by_ground = [_nonlinearity_on(grounds[index], forecaster, design, rng) for index in tested]
-    return np.median(by_ground, axis=0)
+    of_picks = np.median(by_ground, axis=0)
+    if forecaster.gain is None or forecaster.fit_of(design) == "picks":
+        return of_picks
+    ratio = np.sqrt(forecaster.gain.ratios.stated[int(design.horizontal[0])])
+    return np.where(np.isfinite(of_picks), of_picks, _MAX_FINITE) * ratio
 
 
 def _nonlinearity_on(

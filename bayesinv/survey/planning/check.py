@@ -12,12 +12,13 @@ from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.inference.target import Values
 from bayesinv.layered.model import layered_model
+from bayesinv.layered.profile import Profiles
 from bayesinv.processing.dispersion.errors import FLOOR
 from bayesinv.site.masw import masw
 from bayesinv.site.measure.picks import pick
 from bayesinv.survey.model.designs import CandidateDesigns
 from bayesinv.survey.model.forecast import Forecaster
-from bayesinv.survey.model.parameters import GroundParameters, quantities
+from bayesinv.survey.model.parameters import VS30, VS30_DEPTH, GroundParameters, quantities
 from bayesinv.survey.model.picks import ELLIPTICITY, FREQUENCY, VELOCITY, ExpectedPicks, draw_floor
 from bayesinv.survey.planning.repeats import RepeatedSurvey
 
@@ -153,35 +154,42 @@ def run_check(
     surveys: int,
     settings: SamplerSettings,
     progress: Progress,
+    wants_vs30: bool,
 ) -> ForecastCheck:
     """Simulate and invert one design `surveys` times, by the fit that was forecast for it.
 
     The design must be expected to give picks. The seed of `settings` gives every survey a stream
     of random numbers, from which come its noise, its roughness or floor, and its sampler's seed.
+    A Vs30 from thin layers takes a fit of its own, which is only run if the user `wants_vs30`.
     """
     fit = forecaster.fit_of(design)
     survey = RepeatedSurvey.of(forecaster, design, fit)
-    invert = _fit_wavefield if fit == "wavefield" else partial(_fit_picks, design)
+    has_thin_fit = wants_vs30 and forecaster.takes_vs30_from_thin_layers(design)[0]
+    invert = (
+        partial(_fit_wavefield, has_thin_fit) if fit == "wavefield" else partial(_fit_picks, design)
+    )
     estimates = np.full((surveys, len(forecaster.grounds.names)), np.nan)
     stated_sd = np.full_like(estimates, np.nan)
     doubted = 0
     for index, rng in enumerate(np.random.default_rng(settings.seed).spawn(surveys)):
         progress("Checking by simulation", index / surveys)
         try:
-            sites, is_doubted = invert(forecaster, survey, settings, rng)
+            draws, is_doubted = invert(forecaster, survey, settings, rng)
         except (InputError, ImpossibleError):
             continue  # the survey's row stays NaN, and is counted as a failure
-        draws = quantities(GroundParameters.from_sites(sites).vector())
         estimates[index] = np.median(draws, axis=0)
         stated_sd[index] = draws.std(axis=0)
         doubted += is_doubted
 
     errors = forecaster.errors(design)
+    forecast = (errors.stated if fit == "wavefield" else errors.scatter)[0, 0]
+    if has_thin_fit:
+        forecast[VS30] = errors.marginal[0, 0, VS30]
     return ForecastCheck(
         method=settings.method,
         doubted=doubted,
         truth=forecaster.values[0],
-        forecast=(errors.stated if fit == "wavefield" else errors.scatter)[0, 0],
+        forecast=forecast,
         estimates=estimates,
         stated_sd=stated_sd,
         fit=fit,
@@ -189,22 +197,30 @@ def run_check(
 
 
 def _fit_wavefield(
+    has_thin_fit: bool,
     forecaster: Forecaster,
     survey: RepeatedSurvey,
     settings: SamplerSettings,
     rng: np.random.Generator,
-) -> tuple[Values, bool]:
-    """The draws of `masw` on one new record, and whether they are in doubt."""
-    result = masw(
-        survey.record(rng),
-        model=forecaster.grounds.prior,
-        sweep=survey.pilot,
-        method=settings.method,
-        seed=int(rng.integers(2**31)),
-    )
-    fell_back = any(notice.code == "fitted-picks" for notice in result.warnings)
-    sites = {name: np.concatenate(each) for name, each in result.analysis.pooled_sites.items()}
-    return sites, fell_back or not result.converged
+) -> tuple[np.ndarray, bool]:
+    """Draws of the quantities from `masw` on one new record, and whether they are in doubt."""
+    record, seed = survey.record(rng), int(rng.integers(2**31))
+    fit = partial(masw, record, sweep=survey.pilot, method=settings.method, seed=seed)
+    results = [fit(model=forecaster.grounds.prior)]
+    sites = results[0].analysis.pooled_sites
+    draws = _quantities({name: np.concatenate(values) for name, values in sites.items()})
+    if has_thin_fit:
+        # Laplace's Gaussian lacks the heavy tails of thin layers, and reads this error a fifth low.
+        results.append(fit(method="auto"))
+        grounds = results[-1].grounds
+        vs30 = Profiles(np.asarray(grounds.thickness), np.asarray(grounds.vs)).average(VS30_DEPTH)
+        draws[:, VS30] = np.resize(vs30, len(draws))
+    doubts = {notice.code for result in results for notice in result.warnings}
+    return draws, bool(doubts & {"fitted-picks", "not-converged"})
+
+
+def _quantities(sites: Values) -> np.ndarray:
+    return quantities(GroundParameters.from_sites(sites).vector())
 
 
 def _fit_picks(
@@ -213,7 +229,7 @@ def _fit_picks(
     survey: RepeatedSurvey,
     settings: SamplerSettings,
     rng: np.random.Generator,
-) -> tuple[Values, bool]:
+) -> tuple[np.ndarray, bool]:
     """The same for the velocities and any ellipticities that `pick` finds in the expected band."""
     low, high = survey.band
     picks = pick(
@@ -224,7 +240,7 @@ def _fit_picks(
     # This is `invert` without the work for its report, which would outlast the rest.
     model = layered_model(curve, forecaster.grounds.prior, forecaster.grounds.layers)
     posterior = compare_models([model], replace(settings, seed=int(rng.integers(2**31)))).best
-    return posterior.target.values(posterior.x[0]), bool(posterior.failure)
+    return _quantities(posterior.target.values(posterior.x[0])), bool(posterior.failure)
 
 
 def _add_floor(

@@ -12,6 +12,7 @@ from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import Units
 from bayesinv.inference.settings import SamplerSettings, check_fit
+from bayesinv.io.model_file import write_layer_bounds
 from bayesinv.io.output.folder import InputFile
 from bayesinv.io.records.noise import write_noise
 from bayesinv.io.tables.writer import write_table
@@ -73,6 +74,8 @@ class Design(Result):
         write_table(folder / "designs.csv", self.table)
         if plan.check is not None:
             write_table(folder / "check.csv", check_columns(plan, plan.check))
+        if plan.forecaster.grounds.is_assumed:
+            write_layer_bounds(plan.forecaster.grounds.prior, folder / "model.toml")
         noise = plan.forecaster.acquisition.noise
         if noise.record is not None:
             write_noise(noise.spectrum, folder / "noise.csv")
@@ -193,12 +196,15 @@ def design(
     chosen = search.designs[search.best]
     checked = None
     if check and forecaster.picks(chosen).has_velocity.any():
-        checked = run_check(forecaster, chosen, check, sampler, progress)
+        wants_vs30 = not goals or any(goal.name == "vs30" for goal in goals)
+        checked = run_check(forecaster, chosen, check, sampler, progress, wants_vs30)
     plan = SurveyPlan(
         forecaster, goals, search, pace, nonlinearity(forecaster, chosen, rng), checked
     )
 
-    notices = unmet_notices(search, choices) + plan_notices(plan, noise_given=noise is not None)
+    notices = unmet_notices(search, choices) + plan_notices(
+        plan, fit, noise_given=noise is not None
+    )
     notices += ground_notices + noise_notices
     settings = {
         "target": ",".join(goal.text for goal in goals) or None,

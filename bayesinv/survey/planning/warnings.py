@@ -9,6 +9,7 @@ from bayesinv.core.units import notice_in_units, number
 from bayesinv.processing.dispersion.errors import FLOOR
 from bayesinv.processing.dispersion.peaks import CHANNELS_PER_WAVE
 from bayesinv.survey.forward.noise import DEFAULT_NOISE_LEVEL
+from bayesinv.survey.model.forecast import MIN_WAVEFIELD_GEOPHONES
 from bayesinv.survey.model.parameters import VS30
 from bayesinv.survey.model.picks import FREQUENCY, PickLimit
 from bayesinv.survey.planning.check import ForecastCheck
@@ -20,17 +21,25 @@ _MAX_NOISE_EXTRAPOLATION = 1.25
 _MAX_HIGHER_MODE_PICKS = 2
 # Vs30 counts as extrapolated if ground below the waves' reach gives this share of its error.
 _MAX_UNSEEN_SHARE = 0.5
+# For a wavefield it must also be over this share of Vs30, which thin layers leave at any reach.
+_MAX_RESOLVED_VS30_SD = 0.03
 # This share of the check's inversions may be in doubt without a warning.
 _MAX_DOUBTED_SHARE = 0.1
 
 
-def plan_notices(plan: SurveyPlan, *, noise_given: bool) -> list[Notice]:
+def plan_notices(plan: SurveyPlan, asked_fit: str, *, noise_given: bool) -> list[Notice]:
     """The warnings about a plan, and then the notes on what was assumed."""
     notices = [
         *_pick_warnings(plan),
         *_forecast_warnings(plan),
         *_assumption_warnings(plan, noise_given),
     ]
+    if plan.fit != asked_fit and plan.picked.any():
+        message = (
+            "The forecast is for picks. `bayesinv masw` would not fit this line's wavefield, which "
+            f"needs {MIN_WAVEFIELD_GEOPHONES} geophones and a clear wave."
+        )
+        notices.append(Notice("fitted-picks", message, warning=False))
     if plan.check is not None:
         notices.extend(_check_warnings(plan, plan.check))
     notices.extend(_notes(plan))
@@ -105,8 +114,10 @@ def _forecast_warnings(plan: SurveyPlan) -> Iterator[Notice]:
         )
 
     extrapolated = plan.errors.unseen[VS30] > _MAX_UNSEEN_SHARE * plan.errors.marginal[VS30]
+    if plan.fit == "wavefield":
+        extrapolated &= plan.errors.unseen[VS30] > _MAX_RESOLVED_VS30_SD * forecaster.medians[VS30]
     if plan.picked.any() and extrapolated:
-        (depth,) = forecaster.typical_ground.depth_reached(plan.picks)
+        (depth,) = forecaster.depth_reached(forecaster.typical_ground, plan.design, plan.picks)
         yield notice_in_units(
             "vs30-extrapolated",
             lambda units: (
@@ -141,8 +152,7 @@ def _assumption_warnings(plan: SurveyPlan, noise_given: bool) -> Iterator[Notice
         yield Notice(
             "low-floor",
             f"The floor is under {100 * FLOOR:g} %, which real ground and planting seldom allow. "
-            "`bayesinv pick` never states less, so `bayesinv masw` will report larger errors than "
-            "these.",
+            "On real records `bayesinv masw` will report larger errors than these.",
         )
 
 
@@ -158,10 +168,14 @@ def _check_warnings(plan: SurveyPlan, check: ForecastCheck) -> Iterator[Notice]:
             message += " --check-method auto is surer, and slower."
         yield Notice("check-doubtful", message)
     if plan.off_forecast and check.successes > 1:
-        ratios = [f"{name} {check.ratio[plan.reported[name]]:.2g}" for name in plan.off_forecast]
+        stated = check.fit == "wavefield"
+        # Of a wavefield fit's two errors, the greater is the one to plan by.
+        ratio = np.maximum(check.ratio, check.stated_ratio) if stated else check.ratio
+        ratios = [f"{name} {ratio[plan.reported[name]]:.2g}" for name in plan.off_forecast]
         yield Notice(
             "check-disagrees",
-            f"In the simulated surveys the scatter over its forecast is: {abridged_list(ratios)}. "
+            f"In the simulated surveys the {'error' if stated else 'scatter'} over its forecast "
+            f"is: {abridged_list(ratios)}. "
             "Trust the simulation, and where it is over 1, plan for more than this design.",
         )
     if plan.biased:
@@ -179,6 +193,8 @@ def _notes(plan: SurveyPlan) -> Iterator[Notice]:
         "half-space included, and the inversion to know that count. With the count left to the "
         "data, errors are larger."
     )
+    if plan.forecaster.takes_vs30_from_thin_layers(plan.design)[0]:
+        message += " Only Vs30 is forecast for thin layers, as `bayesinv masw` gives it by default."
     yield Notice("layers-known", message, warning=False)
     if not plan.goals and len(plan.search.designs) > 1:
         message = "With no target, the first design is reported. All of them are in designs.csv."

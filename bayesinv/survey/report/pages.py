@@ -8,7 +8,7 @@ from bayesinv.report.page import Plot, Section, Table
 from bayesinv.survey.model.forecast import ForecastErrors
 from bayesinv.survey.model.parameters import is_poisson
 from bayesinv.survey.model.picks import FREQUENCY, PickLimit
-from bayesinv.survey.planning.check import ForecastCheck
+from bayesinv.survey.planning.check import STATED_FACTOR, ForecastCheck
 from bayesinv.survey.planning.plan import SurveyPlan
 from bayesinv.survey.report import plots
 from bayesinv.survey.report.labels import (
@@ -29,6 +29,11 @@ _ERRORS_TEXT = (
     "error takes no other parameter as known, and is the one to plan by. The conditional one, in "
     "brackets, takes all others as known, as Lebedev and Manakov (2022) do. Layers count from 0."
 )
+_REHEARSAL_TEXT = (
+    "They are those of a fit of the wavefield, rehearsed for this line on simulated rough sites. "
+    "Those of other lines, stacks and noise are scaled from them, as the errors of picks would "
+    "change. Real ground is seldom a few uniform layers, and thin layers give wider intervals."
+)
 
 
 def answer(plan: SurveyPlan, units: Units) -> list[tuple[str, str]]:
@@ -47,6 +52,7 @@ def answer(plan: SurveyPlan, units: Units) -> list[tuple[str, str]]:
         ("Field time", f"{format_duration(plan.field_time)}, with {shooting} of shooting"),
         ("Noise", describe_noise(plan.forecaster.acquisition.noise)),
         ("Picks", _describe_picks(plan, units)),
+        ("Inversion", _describe_inversion(plan)),
     ]
     names = dict.fromkeys([*plan.goal_names, "vs30"]) if plan.goals else plan.reported
     for name in names:
@@ -58,8 +64,9 @@ def answer(plan: SurveyPlan, units: Units) -> list[tuple[str, str]]:
 
 def sections(plan: SurveyPlan, units: Units) -> list[Section]:
     """The sections of report.html."""
+    rehearsed = [_REHEARSAL_TEXT] if plan.fit == "wavefield" else []
     report = [
-        Section("Expected errors", [_ERRORS_TEXT, _error_table(plan, units)]),
+        Section("Expected errors", [_ERRORS_TEXT, *rehearsed, _error_table(plan, units)]),
         Section("Signal and noise", [plots.plot_signal_and_noise(plan)]),
     ]
     if plan.picked.any():
@@ -79,13 +86,23 @@ def _verdict(plan: SurveyPlan) -> str:
         return f"{wanted}: cannot be met. The nearest design follows"
     if plan.check is not None:
         for goal in plan.goals:
-            scatters_less = plan.check.ratio[goal.index] < 1
-            if goal.name in plan.biased or (goal.name in plan.off_forecast and not scatters_less):
+            is_worse = goal.name in plan.off_forecast and plan.check.does_worse[goal.index]
+            if goal.name in plan.biased or is_worse:
                 return f"{wanted}: met in the forecast, but the check does worse"
     in_doubt = plan.pulled_by_prior | ~plan.linear
     if any(in_doubt[goal.index] for goal in plan.goals):
         return f"{wanted}: met in the forecast, which is in doubt here"
     return f"{wanted}: met"
+
+
+def _describe_inversion(plan: SurveyPlan) -> str:
+    """The command whose errors are forecast."""
+    is_assumed = plan.forecaster.grounds.is_assumed
+    model = "model.toml" if is_assumed else "with your prior"
+    if plan.fit == "picks":
+        return f"masw --fit picks --model {model}"
+    command = f"masw --model {model}"
+    return f"{command} for the layers, and masw alone for Vs30" if is_assumed else command
 
 
 def _describe_picks(plan: SurveyPlan, units: Units) -> str:
@@ -218,16 +235,22 @@ def _describe_check(plan: SurveyPlan, check: ForecastCheck) -> str:
             f"{check.successes} of {check.surveys} simulated surveys gave a result; "
             "nothing to compare"
         )
-    least = f"{np.nanmin(ratios):.2f}"
-    most = f"{np.nanmax(ratios):.2f}"
-    span = least if least == most else f"{least}–{most}"
-
     verdict = "they agree"
     if plan.off_forecast:
         verdict = f"off for {abridged_list(plan.off_forecast, _QUANTITIES_NAMED)}"
     if plan.biased:
         verdict += f", but miss {abridged_list(plan.biased, _QUANTITIES_NAMED)} on average"
-    return f"{check.successes} simulated surveys scatter by {span} times the forecast; {verdict}"
+    found = f"scatter by {_span(ratios)} times the forecast"
+    if check.fit == "wavefield":
+        stated = check.stated_ratio[list(plan.judged.values())]
+        found = f"state {_span(stated)} times the forecast errors, and scatter by {_span(ratios)}"
+    return f"{check.successes} simulated surveys {found}; {verdict}"
+
+
+def _span(ratios: np.ndarray) -> str:
+    least = f"{np.nanmin(ratios):.2f}"
+    most = f"{np.nanmax(ratios):.2f}"
+    return least if least == most else f"{least}–{most}"
 
 
 def _check_section(plan: SurveyPlan, check: ForecastCheck) -> Section:
@@ -238,6 +261,14 @@ def _check_section(plan: SurveyPlan, check: ForecastCheck) -> Section:
         "and its forecast may be less than the marginal error. "
         f"Ratios within {100 * check.tolerance:.0f} % of 1 agree."
     )
+    if check.fit == "wavefield":
+        text = (
+            f"One ground was surveyed {check.surveys} times: simulated with new noise and new "
+            f"roughness, and given to masw (method {check.method}). The errors that it states must "
+            f"be within a factor of {STATED_FACTOR:g} of the forecast. They allow for more than "
+            "these sites have, so the estimates may scatter less, but not over "
+            f"{100 * check.tolerance:.0f} % more. The check does not test how rough your site is."
+        )
     parts: list[str | Table | Plot] = [text, _check_table(plan, check)]
     if check.successes > 1:
         parts.append(plots.plot_check(plan, check))
@@ -264,6 +295,6 @@ def _check_table(plan: SurveyPlan, check: ForecastCheck) -> Table:
             format_error(name, check.median_stated_sd[index], truth),
         ]
         rows.append(row)
-    head = ["Quantity", "Forecast scatter", "Scatter", "Ratio", ""]
+    head = ["Quantity", "Forecast", "Scatter", "Ratio", ""]
     head += ["Mean miss", "Error stated by the inversion"]
     return Table(head, rows)

@@ -128,7 +128,7 @@ def plot_check(plan: SurveyPlan, check: ForecastCheck) -> Plot:
         ax.plot(grid, gaussian, color="black", linewidth=1)
         ax.set(xlabel=quantity_label(name), yticks=[])
     caption = (
-        "Each estimate's miss, over the forecast scatter (the line). "
+        "Each estimate's miss, over its forecast (the line). "
         "The end bars hold all that lie beyond them."
     )
     return Plot(figure, caption)

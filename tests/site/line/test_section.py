@@ -16,11 +16,12 @@ from bayesinv.io.records.formats.su_writer import write_su
 from bayesinv.io.records.layout import Layout
 from bayesinv.site.examples import ground_along_line, section_coverage
 from bayesinv.site.forward.line import simulate_line
+from bayesinv.site.line.passes import anchor_windows
 from bayesinv.site.line.shots import find_shots
 from bayesinv.site.line.windows import LineWindows
 
 SPREADS = [(start - 8.0, start + np.arange(48.0)) for start in range(0, 110, 12)]
-QUICK = {"step": 30, "model": bayesinv.Prior(layers=2)}
+QUICK = {"step": 30, "model": bayesinv.Prior(layers=2), "fit": "picks"}
 
 
 def surface(x):
@@ -66,6 +67,37 @@ def test_the_dip_and_the_pocket_are_seen(result):
     assert soft.sel(position=60, method="nearest") > 0.9
     assert soft[0] < 0.1
     assert soft[-1] < 0.1
+
+
+def test_wavefields_are_fitted_except_where_the_ground_changes_on_the_way(result):
+    fits = {round(each["position"]): each["fit"] for each in result.summary["positions"]}
+    assert (fits[12], fits[60]) == ("wavefield", "picks")
+    (warning,) = [each for each in result.warnings if each.code == "fitted-picks"]
+    assert "velocities change by about" in warning.message
+
+
+@pytest.mark.parametrize(
+    ("count", "step", "anchors"),
+    [(10, 1 / 6, [0, 4, 8, 9]), (4, 1.0, [0, 1, 2, 3]), (3, 1 / 6, [0, 1, 2]), (1, 0.1, [0])],
+)
+def test_anchors_bound_every_other_window(count, step, anchors):
+    assert anchor_windows(count, step).tolist() == anchors
+
+
+def test_windows_between_anchors_start_from_them_even_if_one_failed(records, result, monkeypatch):
+    solved, starts = result._line.outcomes[0], []
+
+    def made_up(records, options, nearby):
+        starts.append(nearby)
+        if len(starts) == 2:
+            raise bayesinv.InputError("no wave")
+        return solved
+
+    monkeypatch.setattr("bayesinv.site.line.passes.invert_window", made_up)
+    monkeypatch.setattr("bayesinv.tasks.pools.cores", lambda: 1)
+    bayesinv.section(records[:1])
+    assert [len(nearby) for nearby in starts] == [0, 0, 0, 1, 1, 1, 1][: len(starts)]
+    np.testing.assert_array_equal(starts[-1][0].vs, solved.vs_percentiles[50])
 
 
 def test_the_files_hold_the_grid(result, folder):
