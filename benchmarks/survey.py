@@ -35,6 +35,11 @@ CHECKS = {
     "chirp": {"ground": TWO_LAYERS, "noise": 1e-5, "check": 200, **WITHOUT_FLOOR, **VIBRATOR},
     "curved": {"ground": FOUR_LAYERS, "noise": 1e-5, "check": 40, "target": "vs30=5%"},
 }
+CHECKS = {name: options | {"fit": "picks"} for name, options in CHECKS.items()}
+CHECKS |= {
+    "wavefield": {"ground": TWO_LAYERS, "noise": 1e-5, "check": 10, "stacks": 5},
+    "wavefield_wet": {"ground": FOUR_LAYERS, "noise": 1e-5, "check": 8, "target": "vs30=5%"},
+}
 
 
 def print_cpu_seconds(name, work):
@@ -62,9 +67,10 @@ def speed():
         "spacing": np.linspace(0.5, 5, 10),
         "offset": range(3, 31, 3),
     }
-    design = partial(bayesinv.design, FOUR_LAYERS)
+    design = partial(bayesinv.design, FOUR_LAYERS, fit="picks")
     print_cpu_seconds("design, 1000 layouts", lambda: design(components="ZR", **layouts).table)
     print_cpu_seconds("design, search for Vs30", lambda: design("vs30=5%").table)
+    print_cpu_seconds("the same for a wavefield", lambda: design("vs30=5%", fit="wavefield").table)
 
 
 def gradient():

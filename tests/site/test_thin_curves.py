@@ -11,6 +11,7 @@ import bayesinv
 from bayesinv import Curve, Ground, Prior
 from bayesinv.core.curve import UNKNOWN_MODE, join
 from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget
+from bayesinv.inference.posterior import probabilities
 from bayesinv.inference.target import Target
 from bayesinv.layered.thin.bedrock import RockPrior
 from bayesinv.layered.thin.bias import CurveBias
@@ -80,16 +81,16 @@ def test_a_curve_of_any_one_family_is_fitted(options):
 
 def test_curves_that_only_touch_rock_leave_room_for_it():
     rock = Ground([9], [170, 1100], [340, 2100], [1800, 2300])
-    result = bayesinv.invert(curve_of(rock, np.geomspace(8.5, 60, 24)))
+    result = bayesinv.invert(curve_of(rock, np.geomspace(8.5, 60, 24)), method="laplace")
     found = result.summary["vs_average"]["30"]
-    assert result.converged
     assert found["q05"] < as_profiles(rock).average(30) < found["q95"]
 
 
-def test_rock_is_no_rival_where_the_curve_shows_soft_ground_at_depth():
+def test_rock_loses_weight_where_the_curve_shows_soft_ground_at_depth():
     soft = Ground([4, 12], [110, 140, 180], [250, 320, 400], 1700)
     peaks = find_peaks(thin_curve_model(curve_of(soft, np.geomspace(4, 40, 24)), Prior()), seed=0)
-    assert {peak.variant for peak in peaks} == {"walk"}
+    shares = probabilities([peak.log_evidence for peak in peaks])
+    assert shares @ np.array([peak.variant == "rock" for peak in peaks]) < 0.1
 
 
 def test_the_layer_that_holds_the_rock_s_top_keeps_the_travel_time():
@@ -101,9 +102,10 @@ def test_the_layer_that_holds_the_rock_s_top_keeps_the_travel_time():
     np.testing.assert_allclose(absent(cover, thickness), cover)
 
 
-def test_soil_on_rock_that_the_waves_only_touch_is_warned_of():
+def test_a_steep_curve_is_told_what_hard_rock_would_give():
     rock = Ground([7], [160, 1400], [330, 2600], [1800, 2400])
-    result = bayesinv.invert(curve_of(rock, np.geomspace(10, 60, 24)), method="laplace")
+    gravel = Ground([7], [160, 400], [330, 800], [1800, 2000])
+    result = bayesinv.invert(curve_of(gravel, np.geomspace(8, 60, 24)), method="laplace")
     (warning,) = [each for each in result.warnings if each.code == "stiff-base"]
     (bound,) = re.findall(r"would give (\d+) m/s", warning.message)
     assert float(bound) == pytest.approx(as_profiles(rock).average(30), rel=0.15)

@@ -10,26 +10,37 @@ from bayesinv import Ground, InputError
 from bayesinv.cli import main
 from bayesinv.io.model_file import read_prior
 from bayesinv.survey.forward.roughness import padded_frequency, roughened
-from bayesinv.survey.model.forecast import LinearVariances, WavefieldGain
-from bayesinv.survey.model.parameters import GroundParameters
+from bayesinv.survey.model.gain import LinearVariances, WavefieldGain
+from bayesinv.survey.model.parameters import VS30, GroundParameters
 from bayesinv.survey.model.unseen import depth_with_variance, variance_under_thin_layers
 from bayesinv.survey.planning.check import ForecastCheck
+from bayesinv.survey.planning.repeats import RepeatedSurvey
 
 
 def test_masw_states_the_errors_that_were_forecast(models, tmp_path, capsys):
-    options = ["--stacks", "5", "--noise", "1e-5", "--check", "5"]
+    survey = "--geophones 24 --spacing 2 --offset 10 --stacks 5 --components Z"
+    options = f"--target depth0=2% {survey} --check 5".split()
     assert main(["design", str(models / "two-layers.toml"), *options, "-o", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
     check = summary["check"]
     assert summary["fit"] == "wavefield"
     assert (check["failed"], check["doubted"], check["agrees"]) == (0, 0, True)
-    for name in ("vs[0]", "thickness[0]", "vs30"):
+    for name in ("vs[0]", "vs[1]", "thickness[0]"):
         found, sd = check["quantities"][name], summary["forecast"][name]["sd"]
         assert 1 / 1.5 < found["stated_sd"] / sd < 1.5
         assert np.hypot(found["scatter"], found["bias"]) < 1.25 * sd
     assert "masw --model model.toml" in capsys.readouterr().out
     top, half_space = read_prior(tmp_path / "model.toml").solids(2)
     assert (top.vs, half_space.vs, half_space.thickness) == ((80, 320), (130, 520), None)
+
+
+def test_vs30_is_forecast_as_masw_gives_it_without_a_model_file(two_layers):
+    plan = bayesinv.design(two_layers, stacks=5)._plan
+    record = RepeatedSurvey.of(plan.forecaster, plan.design, "wavefield").record(
+        np.random.default_rng(1)
+    )
+    stated = bayesinv.masw(record).summary["vs_average"]["30"]["sd"]
+    assert 1 / 1.5 < stated / plan.errors.marginal[VS30] < 1.5
 
 
 def test_cutting_a_layer_in_two_shares_out_its_information(two_layers):

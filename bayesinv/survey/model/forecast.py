@@ -10,10 +10,10 @@ picks' errors have the covariance C, and the prior is a Gaussian of mean μ and 
     Q(I − ΣF)(μ − θ)    the bias of those estimates.
 
 A fit of the wavefield has its own F, which takes seconds to find. So it is found for one design,
-and the `WavefieldGain` carries it to others.
+and `WavefieldGains` carry it to others.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from jax import Array
 from bayesinv.survey.forward.acquisition import Acquisition
 from bayesinv.survey.model.budget import ErrorBudget
 from bayesinv.survey.model.designs import CandidateDesigns
+from bayesinv.survey.model.gain import LinearVariances, WavefieldGain, WavefieldGains
 from bayesinv.survey.model.grounds import ExpectedGrounds
 from bayesinv.survey.model.parameters import (
     VS30,
@@ -39,8 +40,6 @@ from bayesinv.waves.wavelets import Wavelet
 
 # Designs are forecast this many at a time, which bounds the memory.
 _BATCH_SIZE = 1000
-# With fewer geophones than this, `masw` fits the picks.
-MIN_WAVEFIELD_GEOPHONES = 8
 
 
 @jax.jit
@@ -85,45 +84,6 @@ class ForecastErrors(NamedTuple):
     def has_picks(self) -> np.ndarray:
         """Whether each design gives picks on the typical ground. Without any, nothing scatters."""
         return self.scatter[0].any(axis=1)
-
-
-class LinearVariances(NamedTuple):
-    """The squares of those fields of `ForecastErrors`, with the quantities along the last axis."""
-
-    stated: np.ndarray
-    conditional: np.ndarray
-    scatter: np.ndarray
-    bias: np.ndarray
-
-
-class WavefieldGain(NamedTuple):
-    """The variances of a wavefield fit over those of the picks, for one line on one ground.
-
-    Attributes
-    ----------
-    ratios
-        Of shape (2, quantity): without radial geophones, and with them.
-    depth_ratio
-        For those two, the depth that the wavefield reaches over that which the picks do.
-    is_fitted
-        Likewise, whether the wavefield could be fitted. If not, the ratios are 1.
-    """
-
-    ratios: LinearVariances
-    depth_ratio: np.ndarray
-    is_fitted: np.ndarray
-
-    def applies_to(self, designs: CandidateDesigns) -> np.ndarray:
-        """Whether `masw` would fit each design's wavefield, and not its picks."""
-        is_fitted = self.is_fitted[designs.horizontal.astype(int)]
-        return is_fitted & (designs.geophones >= MIN_WAVEFIELD_GEOPHONES)
-
-    def applied(self, variances: LinearVariances, designs: CandidateDesigns) -> LinearVariances:
-        """The variances of the designs' wavefields, from those of their picks."""
-        ratios = np.array(self.ratios)[:, designs.horizontal.astype(int)]
-        return LinearVariances(
-            *(variances * np.where(self.applies_to(designs)[:, None], ratios, 1))
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,41 +141,35 @@ class Forecaster:
         The sources that a design's `wavelet` indexes.
     floor
         The relative error of a velocity that stacking leaves, at short wavelengths.
-    gain
-        None if the picks will be fitted.
+    gains
+        Of a fit of the wavefield. There are none if the picks will be fitted.
     """
 
     grounds: ExpectedGrounds
     acquisition: Acquisition
     wavelets: list[Wavelet]
     floor: float
-    gain: WavefieldGain | None = None
+    gains: WavefieldGains = field(default_factory=WavefieldGains)
 
-    def with_gain(self, gain: WavefieldGain) -> "Forecaster":
-        """For a fit of the wavefield. The grounds need not be linearised again."""
-        changed = replace(self, gain=gain)
+    def with_gain(self, geophones: int, gain: WavefieldGain) -> "Forecaster":
+        """After a rehearsal with so many geophones. The grounds need not be linearised again."""
+        changed = replace(self, gains=WavefieldGains({**self.gains.by_geophones, geophones: gain}))
         vars(changed)["linearised"] = self.linearised
         return changed
 
     def takes_vs30_from_thin_layers(self, designs: CandidateDesigns) -> np.ndarray:
         """Whether each design's Vs30 is forecast as `masw` gives it without a model file."""
-        if self.gain is None or not self.grounds.is_assumed:
-            return np.zeros(len(designs), bool)
-        return self.gain.applies_to(designs)
+        return self.gains.of(designs).is_fitted & self.grounds.is_assumed
 
     def depth_reached(
         self, ground: LinearisedGround, designs: CandidateDesigns, picks: ExpectedPicks
     ) -> np.ndarray:
         """By the fit of each design, m."""
-        depth = ground.depth_reached(picks)
-        if self.gain is None:
-            return depth
-        ratio = self.gain.depth_ratio[designs.horizontal.astype(int)]
-        return depth * np.where(self.gain.applies_to(designs), ratio, 1)
+        return ground.depth_reached(picks) * self.gains.of(designs).depth_ratio
 
     def fit_of(self, design: CandidateDesigns) -> str:
         """What is forecast for one design: "wavefield" or "picks"."""
-        return "wavefield" if self.gain and self.gain.applies_to(design)[0] else "picks"
+        return "wavefield" if self.gains.of(design).is_fitted[0] else "picks"
 
     @cached_property
     def linearised(self) -> list[LinearisedGround]:
@@ -307,15 +261,12 @@ class Forecaster:
         self, ground: LinearisedGround, designs: CandidateDesigns, picks: ExpectedPicks
     ) -> np.ndarray:
         """The fields of `ForecastErrors` on one ground; shape (field, design, quantity)."""
-        linear = self.variances(ground, ground.fisher(picks))
+        # A design without picks gives no wavefield fit either.
+        has_picks = picks.has_velocity.any(axis=1, keepdims=True)
+        ratios = np.where(has_picks, self.gains.of(designs).ratios, 1)
+        linear = LinearVariances(*(ratios * self.variances(ground, ground.fisher(picks))))
         to_quantities = ground.quantity_jacobian
         prior_variance = np.sum(to_quantities @ self.grounds.covariance * to_quantities, axis=1)
-        if self.gain:
-            # A design without picks gives no wavefield fit either.
-            has_picks = picks.has_velocity.any(axis=1, keepdims=True)
-            linear = LinearVariances(
-                *np.where(has_picks, self.gain.applied(linear, designs), linear)
-            )
         depth = self.depth_reached(ground, designs, picks)
         is_thin = self.takes_vs30_from_thin_layers(designs)
         unseen_variance = np.zeros_like(linear.stated)

@@ -38,9 +38,9 @@ def nonlinearity(
     tested = np.unique(np.linspace(0, len(grounds) - 1, _GROUNDS_TESTED).round().astype(int))
     by_ground = [_nonlinearity_on(grounds[index], forecaster, design, rng) for index in tested]
     of_picks = np.median(by_ground, axis=0)
-    if forecaster.gain is None or forecaster.fit_of(design) == "picks":
+    if forecaster.fit_of(design) == "picks":
         return of_picks
-    ratio = np.sqrt(forecaster.gain.ratios.stated[int(design.horizontal[0])])
+    ratio = np.sqrt(forecaster.gains.of(design).ratios.stated[0])
     return np.where(np.isfinite(of_picks), of_picks, _MAX_FINITE) * ratio
 
 

@@ -15,12 +15,8 @@ from bayesinv.core.messages import InputError
 from bayesinv.core.record import Record
 from bayesinv.site.wavefield.information import wavefield_information
 from bayesinv.survey.model.designs import CandidateDesigns
-from bayesinv.survey.model.forecast import (
-    MIN_WAVEFIELD_GEOPHONES,
-    Forecaster,
-    LinearVariances,
-    WavefieldGain,
-)
+from bayesinv.survey.model.forecast import Forecaster
+from bayesinv.survey.model.gain import MIN_WAVEFIELD_GEOPHONES, LinearVariances, WavefieldGain
 from bayesinv.survey.model.parameters import VS30, GroundParameters, as_ground, poisson_slice
 from bayesinv.survey.model.unseen import WALK, WALK_TOPS, depth_with_variance, vs30_by_step
 from bayesinv.survey.planning.repeats import RepeatedSurvey

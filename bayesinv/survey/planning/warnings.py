@@ -9,7 +9,7 @@ from bayesinv.core.units import notice_in_units, number
 from bayesinv.processing.dispersion.errors import FLOOR
 from bayesinv.processing.dispersion.peaks import CHANNELS_PER_WAVE
 from bayesinv.survey.forward.noise import DEFAULT_NOISE_LEVEL
-from bayesinv.survey.model.forecast import MIN_WAVEFIELD_GEOPHONES
+from bayesinv.survey.model.gain import MIN_WAVEFIELD_GEOPHONES
 from bayesinv.survey.model.parameters import VS30
 from bayesinv.survey.model.picks import FREQUENCY, PickLimit
 from bayesinv.survey.planning.check import ForecastCheck

@@ -1,8 +1,8 @@
 """The search for a design whose wavefield will be fitted.
 
 A rehearsal of that fit takes seconds, and a search weighs thousands of designs. So they are ranked
-by the errors of their picks, times the ratio that the last rehearsal showed. The winner is
-rehearsed in its turn, until it stays the winner.
+by the errors of their picks, times the ratio that the last rehearsal with about as many geophones
+showed. The winner is rehearsed in its turn, until it stays the winner.
 """
 
 from dataclasses import astuple
@@ -10,10 +10,8 @@ from dataclasses import astuple
 import numpy as np
 
 from bayesinv.core.messages import Progress
-from bayesinv.survey.model.forecast import (
-    Forecaster,
-    WavefieldGain,
-)
+from bayesinv.survey.model.forecast import Forecaster
+from bayesinv.survey.model.gain import WavefieldGain
 from bayesinv.survey.model.parameters import VS30
 from bayesinv.survey.planning.choices import DesignChoices, FieldPace
 from bayesinv.survey.planning.goals import AccuracyGoal
@@ -42,9 +40,11 @@ def search_for_wavefield(
         gain = rehearse(forecaster, design, seed)
         if gain is None:
             break
-        if forecaster.gain and count >= _FREE_REHEARSALS:
-            gain = _no_better(gain, forecaster.gain, goals)
-        forecaster = forecaster.with_gain(gain)
+        geophones = int(design.geophones[0])
+        before = forecaster.gains.by_geophones.get(geophones)
+        if before and count >= _FREE_REHEARSALS:
+            gain = _no_better(gain, before, goals)
+        forecaster = forecaster.with_gain(geophones, gain)
         search = search_designs(forecaster, choices, goals, pace)
         if astuple(search.designs[search.best]) == astuple(design):
             break
