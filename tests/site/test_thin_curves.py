@@ -13,7 +13,7 @@ from bayesinv.core.curve import UNKNOWN_MODE, join
 from bayesinv.inference.gauss_newton.structure import GaussNewtonTarget
 from bayesinv.inference.posterior import probabilities
 from bayesinv.inference.target import Target
-from bayesinv.layered.thin.bedrock import RockPrior
+from bayesinv.layered.thin.bedrock import HardRock
 from bayesinv.layered.thin.bias import CurveBias
 from bayesinv.layered.thin.model import thin_curve_model
 from bayesinv.site.examples import as_profiles
@@ -95,10 +95,10 @@ def test_rock_loses_weight_where_the_curve_shows_soft_ground_at_depth():
 
 def test_the_layer_that_holds_the_rock_s_top_keeps_the_travel_time():
     thickness, cover = np.array([2.0, 10.0]), np.full(3, 100.0)
-    rock = RockPrior(np.ones(()), np.asarray(7.0))
+    rock = HardRock(np.ones(()), np.asarray(7.0))
     at_median = handlers.substitute(rock.sample_vs, {"rock_z": np.array([0.0, 0.0, -2.0])})
     np.testing.assert_allclose(at_median(cover, thickness), [100, 10 / (5 / 100 + 5 / 800), 800])
-    absent = handlers.seed(RockPrior.absent(30).sample_vs, 0)
+    absent = handlers.seed(HardRock.absent(30).sample_vs, 0)
     np.testing.assert_allclose(absent(cover, thickness), cover)
 
 

@@ -31,7 +31,7 @@ _POWER = (0.3, 0.15)
 ROCK_LATENT = "rock_z"
 
 
-class RockPrior(NamedTuple):
+class HardRock(NamedTuple):
     """Whether there is such rock, and how deep.
 
     Attributes
@@ -46,11 +46,11 @@ class RockPrior(NamedTuple):
     median_depth: np.ndarray
 
     @classmethod
-    def absent(cls, longest_wavelength: float) -> "RockPrior":
+    def absent(cls, longest_wavelength: float) -> "HardRock":
         """No rock, for curves whose longest wave has this length in m."""
         return cls(np.zeros(()), np.asarray(_DEPTH_IN_WAVELENGTHS * longest_wavelength))
 
-    def present(self) -> "RockPrior":
+    def present(self) -> "HardRock":
         """The rival that has rock."""
         return self._replace(presence=np.ones(()))
 

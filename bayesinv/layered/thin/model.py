@@ -28,7 +28,7 @@ from bayesinv.layered.likelihood import (
 )
 from bayesinv.layered.points import arrange
 from bayesinv.layered.quantities import AVERAGE_NAMES, describe_layers
-from bayesinv.layered.thin.bedrock import RockPrior
+from bayesinv.layered.thin.bedrock import HardRock
 from bayesinv.layered.thin.bias import BIAS_CAUSES, CurveBias
 from bayesinv.layered.thin.prior import (
     INTERFACE_LATENT,
@@ -71,7 +71,7 @@ class ThinCurvePrior:
     """
 
     layers: ThinLayers
-    rock: RockPrior
+    rock: HardRock
     least_half_space_vs: np.ndarray
     has_noise: bool = field(metadata={"static": True})
 
@@ -217,7 +217,7 @@ def thin_curve_model(curve: Curve, prior: Prior) -> ThinCurveModel:
     points, index = arrange(curve, _BLOCK, apparent=True)
     bias = CurveBias.of(curve, prior, index, len(points.value))
     curves = CurveLikelihood(points, prior.errors == "estimate", prior.visible_modes)
-    rock = RockPrior.absent(np.max(velocities.value / velocities.frequency))
+    rock = HardRock.absent(np.max(velocities.value / velocities.frequency))
     ground = ThinCurvePrior(layers, rock, np.asarray(floor), "noise" in points.kinds)
     return ThinCurveModel(ground, ThinCurveLikelihood(curves, bias), curve)
 

@@ -23,7 +23,7 @@ from bayesinv.core.ground import Ground
 from bayesinv.core.keys import Range
 from bayesinv.layered import soil
 from bayesinv.layered.thin import statistics as learnt
-from bayesinv.layered.thin.bedrock import RockPrior
+from bayesinv.layered.thin.bedrock import HardRock
 
 # The number of layers, with the half-space. More resolve no more, and each costs time.
 THIN_LAYERS = 25
@@ -197,7 +197,7 @@ def shifted(thickness: ArrayLike, amount: Array) -> Array:
 
 
 def sample_thin_ground(
-    layers: ThinLayers, thickness: Array, rock: RockPrior | None = None
+    layers: ThinLayers, thickness: Array, rock: HardRock | None = None
 ) -> Ground:
     """Draw the ground, inside a NumPyro model, for these thicknesses in m.
 

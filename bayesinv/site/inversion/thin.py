@@ -26,7 +26,7 @@ from bayesinv.inference.posterior import NEGLIGIBLE, probabilities
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.tempering import ImpossibleError
 from bayesinv.layered.quantities import describe_layers
-from bayesinv.layered.thin.bedrock import ROCK_LATENT, ROCK_PROBABILITY, RockPrior
+from bayesinv.layered.thin.bedrock import ROCK_LATENT, ROCK_PROBABILITY, HardRock
 from bayesinv.layered.thin.model import ThinCurveModel, thin_curve_model
 from bayesinv.layered.thin.prior import RESOLVED_SPREAD, THIN_LAYERS
 from bayesinv.site.starts import Branch, NearbyGround, ThinStarts, branches_of
@@ -107,7 +107,7 @@ def find_peaks(
 
 
 def _rock_optima(
-    target: GaussNewtonTarget, rock: RockPrior, starts: ThinStarts, best: np.ndarray
+    target: GaussNewtonTarget, rock: HardRock, starts: ThinStarts, best: np.ndarray
 ) -> list[Optimum]:
     """Those of the model on rock, from the `best` point without it."""
     depth_coordinate = np.flatnonzero(target.prior.names == ROCK_LATENT)[0]
