@@ -1,6 +1,6 @@
 """Sections: what a second worker gives, and how time and memory grow with the line.
 
-Usage: python benchmarks/section.py [workers] [line] [growth]
+Usage: python benchmarks/section.py [workers] [line] [growth] [fontaines]
 """
 
 import os
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from common import run_parts
+from common import ROOT, SHARED, need_shared, run_parts
 
 import bayesinv
 from bayesinv.io.records.formats.su_writer import write_su
@@ -56,14 +56,14 @@ def run_on_cores(command, core_count):
     return time.perf_counter() - began, peak_memory
 
 
-def time_section(positions, core_count, model=""):
+def time_section(positions, core_count, model="", options=()):
     """Run the whole command, with a worker for each core. `model` is the model file's text."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_line(folder, positions)
         (folder / "model.toml").write_text(model)
         command = [sys.executable, "-m", "bayesinv", "section", folder / "*.su", "--quiet"]
-        command += ["--model", folder / "model.toml", "-o", folder / "out"]
+        command += ["--model", folder / "model.toml", "-o", folder / "out", *options]
         seconds, memory = run_on_cores(command, core_count)
         grid = bayesinv.load(folder / "out").grid
     print(
@@ -82,16 +82,39 @@ def workers(positions=20):
     print(f"two workers are {one / two:.2f} times as fast as one")
 
 
-def line(positions=100):
+def line(positions=100, method="auto"):
     """A long line."""
-    time_section(int(positions), core_count=2)
+    time_section(int(positions), core_count=2, options=("--method", method))
 
 
 def growth():
-    """Ten times the positions, with two layers, which take a third of the time."""
+    """Ten times the positions, with picks and two layers, which are quickest."""
     for positions in (20, 200):
-        time_section(positions, core_count=2, model="layers = 2")
+        time_section(positions, core_count=2, model="layers = 2", options=("--fit", "picks"))
+
+
+def fontaines():
+    """A real line that stiffens along its length. Its headers have the wrong source positions."""
+    need_shared()
+    folder = SHARED / "field/fontaines"
+    receivers, sources = (np.loadtxt(folder / name) for name in ("receivers.geo", "shots.geo"))
+    with tempfile.TemporaryDirectory() as name:
+        geometry = Path(name) / "receivers.csv"
+        np.savetxt(geometry, receivers[:, :2], "%g", ",", header="station,x", comments="")
+        result = bayesinv.section(folder / "*.seg2", geometry=geometry, offset=-sources[:, 1])
+        result.save(ROOT / "out/fontaines")
+    print(result.answer())
+    grid = result.grid
+    for index, position in enumerate(result.summary["positions"]):
+        slowness = 1 / grid.vs_q50[index]
+        averages = [f"{1 / slowness.sel(depth=slice(depth)).mean():.0f}" for depth in (2, 3, 5)]
+        print(
+            f"{position['position']:.0f} m: to 2, 3 and 5 m",
+            *averages,
+            position["fit"],
+            position["diagnostics"],
+        )
 
 
 if __name__ == "__main__":
-    run_parts(sys.argv[1:], workers, line, growth)
+    run_parts(sys.argv[1:], workers, line, growth, fontaines)

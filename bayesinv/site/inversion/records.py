@@ -96,7 +96,7 @@ def _wavefield_warnings(summary: WavefieldSummary) -> list[Notice]:
     if lateral > _MAX_LATERAL_CHANGE:
         message = (
             f"Velocities change by about {percent(lateral)} along the line, so this profile is an "
-            "average. The command section shows the change."
+            "average. The command section, with a short --window, shows the change."
         )
         notices.append(Notice("lateral-change", message))
 

@@ -12,6 +12,8 @@ from bayesinv.site.line.shots import LineShot
 # A window spans this many geophones by default, but at least half a spread and at most a whole
 # one. A longer window sees deeper, and blurs more.
 _DEFAULT_CHANNELS = 24
+# It grows beyond those geophones only up to this share of the line, or all windows would overlap.
+_MAX_LINE_SHARE = 1 / 3
 # A shot, or its part in a window, is not picked if it has fewer traces than this.
 _MIN_CHANNELS = 6
 # By default, neighbouring windows lie about a window's length over this apart.
@@ -71,12 +73,14 @@ class LineWindows:
         receivers = [line.along(shot.receivers) for shot in shots]
 
         spread_lengths, spacing = _spreads(receivers)
-        length = _checked_length(length, spread_lengths, spacing)
+        along = line.along(stations)
+        if length is None:
+            length = _default_length(float(np.median(spread_lengths)), spacing, np.ptp(along))
+        _check_length(length, spread_lengths, spacing)
         if step is None:
             spacings_per_step = max(round(length / spacing / _STEPS_PER_WINDOW), 1)
             step = spacing * spacings_per_step
 
-        along = line.along(stations)
         position = _window_middles(along, length, step)
         order = np.argsort(along)
         return cls(
@@ -135,11 +139,13 @@ def _spreads(receivers: list[np.ndarray]) -> tuple[np.ndarray, float]:
     return lengths, float(spacing)
 
 
-def _checked_length(length: float | None, spread_lengths: np.ndarray, spacing: float) -> float:
-    """The windows' length, or its default, if the spreads can fill it."""
-    if length is None:
-        spread = np.median(spread_lengths)
-        length = float(np.clip((_DEFAULT_CHANNELS - 1) * spacing, spread / 2, spread))
+def _default_length(spread: float, spacing: float, line_length: float) -> float:
+    least = min(spread / 2, _MAX_LINE_SHARE * line_length)
+    return float(np.clip((_DEFAULT_CHANNELS - 1) * spacing, least, spread))
+
+
+def _check_length(length: float, spread_lengths: np.ndarray, spacing: float) -> None:
+    """Refuse a length that the spreads cannot fill."""
     shortest = (_MIN_CHANNELS - 1) * spacing
     longest = spread_lengths.max()
     margin = 1 + _LENGTH_TOLERANCE
@@ -147,7 +153,6 @@ def _checked_length(length: float | None, spread_lengths: np.ndarray, spacing: f
         raise InputError(
             f"--window is {length:g} m. For these spreads, give {shortest:.3g} to {longest:.4g} m."
         )
-    return length
 
 
 def _window_middles(stations: np.ndarray, length: float, step: float) -> np.ndarray:

@@ -17,8 +17,9 @@ from bayesinv.inference.groups import DRAW_AXES, labelled_group
 from bayesinv.inference.parameters import quantity
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.inference.smc.schedule import silent
+from bayesinv.inference.target import Values
 from bayesinv.layered.points import sigma_or_customary
-from bayesinv.layered.profile import depth_resolved
+from bayesinv.layered.profile import Profiles, depth_resolved
 from bayesinv.layered.quantities import describe_layers, profiles
 from bayesinv.layered.soil import DEPTH_OFFSET, reference_frequency
 from bayesinv.layered.space import GroundPrior, layer_counts
@@ -28,11 +29,13 @@ from bayesinv.site.inversion.profile import posterior_profile
 from bayesinv.site.inversion.summary import BEDROCK_VS, SiteSummary
 from bayesinv.site.measure.measurement import Measurement
 from bayesinv.site.wavefield.calibration import WavefieldFit
+from bayesinv.site.wavefield.ground import PARAMETERS
 from bayesinv.site.wavefield.model import WavefieldModel
 from bayesinv.site.wavefield.modes import PosteriorModes
 from bayesinv.site.wavefield.observations import UnsuitableRecordsError, observe
 from bayesinv.site.wavefield.optima.search import find_optima
 from bayesinv.site.wavefield.scope import WHOLE_SITE, FitScope
+from bayesinv.waves.wavefield.compiled import PROPERTIES
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -190,7 +193,7 @@ def infer_from_wavefield(
         draws.pooled, damping, picks, frequency, reference_frequency(frequency)
     )
     resolved = depth_resolved(
-        profiles(draws.pooled),
+        _seen_profiles(draws.pooled),
         profiles(draws.prior),
         _longest_wavelength(optima.best),
         RESOLVED_SPREAD,
@@ -218,6 +221,12 @@ def infer_from_wavefield(
         )
         notices.append(Notice("love-not-fitted", message))
     return summary, notices
+
+
+def _seen_profiles(sites: Values) -> Profiles:
+    """Of the ground that the waves see. Its spread lacks the lateral change, at any depth."""
+    log_vs, *_, thickness = np.split(sites[PARAMETERS], PROPERTIES, axis=-1)
+    return Profiles(thickness[..., :-1], np.exp(log_vs))
 
 
 def _longest_wavelength(fit: WavefieldFit) -> float:

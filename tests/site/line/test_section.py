@@ -202,6 +202,12 @@ def test_a_fixed_spread_is_cut_into_windows_with_the_source_on_one_side():
         assert np.abs(record.receivers[:, 0] - 47).max() <= 15
 
 
+def test_one_long_fixed_spread_is_cut_into_windows_of_24_channels():
+    spreads = [(source, np.arange(60.0)) for source in (-5.0, 64.0)]
+    line = find_shots(list(simulate_line(ground_along_line, spreads)), Layout())
+    assert LineWindows.of(line.shots, None, None).length == 23
+
+
 def test_the_real_line(shared, tmp_path):
     assert main(["section", str(shared / "field/pac"), "--step", "11", "-o", str(tmp_path)]) == 0
     positions = json.loads((tmp_path / "summary.json").read_text())["positions"]
