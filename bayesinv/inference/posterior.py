@@ -100,7 +100,8 @@ class ModelComparison:
         totals = dict.fromkeys(self.names, 0.0)
         for name, probability in zip(self.names, self.probabilities.tolist(), strict=True):
             totals[name] += probability
-        return totals
+        # Rounding could otherwise give a lone model a probability just over 1.
+        return {name: total / sum(totals.values()) for name, total in totals.items()}
 
     @property
     def log_evidence(self) -> float:

@@ -118,7 +118,7 @@ def section(
         Shot records, or their files, folders or wildcards.
     window
         The length of line behind each position, in m. The default spans 24 geophones, and at
-        least half a spread if the line is three times as long as that.
+        least half a spread, unless that is over both 20 m and a third of the line.
     step
         The distance between positions, in m. The default is about a sixth of the window.
     roll

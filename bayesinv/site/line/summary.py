@@ -217,7 +217,7 @@ class LineSummary:
         """The positions of windows with rising indices, such as "12 to 28, 52 m"."""
         after_gaps = 1 + np.flatnonzero(np.diff(windows) > 1)
         runs = np.split(units(self.position[windows]), after_gaps)
-        stretches = [span(f"{run[0]:.6g}", f"{run[-1]:.6g}") for run in runs]
+        stretches = [span(*(f"{end:.8g}" for end in run[[0, -1]].round(2))) for run in runs]
         return f"{abridged_list(stretches, _MAX_NAMED_STRETCHES)} {units.length}"
 
 

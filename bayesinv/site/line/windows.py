@@ -14,6 +14,8 @@ from bayesinv.site.line.shots import LineShot
 _DEFAULT_CHANNELS = 24
 # It grows beyond those geophones only up to this share of the line, or all windows would overlap.
 _MAX_LINE_SHARE = 1 / 3
+# But it may always grow to this length, since a shorter one sees only the top few metres.
+_SHALLOW_LENGTH = 20.0
 # A shot, or its part in a window, is not picked if it has fewer traces than this.
 _MIN_CHANNELS = 6
 # By default, neighbouring windows lie about a window's length over this apart.
@@ -140,7 +142,7 @@ def _spreads(receivers: list[np.ndarray]) -> tuple[np.ndarray, float]:
 
 
 def _default_length(spread: float, spacing: float, line_length: float) -> float:
-    least = min(spread / 2, _MAX_LINE_SHARE * line_length)
+    least = min(spread / 2, max(_MAX_LINE_SHARE * line_length, _SHALLOW_LENGTH))
     return float(np.clip((_DEFAULT_CHANNELS - 1) * spacing, least, spread))
 
 
