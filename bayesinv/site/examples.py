@@ -130,7 +130,7 @@ def section(folder: Path, seed: int) -> Example:
         name = f"shot{index:02}.su"
         write_su(record, folder / name)
         names.append(name)
-    return Example(names, options={"step": 8, "soft": 150}, compare_with_truth=_compare_section)
+    return Example(names, options={"step": 16, "soft": 150}, compare_with_truth=_compare_section)
 
 
 def campaign(folder: Path, seed: int) -> Example:
