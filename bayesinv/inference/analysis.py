@@ -23,6 +23,7 @@ from bayesinv.inference.parameters import (
 from bayesinv.inference.pooling import Pooling, take_rows
 from bayesinv.inference.posterior import ModelComparison
 from bayesinv.inference.predictive import draw_prior_values, predict
+from bayesinv.inference.residuals import ResidualCheck
 from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.settings import SamplerSettings, Stream, random_stream
 from bayesinv.inference.sites import Model
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
 
 # Enough for a smooth histogram of the prior beside the posterior.
 _PRIOR_DRAWS = 2048
+# The residuals are checked at about this many draws of each run.
+_CHECKED_DRAWS = 32
 
 _NO_DATA = Notice(
     "no-observed-site",
@@ -255,6 +258,17 @@ class Analysis(Result):
             return self.diagnostics.importance_verdict()
         return self.parameters.verdict(self.description.judged)
 
+    @cached_property
+    def residuals(self) -> ResidualCheck | None:
+        """The check of the residuals; None unless the model has `standard_residuals(sites)`."""
+        if not hasattr(self.model, "standard_residuals"):
+            return None
+        thinned = {
+            name: np.concatenate(value[:, :: max(value.shape[1] // _CHECKED_DRAWS, 1)])
+            for name, value in self.draws.items()
+        }
+        return ResidualCheck.of(self.model.standard_residuals(thinned))
+
     def shared_summary(self) -> dict[str, Any]:
         """The keys of summary.json that every inverting method writes."""
         parameters = self.parameters
@@ -262,6 +276,7 @@ class Analysis(Result):
             "diagnostics": self.diagnostics.summary(),
             "laplace": self.laplace._asdict() | {"conditional_sd_before_cap": parameters.capped},
             "parameters": {name: parameters.summary(name) for name in parameters.varying},
+            **({"residuals": self.residuals.summary()} if self.residuals else {}),
         }
 
     @cached_property

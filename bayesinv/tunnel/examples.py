@@ -29,12 +29,13 @@ def damaged(depth: float) -> Ground:
 
 
 def tunnel(folder: Path, seed: int) -> Example:
-    """Write one shot, with a little noise and a trigger that is 1 ms off."""
+    """Write one shot, with a little noise, unlike geophones, and a trigger that is 1 ms off."""
     simulate(
         lambda position: damaged(_true_depth(position)),
         RADIUS,
         receivers=np.arange(_FIRST_RECEIVER, _LINE_END, _SPACING),
         noise=0.05,
+        coupling=0.1,
         delay=0.001,
         seed=seed,
         path=folder / "wall.su",

@@ -33,10 +33,12 @@ def truth_is_held(seed, first_depth):
         return first_depth + DEPTH_GRADIENT * position
 
     record = tunnel.simulate(lambda x: damaged(depth(x)), RADIUS, RECEIVERS, noise=0.2, seed=seed)
-    survey = read_survey(record, radius=RADIUS, model=Prior(layers=2), step=STEP)
+    survey = read_survey(
+        record, radius=RADIUS, model=Prior(layers=2), step=STEP, damage="sharp", blow="ring"
+    )
     held = []
     for index, window in enumerate(survey.windows):
-        estimates = invert_briefly(window.position, survey.models(window), seed, index).estimates
+        estimates = invert_briefly(survey.problem(window), seed, index).estimates
         truth = {"depth": depth(window.position), "vs_damaged": 1400, "vs_intact": 1700}
         held.append([estimates[key]["q05"] < truth[key] < estimates[key]["q95"] for key in FIGURES])
     return held

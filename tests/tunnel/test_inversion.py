@@ -119,6 +119,7 @@ def test_the_command_writes_its_folder(record, tmp_path, capsys):
     assert main(words) == 2
     assert "--radius" in capsys.readouterr().err
     words += ["--radius", "2.5", "--step", "15", "--method", "laplace", "--channels", "1-200"]
+    words += ["--damage", "sharp"]
     assert main(words) == 0
 
     summary = json.loads((out / "summary.json").read_text())
@@ -127,7 +128,18 @@ def test_the_command_writes_its_folder(record, tmp_path, capsys):
     # The thickness trades against the Vs, so knowing the others must narrow it a great deal.
     thickness = summary["parameters"]["thickness[0]"]
     assert 0 < thickness["conditional_sd"] < thickness["laplace_sd"] / 2
-    options = {"method", "seed", "effort", "radius", "window", "step", "cycles", "band"}
+    options = {
+        "method",
+        "seed",
+        "effort",
+        "radius",
+        "window",
+        "step",
+        "cycles",
+        "band",
+        "damage",
+        "blow",
+    }
     assert set(summary["settings"]) == options | {"channels"}
     with xarray.open_datatree(out / "posterior.nc") as tree:
         assert tree["posterior"]["vs"].shape == (4, 1024, 2)
@@ -143,9 +155,9 @@ def test_shots_from_both_ends_with_a_dead_channel_give_one_curve(record):
     other.traces[100] = 0
     survey = read_survey([record, other], radius=RADIUS, step=10)
     assert [notice.code for notice in survey.notices if notice.warning] == ["dead-channel"]
-    assert {window.shot.source for window in survey.windows} == {0, 45}
+    assert {window.nearest.shot.source for window in survey.windows} == {0, 45}
     for window in survey.windows:
-        curve = window.curve("phase")
+        curve = survey.problem(window).match().velocities.curve("phase")
         padded = np.resize(curve.frequency, 25)  # a shape that is compiled already
         true = tunnel.phase_velocity(damaged(1.0), padded, RADIUS)[: len(curve)]
         assert len(curve) > 9

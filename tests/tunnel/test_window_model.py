@@ -79,7 +79,7 @@ def test_a_lining_is_not_counted_as_damage():
     zone = {"depth": (1.3, 1.3), "vs": (1e3, 1e3 + 1e-6)}
     curve = Curve([300, 600], [1600, 1500], [10, 10])
     prior = make_rock_prior(Prior(layer=[lining, zone, {"vs": 1700}]), 3, [curve])
-    figures = prior.figures(prior.ground(np.full(len(prior.free), 0.5)), carrier=400.0)
+    figures = prior.figures(np.full(prior.size, 0.5), carrier=400.0)
 
     duration = 0.9 / 400
     time_in_intact_rock = duration - 0.3 / 2400 - 1.0 / 1000
@@ -104,7 +104,9 @@ def test_only_the_measured_points_are_reported(model):
     data = description.constant_data
     assert data["frequency"].min() > 220  # the rock's cut-off
     np.testing.assert_allclose(np.exp(model.log_velocity[points]), data["velocity"])
-    np.testing.assert_allclose(data["velocity"][data["kind"] == "phase"], 1630, rtol=0.04)
+    is_phase = data["kind"] == "phase"
+    true = tunnel.phase_velocity(Ground([], [1700], [2800], 2500), data["frequency"], RADIUS)
+    np.testing.assert_allclose(data["velocity"][is_phase], true[is_phase], rtol=0.01)
 
 
 def test_the_model_runs_under_numpyros_predictive(model):

@@ -104,7 +104,17 @@ def _add_tunnel_options(parser: ArgumentParser) -> None:
         "--carrier",
         type=float,
         metavar="HZ",
-        help="for the mean Vs to 0.9 wavelengths; default: the strongest",
+        help="at which velocities hold, and for the mean Vs; default: the strongest",
+    )
+    add(
+        "--damage",
+        choices=("sharp", "fading"),
+        help="how the damaged zone ends, if that is known; default: both are weighed",
+    )
+    add(
+        "--blow",
+        choices=("point", "ring"),
+        help="at a point, or all round the tunnel; default: told from the records",
     )
     add("--model", type=Path, metavar="FILE", help="the prior in TOML, from the wall outwards")
     add_sampler_options(group)

@@ -66,6 +66,11 @@ def sample_laplace(target: Target, rng: np.random.Generator) -> Posterior:
 def compare_briefly(models: Sequence[Model], rng: np.random.Generator) -> ModelComparison:
     """Importance draws of each model, or the default sampler's where a probable one needs it."""
     quick = [_sample_about_peak(Target(model), rng) for model in models]
+    return ModelComparison(with_fallback(quick, rng))
+
+
+def with_fallback(quick: Sequence[Posterior], rng: np.random.Generator) -> list[Posterior | None]:
+    """Rivals' posteriors, with the default sampler's in place of each probable one that failed."""
     posteriors: list[Posterior | None] = []
     for posterior, probability in zip(quick, ModelComparison(quick).probabilities, strict=True):
         if posterior.failure and probability > _PROBABLE:
@@ -73,7 +78,7 @@ def compare_briefly(models: Sequence[Model], rng: np.random.Generator) -> ModelC
             posteriors += sample_auto([posterior.target], seed, _FALLBACK_EFFORT)
         else:
             posteriors.append(replace(posterior, failure=""))
-    return ModelComparison(posteriors)
+    return posteriors
 
 
 def sample_by_importance(

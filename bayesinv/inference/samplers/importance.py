@@ -49,6 +49,7 @@ def importance_sample(
     rng: np.random.Generator,
     count: int,
     rounds: int,
+    enough_ess: float = np.inf,
 ) -> ImportanceSample:
     """Draw `count` points in each of some rounds, and keep the last round's.
 
@@ -58,6 +59,8 @@ def importance_sample(
         Gives each row's unnormalised log density, and anything more that is to be kept.
     centre, scale
         The first proposal's centre, and a square root of its scale matrix.
+    enough_ess
+        The rounds end early at this effective sample size.
     """
     for _ in range(rounds):
         white, log_proposal = _draw_student_t(rng, count, len(centre))
@@ -65,6 +68,8 @@ def importance_sample(
         log_density, more = evaluate(x)
         log_density = np.where(np.isfinite(log_density), log_density, _LOG_ZERO)
         log_weights = log_density - log_proposal + np.linalg.slogdet(scale).logabsdet
+        if effective_sample_size(log_weights) >= enough_ess:
+            break
 
         shift, stretch = _fit_white_proposal(white, log_weights)
         centre = centre + scale @ shift

@@ -1,13 +1,16 @@
 """Records along a tunnel's wall, in rock that may change along it.
 
-The record is a sum of guided modes that follow the rock adiabatically. For a source at s, the
-spectrum of the wall's outward velocity at z is
+For a ring of force, the record is a sum of guided modes that follow the rock adiabatically. For a
+source at s, the spectrum of the wall's outward velocity at z is
 
-    V(ω, z) = ω W(ω) Σₘ √(Aₘ(s) Aₘ(z)) exp(−i ∫ (ω/cₘ − iξω/Uₘ) dz′),
+    V(ω, z) = ω W(ω) Σₘ √(Aₘ(s) Aₘ(z)) exp(−i ∫ (ω/cₘ + (ω̃ − ω)/Uₘ) dz′),
 
-where W is the force's spectrum, ξ the damping ratio, and Aₘ, cₘ and Uₘ a mode's excitation, phase
-velocity and group velocity in the local rock. The integral runs over the path between s and z, and
-time enters as exp(iωt). A mode that is cut off anywhere on the path does not arrive.
+where W is the force's spectrum, ω̃ the `elastic_omega` of the damping, and Aₘ, cₘ and Uₘ a mode's
+excitation, phase velocity and group velocity in the local rock. The integral runs over the path
+between s and z, and time enters as exp(iωt). A mode that is cut off anywhere on the path does not
+arrive.
+
+For a blow at a point, it is the whole wavefield of `point_blow`.
 """
 
 from collections.abc import Callable
@@ -28,9 +31,12 @@ from bayesinv.core.record import Record
 from bayesinv.inference.settings import check_seed
 from bayesinv.io import limits
 from bayesinv.io.records.formats.su_writer import write_su
+from bayesinv.tunnel.forward.fading import sliced
+from bayesinv.tunnel.forward.helical import Blow, check_blow, elastic_omega
 from bayesinv.tunnel.forward.modes import checked_radius, solve_mode
+from bayesinv.tunnel.forward.point_blow import point_response
 from bayesinv.waves.roots import EXACT
-from bayesinv.waves.wavelets import make_wavelet
+from bayesinv.waves.wavelets import Wavelet, make_wavelet
 
 # At most this many modes are summed. Each costs as much as the first.
 _MAX_MODES = 8
@@ -41,8 +47,15 @@ _SLOWEST_GROUP = 0.6
 _MARGIN_PERIODS = 16
 # The Fourier transform is this much longer than the record, so that little wraps round into it.
 _PADDING = 1.25
-# Changing rock is solved at knots at most this far apart, m, and interpolated between them.
-_KNOT_SPACING = 1.0
+# Changing rock is solved at knots at most this far apart, m, and interpolated between them. A
+# point's knots cost far more.
+_KNOT_SPACING = {"ring": 1.0, "point": 5.0}
+# Waves that wind round the tunnel ring on. They are damped by this many nepers over the Fourier
+# transform's period, and restored afterwards, so that they do not wrap round.
+_WRAP_NEPERS = 4.0
+# A geophone's mounting resonates about this frequency, Hz, with this damping ratio.
+_MOUNTING_FREQUENCY = 2000.0
+_MOUNTING_DAMPING = 0.3
 # Frequencies are solved this many at a time, so that there is one shape to compile.
 _CHUNK = 256
 # A length that is only rounding, m.
@@ -55,18 +68,22 @@ def simulate(
     receivers: ArrayLike,
     *,
     source: float = 0.0,
+    blow: Blow = "ring",
+    fading: float = 0.0,
     peak_frequency: float = 400.0,
     sample_rate: float = 10_000.0,
     damping: float = 0.002,
     noise: float = 0.0,
+    coupling: float = 0.0,
+    misplacement: float = 0.0,
     delay: float = 0.0,
     seed: int = 0,
     path: str | Path | None = None,
 ) -> Record:
-    """Simulate the wall's outward velocity, m/s, for a ring of force round the tunnel.
+    """Simulate the wall's outward velocity, m/s, along a line of receivers.
 
-    The force is a Ricker wavelet of 1 N a metre, centred on time 0. Each guided mode keeps its
-    energy as the rock changes, and none is reflected. Body waves are left out.
+    The force is a Ricker wavelet, centred on time 0. Each mode keeps its energy as the rock
+    changes, and none is reflected.
 
     Parameters
     ----------
@@ -76,16 +93,27 @@ def simulate(
         The tunnel's, m.
     receivers, source
         Positions along the tunnel, m.
+    blow
+        "ring" is 1 N on each metre round the tunnel, and gives only the guided waves. "point" is
+        1 N on the receivers' line, and gives every wave, in every azimuthal order.
+    fading
+        If over 0, the last finite layer fades into the intact rock as (1 − x) to this power, at the
+        share x of its thickness. With 1, Vs rises evenly.
     peak_frequency, sample_rate
         Of the wavelet and of the record, Hz.
     damping
-        The damping ratio, 1/(2Q).
+        The damping ratio, 1/(2Q). It is causal, and the rock's velocities hold at `peak_frequency`.
     noise
         The standard deviation of white noise, over the weakest trace's peak.
+    coupling
+        If over 0, each geophone has a gain and a mounting resonance near 2 kHz of its own. This is
+        the deviation of their logarithms; 0.2 is usual.
+    misplacement
+        The deviation of each receiver from its stated position, m.
     delay
         By how much the wavelet is late, s, as if the trigger were wrong.
     seed
-        Of the noise.
+        Of the noise, the coupling and the misplacement.
     path
         An SU file to write the record to.
 
@@ -95,16 +123,20 @@ def simulate(
         If a value is not usable, or the rock guides no wave in the wavelet's band.
     """
     check_seed(seed)
+    check_blow(blow)
     radius = checked_radius(radius)
     positions = np.atleast_1d(np.asarray(receivers, float))
     wavelet = make_wavelet("ricker", force=1.0, peak_frequency=peak_frequency)
-    is_finite = np.isfinite([*positions, source, delay]).all()
-    if not (is_finite and min(damping, noise) >= 0 and sample_rate >= 2 * wavelet.highest):
+    sizes = [damping, noise, fading, coupling, misplacement]
+    is_finite = np.isfinite([*positions, source, delay, *sizes]).all()
+    if not (is_finite and min(sizes) >= 0 and sample_rate >= 2 * wavelet.highest):
         raise InputError(
-            "Give finite positions, no negative damping or noise, and a rate of "
-            f"{2 * wavelet.highest:g} Hz or more."
+            "Give finite positions; no negative damping, noise, fading, coupling or misplacement; "
+            f"and a rate of {2 * wavelet.highest:g} Hz or more."
         )
-    line = _WallLine.of(rock, radius, source, positions)
+    faults = np.random.default_rng([seed, 1])
+    true_positions = positions + faults.normal(0, misplacement, len(positions))
+    line = _WallLine.of(rock, radius, source, true_positions, _KNOT_SPACING[blow], fading)
 
     margin = _MARGIN_PERIODS / peak_frequency + abs(delay)
     start = -np.ceil(1e3 * margin) / 1e3  # SU keeps the start in whole milliseconds
@@ -112,13 +144,22 @@ def simulate(
     limits.SAMPLES.check(samples * len(positions), "The simulated record")
 
     fft_size = next_fast_len(int(_PADDING * samples), real=True)
-    frequency = np.fft.rfftfreq(fft_size, 1 / sample_rate)
-    band = (frequency > 0) & (frequency < wavelet.highest)
-    omega = 2 * np.pi * frequency[band]
-    forcing = omega * wavelet.amplitude(frequency[band]) * np.exp(-1j * omega * (delay - start))
-    spectra = np.zeros((len(positions), len(frequency)), complex)
-    spectra[:, band] = line.response(frequency[band], damping) * forcing
-    traces = np.fft.irfft(spectra, fft_size)[:, :samples] * sample_rate
+    time = start + np.arange(fft_size) / sample_rate
+    growth = _WRAP_NEPERS * sample_rate / fft_size if blow == "point" else 0.0
+    band, frequency, forcing = _velocity_forcing(wavelet, time - delay, growth)
+    omega = elastic_omega(frequency, damping, peak_frequency)
+    if blow == "point":
+        response = point_response(line.rocks, line.knots, radius, source, true_positions, omega)
+        response *= (omega / (2 * np.pi * frequency)) ** 2
+    else:
+        # The guided modes' equation has no factor i.
+        response = -1j * line.response(frequency.real, omega)
+    if coupling:
+        response *= _mountings(frequency, len(positions), coupling, faults)
+
+    spectra = np.zeros((len(positions), len(band)), complex)
+    spectra[:, band] = response * forcing
+    traces = (np.fft.irfft(spectra, fft_size) * np.exp(growth * (time - start)))[:, :samples]
     if not traces.any():
         raise InputError(
             "The rock guides no wave in the wavelet's band. Raise peak_frequency above the cut-off."
@@ -130,6 +171,30 @@ def simulate(
     if path is not None:
         _write(record, path)
     return record
+
+
+def _velocity_forcing(
+    wavelet: Wavelet, time: np.ndarray, growth: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The discrete spectrum of the force's rate, damped by exp(−growth·t) from the first sample.
+
+    It comes after the mask of the wavelet's band among the FFT's frequencies, and the complex
+    frequencies there, Hz.
+    """
+    frequency = np.fft.rfftfreq(len(time), time[1] - time[0])
+    band = (frequency > 0) & (frequency < wavelet.highest)
+    force = np.fft.rfft(wavelet.signal(time) * np.exp(-growth * (time - time[0])))[band]
+    damped = frequency[band] - 1j * growth / (2 * np.pi)
+    return band, damped, 2j * np.pi * damped * force
+
+
+def _mountings(
+    frequency: np.ndarray, count: int, spread: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Each geophone's response, as a mass on a damped spring; shape (receiver, frequency)."""
+    gain, resonance, damping = np.exp(rng.normal(0, spread, (3, count, 1)))
+    ratio = frequency / (_MOUNTING_FREQUENCY * resonance)
+    return gain / (1 - ratio**2 + 2j * _MOUNTING_DAMPING * damping * ratio)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,21 +214,30 @@ class _WallLine:
         radius: float,
         source: float,
         receivers: np.ndarray,
+        spacing: float,
+        fading: float,
     ) -> "_WallLine":
         """Rock that does not change needs a knot only at each end."""
+
+        def in_layers(zones: Ground) -> Ground:
+            is_fading = fading > 0 and len(zones.vs) > 1
+            return sliced(zones, fading) if is_fading else zones
+
         first = min(receivers.min(), source)
         last = max(receivers.max(), source) + _NO_LENGTH
         if not callable(rock):
-            return cls(radius, source, receivers, np.array([first, last]), [rock, rock])
-        knots = np.linspace(first, last, 2 + int((last - first) / _KNOT_SPACING))
-        return cls(radius, source, receivers, knots, [rock(float(knot)) for knot in knots])
+            return cls(radius, source, receivers, np.array([first, last]), 2 * [in_layers(rock)])
+        knots = np.linspace(first, last, 2 + int((last - first) / spacing))
+        return cls(
+            radius, source, receivers, knots, [in_layers(rock(float(knot))) for knot in knots]
+        )
 
     def longest_travel_time(self) -> float:
         """A bound on the time that a wave takes to the farthest receiver, s."""
         slowest = _SLOWEST_GROUP * min(float(rock.vs.min()) for rock in self.rocks)
         return np.abs(self.receivers - self.source).max() / slowest
 
-    def response(self, frequency: np.ndarray, damping: float) -> np.ndarray:
+    def response(self, frequency: np.ndarray, damped_omega: np.ndarray) -> np.ndarray:
         """The sum over modes in the module's equation, m per N/m; shape (receiver, frequency)."""
         omega = 2 * np.pi * frequency
         response = np.zeros((len(self.receivers), len(frequency)), complex)
@@ -172,7 +246,7 @@ class _WallLine:
             phase, group, excitation = np.stack(at_knots, axis=1)
             if not excitation.any():
                 break
-            wavenumber = omega / phase - 1j * damping * omega / group
+            wavenumber = omega / phase + (damped_omega - omega) / group
             travel_phase = self._path_integral(wavenumber)
             guided_throughout = self._path_integral(1.0 * (excitation == 0)) < _NO_LENGTH
             excitation_at = make_interp_spline(self.knots, excitation, k=1)

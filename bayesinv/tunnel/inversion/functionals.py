@@ -17,6 +17,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from bayesinv.core.kernels.stored import stored_jit
 from bayesinv.inference.least_squares import LevenbergMarquardt
 from bayesinv.inference.target import BATCH
 from bayesinv.processing.dispersion.stransform.spectra import SlantSpectra
@@ -99,7 +100,7 @@ class RockBank:
         from scipy.stats import qmc
 
         prior = prior.with_poisson(_POISSON_RATIO)
-        size = len(prior.free)
+        size = prior.size
         count = max(2 * BATCH, _ROCKS_PER_AXIS ** min(size, _MAX_AXES))
         quantiles = qmc.Sobol(size, rng=0).random(count) if size else np.zeros((1, 0))
         solver = _CurveSolver(prior, np.float64(radius), frequency, near)
@@ -163,7 +164,7 @@ def _power_residuals(spectra: SlantSpectra) -> _Residuals:
     return residuals
 
 
-@jax.jit
+@stored_jit()
 def _solve_batch(solver: _CurveSolver, quantiles: Array) -> Array:
     def solve(row: Array) -> TunnelMode:
         ground = solver.prior.ground(row)
@@ -172,6 +173,6 @@ def _solve_batch(solver: _CurveSolver, quantiles: Array) -> Array:
     return jax.vmap(solve)(quantiles).velocities(axis=1)
 
 
-@jax.jit
+@stored_jit()
 def _figures(prior: RockPrior, quantiles: Array, carrier: float) -> dict[str, Array]:
-    return prior.figures(prior.ground(quantiles), carrier)
+    return prior.figures(quantiles, carrier)

@@ -22,9 +22,11 @@ from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
 from bayesinv.tasks.run import Workers
+from bayesinv.tunnel.forward.helical import Blow
 from bayesinv.tunnel.inversion.summary import TunnelSummary, invert_survey
 from bayesinv.tunnel.inversion.survey import DEFAULT_CYCLES, read_survey
 from bayesinv.tunnel.inversion.warnings import posterior_warnings
+from bayesinv.tunnel.model.prior import Damage
 from bayesinv.tunnel.model.window import WindowModel
 from bayesinv.tunnel.report import pages, plots
 
@@ -39,7 +41,8 @@ class TunnelInversion(Result):
     Attributes
     ----------
     analysis
-        Of the window that was sampled in full. Its rivals are named by their number of layers.
+        Of the window that was sampled in full. Its rivals are named by their number of layers, or
+        "fading".
     posterior
         The content of posterior.nc: ArviZ's groups for that window.
     """
@@ -88,6 +91,8 @@ def invert(
     cycles: float = DEFAULT_CYCLES,
     carrier: float | None = None,
     band: tuple[float, float] | None = None,
+    damage: Damage | None = None,
+    blow: Blow | None = None,
     sweep: np.ndarray | str | Path | None = None,
     method: str = "auto",
     seed: int = 0,
@@ -116,7 +121,7 @@ def invert(
         The tunnel's, m. It is needed. For another shape, give that of a circle of the same area.
     model
         A prior or a model file, with its layers from the wall outwards. By default, uniform rock
-        is compared with rock that has a damaged zone.
+        is compared with rock that has a damaged zone, sharp or fading.
     window
         The length of wall in each window, m. By default it is 100 receiver spacings.
     step
@@ -127,10 +132,14 @@ def invert(
     cycles
         The standard deviation of the S-transform's window, in periods.
     carrier
-        The mean Vs reaches 0.9 wavelengths at this frequency, Hz. By default it is the records'
-        strongest.
+        The velocities hold at this frequency, Hz, and the mean Vs reaches 0.9 of its wavelengths.
+        By default it is the records' strongest.
     band
         The lowest and the highest frequency to use, Hz. By default, those of the records' energy.
+    damage
+        "sharp" or "fading", if it is known how the damaged zone ends. By default both are weighed.
+    blow
+        "point", or "ring" for a force all round the tunnel. By default the records tell.
     sweep
         A vibrator's pilot signal at the records' sample rate, or a file whose first trace it is.
     method, seed, effort
@@ -183,6 +192,8 @@ def invert(
         cycles=cycles,
         carrier=carrier,
         band=band,
+        damage=damage,
+        blow=blow,
         sweep=sweep,
         layout=layout,
     )
@@ -196,6 +207,8 @@ def invert(
         "step": step,
         "cycles": cycles,
         "band": band,
+        "damage": damage,
+        "blow": blow,
     }
     return TunnelInversion(
         notices=(*survey.notices, *posterior_warnings(summary)),
@@ -217,6 +230,8 @@ def window_model(
     cycles: float = DEFAULT_CYCLES,
     carrier: float | None = None,
     band: tuple[float, float] | None = None,
+    damage: Damage | None = None,
+    blow: Blow | None = None,
     sweep: np.ndarray | str | Path | None = None,
     spacing: float | None = None,
     offset: Sequence[float] | float | None = None,
@@ -230,10 +245,11 @@ def window_model(
 
     Parameters
     ----------
-    records, radius, window, cycles, carrier, band, sweep
+    records, radius, window, cycles, carrier, band, damage, blow, sweep
         As for `tunnel.invert`.
     model
-        As for `tunnel.invert`. The rock has the most layers that this allows.
+        As for `tunnel.invert`. The rock has the most layers that this allows, and its damaged zone
+        fades if it may. The exponent of that reaches down to 0, which is a sharp zone.
     at
         The window's position, m. By default it is the middle one.
     spacing, offset, sample_rate, geometry, source, channels, components
@@ -253,8 +269,11 @@ def window_model(
         cycles=cycles,
         carrier=carrier,
         band=band,
+        damage=damage,
+        blow=blow,
         sweep=sweep,
         layout=layout,
     )
-    models = survey.models(survey.window_at(at))
-    return models[max(models)]
+    problem = survey.problem(survey.window_at(at))
+    *_, most_flexible = problem.models(problem.match().velocities).values()
+    return most_flexible

@@ -22,7 +22,7 @@ from bayesinv.tunnel.inversion.survey import TunnelSurvey
 from bayesinv.tunnel.inversion.windows import WallWindowSummary, invert_windows
 from bayesinv.tunnel.measure.wall import WallShot
 from bayesinv.tunnel.measure.windows import WallWindow
-from bayesinv.tunnel.model.prior import FIGURES
+from bayesinv.tunnel.model.prior import FIGURES, rival_priors
 
 # The share of the progress bar that the posteriors take. The best fits take the rest.
 _POSTERIORS_SHARE = 0.85
@@ -70,6 +70,11 @@ class TunnelSummary:
     spectra: SlantSpectra
 
     @property
+    def shown_summary(self) -> WallWindowSummary:
+        """That of the window that is sampled in full."""
+        return self.windows[self.survey.windows.index(self.shown)]
+
+    @property
     def converged(self) -> bool:
         """Whether the draws of every window can be trusted."""
         return all(window.converged for window in self.windows)
@@ -86,6 +91,7 @@ class TunnelSummary:
             "window_length": self.survey.window_length,
             "band": self.survey.band,
             "carrier": self.survey.carrier,
+            "blow": self.survey.blow,
             "time_zero": time_zeros,
             "position": self.shown.position,
             **shared,
@@ -103,15 +109,21 @@ class TunnelSummary:
             for functional in FUNCTIONALS:
                 best = [fits[functional][name] for fits in self.best_fits]
                 columns[f"{name}_by_{functional}"] = best
+        columns["fading"] = [window.fading for window in self.windows]
+        for key in ("q05", "q50", "q95"):
+            columns[f"damping_{key}"] = [
+                window.matched.damping_quantity()[key] for window in self.windows
+            ]
+        columns["unexplained"] = [window.matched.unexplained for window in self.windows]
         return {heading: np.array(values, float) for heading, values in columns.items()}
 
     def velocity_table(self) -> dict[str, np.ndarray]:
         """The columns of velocities.csv, with a row for each measured point of each window."""
         positions = []
         curves = []
-        for window in self.survey.windows:
+        for window in self.windows:
             for kind in KINDS:
-                curve = window.curve(kind)
+                curve = window.matched.velocities.curve(kind)
                 curves.append(curve)
                 positions.append(np.full(len(curve), window.position))
         return {
@@ -128,6 +140,10 @@ def _window_json(window: WallWindowSummary, best_fits: BestFits) -> dict[str, An
         "position": window.position,
         "damage": window.damage,
         **{name: window.estimates.get(name) for name in FIGURES},
+        "fading": window.fading,
+        "damping": window.matched.damping_quantity(),
+        "unexplained": window.matched.unexplained,
+        "explained": window.explained,
         "floor": window.floor,
         "unguided": window.unguided,
         "converged": window.converged,
@@ -175,8 +191,8 @@ def _time_zeros(
 ) -> dict[WallShot, np.ndarray]:
     """Draws of each shot's time zero, s, from the window that is nearest to its source."""
     time_zeros = {}
-    for shot in dict.fromkeys(window.shot for window in summary_of):
-        windows = [window for window in summary_of if window.shot is shot]
+    for shot in dict.fromkeys(window.nearest.shot for window in summary_of):
+        windows = [window for window in summary_of if window.nearest.shot is shot]
         nearest = min(windows, key=lambda window: window.distance)
         time_zeros[shot] = _time_zero(nearest, summary_of[nearest].group_velocity, rng)
     return time_zeros
@@ -190,13 +206,14 @@ def _time_zero(
     Each frequency gives t₀ = arrival − distance / group velocity. A draw is their median, plus a
     normal error for the rock along the path and for the scatter between the frequencies.
     """
+    shot, rows, ridges, arrival = window.nearest
     # At low frequencies the S-transform's long windows reach back past the record's start.
-    has_arrival = np.isfinite(window.arrival)
-    used = has_arrival & (window.frequency >= np.median(window.frequency[has_arrival]))
+    has_arrival = np.isfinite(arrival)
+    used = has_arrival & (ridges.frequency >= np.median(ridges.frequency[has_arrival]))
     travel_time = window.distance / group_velocity[:, used]
-    by_frequency = window.arrival[used] - travel_time
+    by_frequency = arrival[used] - travel_time
 
-    unseen_length = window.shot.offsets[window.rows].min()
+    unseen_length = shot.offsets[rows].min()
     unseen_error = _UNSEEN_PATH_ERROR * unseen_length / window.distance
     path_sd = travel_time.mean() * np.hypot(unseen_error, _WHOLE_PATH_ERROR)
     scatter_sd = by_frequency.mean(axis=0).std() / np.sqrt(used.sum())
@@ -212,31 +229,31 @@ def _fit_spectra(
     done: Callable[[float], None],
 ) -> tuple[list[BestFits], SlantSpectra]:
     """Each window's best fits, with its most probable layer count; and the spectra of `shown`."""
-    phase = survey.velocities("phase")
-    group = survey.velocities("group")
+    ridges = [window.ridges for window in survey.windows]
+    phase, group = (np.concatenate([each.curve(kind).value for each in ridges]) for kind in KINDS)
     frequency = np.linspace(*survey.band, _SPECTRA_FREQUENCIES)
     phase_range = phase.min() / _PHASE_MARGIN, _PHASE_MARGIN * phase.max()
     group_range = group.min() / _GROUP_MARGIN, _GROUP_MARGIN * group.max()
     velocity = np.geomspace(*phase_range, _SPECTRA_VELOCITIES)
 
-    priors = survey.rock_priors(survey.windows)
+    priors = rival_priors(survey.prior, [each.curve("phase") for each in ridges])
     near = np.full(len(frequency), np.median(phase))
     counts = {summary.layer_count for summary in summary_of.values()}
     banks = {count: RockBank.of(priors[count], survey.radius, frequency, near) for count in counts}
 
     def fit(slants: Slants, window: WallWindow) -> BestFits:
         bank = banks[summary_of[window].layer_count]
-        return bank.best_fits(slants.spectra(window.rows, velocity), survey.carrier)
+        return bank.best_fits(slants.spectra(window.nearest.rows, velocity), survey.carrier)
 
     fits_of: dict[WallWindow, BestFits] = {}
     # A shot's slants are large, so the shots are taken one at a time.
     for shot, draws in time_zeros.items():
         time_zero = float(np.median(draws))
         slants = Slants.of(shot.transform, shot.offsets, frequency, time_zero, group_range)
-        windows = [window for window in survey.windows if window.shot is shot]
+        windows = [window for window in survey.windows if window.nearest.shot is shot]
         with threadpool_limits(1, "blas"):
             fits = run_all([partial(fit, slants, window) for window in windows], done)
         fits_of.update(zip(windows, fits, strict=True))
-        if shot is shown.shot:
-            shown_spectra = slants.spectra(shown.rows, velocity)
+        if shot is shown.nearest.shot:
+            shown_spectra = slants.spectra(shown.nearest.rows, velocity)
     return [fits_of[window] for window in survey.windows], shown_spectra

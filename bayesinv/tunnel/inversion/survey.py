@@ -1,7 +1,7 @@
 """The records measured window by window, with all that the windows' models share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +15,13 @@ from bayesinv.io.paths import Paths
 from bayesinv.io.records.given import as_records
 from bayesinv.io.records.layout import Layout
 from bayesinv.processing.dispersion.stransform.transform import checked_cycles
-from bayesinv.tunnel.forward.modes import CUT_OFF, VelocityKind, checked_radius
+from bayesinv.tunnel.forward.helical import Blow, check_blow
+from bayesinv.tunnel.forward.modes import CUT_OFF, checked_radius
+from bayesinv.tunnel.inversion.problem import WindowProblem
 from bayesinv.tunnel.measure import wall
 from bayesinv.tunnel.measure.wall import WallShot
 from bayesinv.tunnel.measure.windows import WallWindow, measure
-from bayesinv.tunnel.model.prior import RockPrior, layer_counts, make_rock_prior
-from bayesinv.tunnel.model.window import WindowModel
+from bayesinv.tunnel.model.prior import Damage, layer_counts
 
 # The standard deviation of the S-transform's window, in periods. About 4 suits layered rock.
 DEFAULT_CYCLES = 4.0
@@ -56,11 +57,15 @@ class TunnelSurvey:
     band
         The lowest and the highest frequency measured, Hz.
     carrier
-        The frequency that sets the reach of the mean Vs, Hz.
+        The frequency at which the velocities hold, and which sets the reach of the mean Vs, Hz.
     radius
         The tunnel's, m.
     prior
         The user's bounds on the rock.
+    damage
+        How a damaged zone ends; None if that is not known.
+    blow
+        How the wall was struck.
     notices
         How the records were understood, and what was left out.
     files
@@ -73,21 +78,15 @@ class TunnelSurvey:
     carrier: float
     radius: float
     prior: Prior
+    damage: Damage | None
+    blow: Blow
     notices: list[Notice]
     files: list[Path]
 
-    def rock_priors(self, windows: list[WallWindow]) -> dict[int, RockPrior]:
-        """Each rival's prior by its number of layers, wide enough for all these windows."""
-        curves = [window.curve("phase") for window in windows]
-        counts = layer_counts(self.prior)
-        return {count: make_rock_prior(self.prior, count, curves) for count in counts}
-
-    def models(self, window: WallWindow) -> dict[int, WindowModel]:
-        """The rival models of one window, by their number of layers."""
-        return {
-            count: WindowModel.of(window, rock_prior, self.radius, self.carrier)
-            for count, rock_prior in self.rock_priors([window]).items()
-        }
+    def problem(self, window: WallWindow) -> WindowProblem:
+        """What is needed to invert one window."""
+        known = self.prior, self.damage, self.radius, self.carrier, self.blow
+        return WindowProblem(window.position, window.ridges, window.gathers(), *known)
 
     def window_at(self, position: float | None) -> WallWindow:
         """The window nearest to a position (m); by default the middle one.
@@ -107,10 +106,6 @@ class TunnelSurvey:
             )
         return min(self.windows, key=lambda window: abs(window.position - position))
 
-    def velocities(self, kind: VelocityKind) -> np.ndarray:
-        """Every measured velocity of one kind, from all the windows, m/s."""
-        return np.concatenate([window.curve(kind).value for window in self.windows])
-
 
 def read_survey(
     records: Record | Sequence[Record] | Paths,
@@ -122,6 +117,8 @@ def read_survey(
     cycles: float = DEFAULT_CYCLES,
     carrier: float | None = None,
     band: tuple[float, float] | None = None,
+    damage: Damage | None = None,
+    blow: Blow | None = None,
     sweep: np.ndarray | str | Path | None = None,
     layout: Layout | None = None,
 ) -> TunnelSurvey:
@@ -137,6 +134,10 @@ def read_survey(
     layer_counts(prior)  # refuses an unsuitable prior before the records are read
     if carrier is not None and not 0 < carrier < np.inf:
         raise InputError(f"--carrier is {carrier}. Give a positive frequency, in Hz.")
+    if damage not in (None, "sharp", "fading"):
+        raise InputError(f"Unknown damage {damage!r}. Use sharp or fading.")
+    if blow is not None:
+        check_blow(blow)
     given = as_records(records, layout or Layout(), sweep)
     model_files = [Path(model)] if isinstance(model, str | Path) else []
 
@@ -147,16 +148,23 @@ def read_survey(
     shots, near_field_notices = wall.beyond_near_field(shots, strongest)
     middles, window_length = wall.windows(shots, window, step)
     windows, window_notices = _measure_windows(shots, band, middles, window_length, tunnel_radius)
-    return TunnelSurvey(
+    survey = TunnelSurvey(
         windows=windows,
         window_length=window_length,
         band=band,
         carrier=carrier or float(strongest),
         radius=tunnel_radius,
         prior=prior,
+        damage=damage,
+        blow=blow or "point",
         notices=given.notices + channel_notices + window_notices + near_field_notices,
         files=given.files + model_files,
     )
+    if blow is not None:
+        return survey
+    # The orders are most alike in strength near the source.
+    nearest = min(windows, key=lambda window: window.distance)
+    return replace(survey, blow=survey.problem(nearest).likelier_blow())
 
 
 def _checked_band(

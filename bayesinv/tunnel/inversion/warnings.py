@@ -10,9 +10,11 @@ from bayesinv.tunnel.inversion.windows import WallWindowSummary
 
 # The messages below put the first two of these limits in words.
 # The share of a window's frequencies that may lie below the cut-off.
-_MAX_UNGUIDED = 0.25
+_MAX_UNGUIDED = 0.5
 # The greatest mean floor of error. Only the largest of the floors is above it.
 _MAX_FLOOR = 0.008
+# The share of the waves' energy that the best rock may leave. Rough coupling alone leaves 1 %.
+_MAX_UNEXPLAINED = 0.05
 # A depth is unresolved if its 95 % quantile is over this many times its 5 % quantile.
 _MAX_DEPTH_RATIO = 3.0
 
@@ -36,17 +38,24 @@ def posterior_warnings(summary: TunnelSummary) -> list[Notice]:
             summary,
             lambda window: window.unguided > _MAX_UNGUIDED,
             "below-cut-off",
-            "At {}, over a quarter of the band lies below the rock's cut-off, where no wave is "
-            "guided. The wave there was taken to travel at the intact Vs. Raise --band, and check "
-            "--radius.",
+            "At {}, over half of the band lies below the rock's cut-off, and shows little but the "
+            "intact Vs. Raise --band or use a sharper blow, and check --radius.",
         ),
         *_along_tunnel(
             summary,
-            lambda window: window.floor > _MAX_FLOOR,
+            lambda window: window.floor > _MAX_FLOOR or not window.explained,
             "poor-fit",
-            "At {}, a round tunnel in even layers misses the velocities by about 1 % or more, and "
-            "the intervals were widened for it. Check the radius, and whether there is a lining "
-            "(--model).",
+            "At {}, no rock of the model explains the velocities: it misses them by about 1 % or "
+            "more, or in a pattern. The intervals were widened, but may still be too narrow. Check "
+            "the radius, and whether there is a lining (--model).",
+        ),
+        *_along_tunnel(
+            summary,
+            lambda window: window.matched.unexplained > _MAX_UNEXPLAINED,
+            "unexplained-waves",
+            "At {}, over 5 % of the energy is in waves that a round tunnel does not give. They "
+            "were counted as noise. They may be echoes from a fault, a crosscut or the face, or "
+            "come from a tunnel that is far from round. Check the radius.",
         ),
         *_along_tunnel(
             summary,

@@ -14,13 +14,13 @@ import numpy as np
 from bayesinv.core.units import quantity
 from bayesinv.inference.analysis import Analysis, analyse
 from bayesinv.inference.posterior import NEGLIGIBLE
-from bayesinv.inference.samplers.brief import compare_briefly
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.tasks.run import Workers
+from bayesinv.tunnel.inversion.problem import MatchedWindow, WindowProblem
+from bayesinv.tunnel.inversion.quick import compare_quickly, hopeful_peaks
 from bayesinv.tunnel.inversion.survey import TunnelSurvey
-from bayesinv.tunnel.measure.windows import FREQUENCIES, WallWindow
-from bayesinv.tunnel.model.prior import FIGURES
-from bayesinv.tunnel.model.window import WindowModel
+from bayesinv.tunnel.measure.windows import WallWindow
+from bayesinv.tunnel.model.prior import FADING, FIGURES
 
 # An uncertain figure as summary.json holds it: mean, sd, q05, q50, q95 and laplace_sd. The last is
 # None if the figure is fixed in the most probable rival, or that has no smooth peak.
@@ -45,7 +45,11 @@ class WallWindowSummary:
     position
         Of the window's middle, m.
     damage
-        The probability that there is a damaged zone.
+        The probability that there is rock with under 95 % of the intact Vs.
+    fading
+        The probability that it fades with depth, and does not end sharply.
+    matched
+        The measurements.
     estimates
         Each of `FIGURES`. "vs_damaged" is given that there is damage, and is missing if the chance
         of that is negligible. The Laplace errors are those of the most probable rival.
@@ -55,6 +59,8 @@ class WallWindowSummary:
         The expected share of the measured frequencies that lie below the rock's cut-off.
     converged
         False if the sampler's draws cannot be trusted.
+    explained
+        Whether the most probable rival passes the check of its residuals.
     layer_count
         Of the most probable rival.
     group_velocity
@@ -63,41 +69,40 @@ class WallWindowSummary:
 
     position: float
     damage: float
+    fading: float
+    matched: MatchedWindow
     estimates: dict[str, Estimate]
     floor: float
     unguided: float
     converged: bool
+    explained: bool
     layer_count: int
     group_velocity: np.ndarray
 
     @classmethod
-    def of(
-        cls, position: float, models: dict[int, WindowModel], analysis: Analysis
-    ) -> "WallWindowSummary":
+    def of(cls, position: float, matched: MatchedWindow, analysis: Analysis) -> "WallWindowSummary":
         """Summarise the analysis of a window's rival models."""
-        damage = sum(
-            probability
-            for count, probability in analysis.probabilities.items()
-            if models[count].space.is_damaged
-        )
         phase, group = predicted_velocities(analysis)
-        measured = analysis.model.measured[:FREQUENCIES]
+        measured = matched.velocities.measured
         # Below the cut-off, the solver gives exactly the intact Vs.
         is_unguided = phase[:, measured] == analysis.pooled["vs_intact"].reshape(-1, 1)
         return cls(
             position=position,
-            damage=float(damage),
+            damage=float(np.mean(analysis.pooled["depth"] > 0)),
+            fading=analysis.probabilities.get(FADING, 0.0),
+            matched=matched,
             estimates=_estimates(analysis),
             floor=float(analysis.pooled_sites["floor"].mean()),
             unguided=float(is_unguided.mean()),
             converged=analysis.converged,
+            explained=analysis.residuals is None or analysis.residuals.passes,
             layer_count=len(analysis.model.space.rules),
             group_velocity=group[::_GROUP_STRIDE].copy(),
         )
 
     @property
     def is_damaged(self) -> bool:
-        """Whether a damaged zone is more likely than not."""
+        """Whether a damaged zone is the more probable."""
         return self.damage > 0.5
 
     def statistic(self, figure: str, key: str) -> float:
@@ -153,10 +158,10 @@ def invert_windows(
     """
     if settings.method != "nuts":
         settings = settings.with_budget(_BUDGET_SHARE)
-    analysis, shown_summary = _invert_in_full(survey, shown, settings)
+    analysis, shown_summary = _invert_in_full(survey.problem(shown), settings)
 
     tasks = (
-        partial(invert_briefly, window.position, survey.models(window), settings.seed, index)
+        partial(invert_briefly, survey.problem(window), settings.seed, index)
         for index, window in enumerate(survey.windows)
         if window is not shown
     )
@@ -167,30 +172,32 @@ def invert_windows(
     for index in depth_outliers([summary.estimates["depth"] for summary in summaries]):
         window = survey.windows[index]
         if window is not shown:
-            _, summaries[index] = _invert_in_full(survey, window, replace(settings, method="auto"))
+            _, summaries[index] = _invert_in_full(
+                survey.problem(window), replace(settings, method="auto")
+            )
     return analysis, summaries
 
 
 def _invert_in_full(
-    survey: TunnelSurvey, window: WallWindow, settings: SamplerSettings
+    problem: WindowProblem, settings: SamplerSettings
 ) -> tuple[Analysis, WallWindowSummary]:
-    models = survey.models(window)
-    analysis = analyse(models, settings=settings)
-    return analysis, WallWindowSummary.of(window.position, models, analysis)
+    matched = problem.match()
+    models = problem.models(matched.velocities)
+    analysis = analyse({name: models[name] for name in hopeful_peaks(models)}, settings=settings)
+    return analysis, WallWindowSummary.of(problem.position, matched, analysis)
 
 
-def invert_briefly(
-    position: float, models: dict[int, WindowModel], seed: int, index: int
-) -> WallWindowSummary:
+def invert_briefly(problem: WindowProblem, seed: int, index: int) -> WallWindowSummary:
     """Summarise one window from importance draws about each rival's peak.
 
     The random numbers depend only on the seed and on the window's `index` in the survey, and not
     on which worker runs it or when.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-    comparison = compare_briefly(list(models.values()), rng)
-    analysis = Analysis.of(replace(comparison, names=list(models)), SamplerSettings(seed=seed))
-    return WallWindowSummary.of(position, models, analysis)
+    matched = problem.match()
+    comparison = compare_quickly(problem.models(matched.velocities), rng)
+    analysis = Analysis.of(comparison, SamplerSettings(seed=seed))
+    return WallWindowSummary.of(problem.position, matched, analysis)
 
 
 def depth_outliers(depths: Sequence[Estimate]) -> list[int]:

@@ -2,7 +2,7 @@
 
 The data y are the logarithms of the velocities. About the rock's own values μ,
 
-    p(y | μ) = (1/K) Σₖ N(y; μ, Cₖ),   Cₖ = C_measured + C_floor(k) + C_near_source.
+    p(y | μ) = (1/K) Σₖ N(y; μ, Cₖ),   Cₖ = C_measured + C_floor(k).
 
 The *floor* is the error of the theory: what a round tunnel in even layers leaves out. Its size is
 not known, so the likelihood is summed over K equally likely sizes.
@@ -17,38 +17,22 @@ from jax.scipy.linalg import solve_triangular
 from numpyro.distributions import Distribution, constraints
 
 from bayesinv.inference.predictive import gaussian_given_others
-from bayesinv.tunnel.forward.modes import CUT_OFF, KINDS
-from bayesinv.tunnel.measure.windows import FREQUENCIES, POINTS, WallWindow
+from bayesinv.tunnel.measure.velocities import FREQUENCIES, WallVelocities
 
 # The floors, as shares of the phase velocity. They run from a simulated wall to a poor fit.
 FLOORS = np.array([1e-4, 4e-4, 1.5e-3, 5e-3, 2e-2])
 # The floor of the group velocity, over that of the phase velocity.
 _GROUP_FLOOR_RATIO = 3.0
-# The relative error of a group velocity that comes from the width of the S-transform's windows.
-_GROUP_SMOOTHING_ERROR = 0.004
+# The relative error of a group velocity that comes from the width of its band.
+_GROUP_SMOOTHING_ERROR = 0.002
 # Those errors are correlated along a curve, over this distance in ln frequency,
 _CORRELATION_LENGTH = 0.5
 # except for this share of their variance, which is independent from point to point.
 _INDEPENDENT_SHARE = 0.2
 
-# The greatest relative errors of the phase and of the group velocity near the source.
-_NEAR_SOURCE_ERRORS = (0.005, 0.05)
-# They fade over this many of the S-transform's bandwidths above the cut-off.
-_CUT_OFF_BANDWIDTHS = 3
-# They are divided by this where the only trouble is a record that starts too late.
-_LATE_START_DIVISOR = 10
 
-
-def covariances(window: WallWindow, phase_velocity: np.ndarray, radius: float) -> np.ndarray:
-    """Cₖ for each of `FLOORS`, with the shape (floor, point, point). The padding has the identity.
-
-    Parameters
-    ----------
-    phase_velocity
-        Roughly that at each of the window's frequencies, measured or not, m/s.
-    radius
-        The tunnel's, m.
-    """
+def covariances(window: WallVelocities) -> np.ndarray:
+    """Cₖ for each of `FLOORS`, shape (floor, point, point). The padding has the identity."""
     log_frequency = np.log(window.frequency)
     separation = np.abs(log_frequency[:, None] - log_frequency)
     correlation = (1 - _INDEPENDENT_SHARE) * np.exp(-separation / _CORRELATION_LENGTH)
@@ -57,34 +41,8 @@ def covariances(window: WallWindow, phase_velocity: np.ndarray, radius: float) -
     for floor in FLOORS:
         group_variance = (_GROUP_FLOOR_RATIO * floor) ** 2 + _GROUP_SMOOTHING_ERROR**2
         of_floors.append(np.kron(np.diag([floor**2, group_variance]), correlation))
-
-    # Near the source there is an error common to each curve, and as much again at each point.
-    near_source_sd = _near_source_errors(window, phase_velocity, radius)
-    same_curve = np.kron(np.eye(len(KINDS)), np.ones_like(correlation))
-    near_source = np.outer(near_source_sd, near_source_sd) * (same_curve + np.eye(POINTS))
-
     both_measured = np.outer(window.measured_points, window.measured_points)
-    return window.covariance + (np.array(of_floors) + near_source) * both_measured
-
-
-def _near_source_errors(window: WallWindow, velocity: np.ndarray, radius: float) -> np.ndarray:
-    """The relative error of each point from a wave that is not yet fully formed.
-
-    Near both its cut-off and its source, the guided wave has not parted from the S wave. A smaller
-    error comes wherever the S-transform's window reaches back past the record's start.
-    """
-    transform = window.shot.transform
-    cycles = transform.cycles
-    frequency = window.frequency
-    share_above_cut_off = np.maximum(1 - CUT_OFF * velocity.max() / (radius * frequency), 0)
-    bandwidths_above = share_above_cut_off * 2 * np.pi * cycles
-    # Times are in standard deviations of the S-transform's window, which is cycles/frequency.
-    travel_time = window.distance * frequency / (cycles * velocity)
-    time_since_start = (np.nanmin(window.arrival) - transform.delay) * frequency / cycles
-
-    unformed = np.exp(-((bandwidths_above / _CUT_OFF_BANDWIDTHS) ** 2 + travel_time**2) / 2)
-    truncated = np.exp(-(time_since_start**2) / 2) / _LATE_START_DIVISOR
-    return np.kron(_NEAR_SOURCE_ERRORS, unformed + truncated)
+    return window.covariance + np.array(of_floors) * both_measured
 
 
 def factorise(covariance: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,9 +13,10 @@ from jax.scipy.special import ndtr
 
 from bayesinv.core.ground import Ground, poisson_from_vp
 from bayesinv.inference.description import Description
+from bayesinv.inference.residuals import StandardResiduals
 from bayesinv.inference.target import Values
 from bayesinv.tunnel.forward.modes import KINDS, solve_mode, with_forward_jacobian
-from bayesinv.tunnel.measure.windows import FREQUENCIES, WallWindow
+from bayesinv.tunnel.measure.velocities import FREQUENCIES, WallVelocities
 from bayesinv.tunnel.model.errors import FLOORS, FloorMixture, covariances, factorise
 from bayesinv.tunnel.model.prior import FIGURES, RockPrior
 from bayesinv.waves.roots import Tolerance
@@ -24,8 +25,13 @@ from bayesinv.waves.roots import Tolerance
 # is so far from the data that a rough value serves.
 _TOLERANCE = Tolerance(1e-4, 7)
 
+# The profile of Vs has this many depths, to this share of the longest wavelength. They are closer
+# near the wall.
+_PROFILE_DEPTHS = 48
+_PROFILE_WAVELENGTHS = 0.6
+
 _OBSERVED_SITE = "log_velocity"
-_LAYER_SITES = ("vs", "thickness", "poisson", "vp", "density")
+_LAYER_SITES = ("vs", "thickness", "poisson", "vp", "density", "fading")
 _DIMS = {
     **dict.fromkeys(("vs", "poisson", "vp", "density"), ("layer",)),
     "thickness": ("finite_layer",),
@@ -33,7 +39,7 @@ _DIMS = {
 }
 _UNITS = {
     **dict.fromkeys(("depth", "thickness"), "m"),
-    **dict.fromkeys(("vs_damaged", "vs_intact", "vs_mean", "vs", "vp", "velocity"), "m/s"),
+    **dict.fromkeys((*FIGURES[1:], "vs", "vp", "velocity"), "m/s"),
     "density": "kg/m3",
     "frequency": "Hz",
     _OBSERVED_SITE: "ln(m/s)",
@@ -49,8 +55,10 @@ class WindowModel:
 
     - `rock_z`, the latent: a standard normal for each free value, whose quantile is that value's
       quantile in the prior.
-    - `vs`, `thickness`, `poisson`, `vp` and `density` of the layers, from the wall outwards.
-    - `depth`, `vs_damaged`, `vs_intact` and `vs_mean`, as in `RockPrior.figures`.
+    - `vs`, `thickness`, `poisson`, `vp` and `density` of the layers, from the wall outwards. A
+      fading zone is one layer, with the values of its top, and `fading` is its exponent.
+    - `depth`, `vs_damaged`, `vs_intact`, `vs_mean` and `vs_wall`, as in `RockPrior.figures`.
+    - `vs_profile`: Vs at each of `profile_depth`, m/s.
     - `predicted`: the fundamental mode's velocities, m/s, shape (phase or group, frequency).
     - `floor`: the mean floor of error, given this rock and the data.
     - `log_velocity`, the observed site. `model.errors` gives its distribution.
@@ -70,9 +78,11 @@ class WindowModel:
     near
         The measured phase velocities with their gaps filled, m/s. The solver starts there.
     log_velocity, measured
-        The data as in `WallWindow`, and the mask of its points that are not padding.
+        The data as in `WallVelocities`, and the mask of its points that are not padding.
     whitening, log_norm
         The errors, as in `FloorMixture`.
+    log_odds
+        ln of this rival's prior weight, which the factor `odds` adds to its evidence.
     """
 
     space: RockPrior
@@ -84,41 +94,47 @@ class WindowModel:
     measured: np.ndarray
     whitening: np.ndarray
     log_norm: np.ndarray
+    log_odds: float
 
     @classmethod
     def of(
-        cls, window: WallWindow, space: RockPrior, radius: float, carrier: float
+        cls,
+        window: WallVelocities,
+        space: RockPrior,
+        radius: float,
+        carrier: float,
+        odds: float = 1.0,
     ) -> "WindowModel":
         """The model of one window's measurements, under one prior."""
-        log_frequency = np.log(window.frequency)
-        log_phase = window.log_velocity[:FREQUENCIES]
-        filled = np.interp(
-            log_frequency, log_frequency[window.measured], log_phase[window.measured]
-        )
-        near = np.exp(filled)
-        whitening, log_norm = factorise(covariances(window, near, radius), window.measured_points)
+        whitening, log_norm = factorise(covariances(window), window.measured_points)
         return cls(
             space=space,
             radius=np.float64(radius),
             carrier=np.float64(carrier),
             frequency=window.frequency,
-            near=near,
+            near=window.filled_phase,
             log_velocity=window.log_velocity,
             measured=window.measured_points,
             whitening=whitening,
             log_norm=log_norm,
+            log_odds=np.log(odds),
         )
 
     def __call__(self) -> Ground:
         """Draw a rock, and observe the window's velocities about those that it predicts."""
-        normals = dist.Normal().expand([len(self.space.free)]).to_event(1)
-        ground = self.space.ground(ndtr(numpyro.sample("rock_z", normals)))
-        quantities = self.space.figures(ground, self.carrier) | {
-            "vs": ground.vs,
-            "thickness": ground.thickness,
-            "poisson": poisson_from_vp(ground.vs, ground.vp),
-            "vp": ground.vp,
-            "density": ground.density,
+        normals = dist.Normal().expand([self.space.size]).to_event(1)
+        quantiles = ndtr(numpyro.sample("rock_z", normals))
+        numpyro.factor("odds", self.log_odds)
+        ground = self.space.ground(quantiles)
+        zones = self.space.zones(quantiles)
+        quantities = self.space.figures(quantiles, self.carrier) | {
+            "vs": zones.vs,
+            "thickness": zones.thickness,
+            "poisson": poisson_from_vp(zones.vs, zones.vp),
+            "vp": zones.vp,
+            "density": zones.density,
+            "fading": self.space.fading(quantiles),
+            "vs_profile": self.space.vs_profile(quantiles, self.profile_depth),
         }
         for name, value in quantities.items():
             numpyro.deterministic(name, value)
@@ -152,6 +168,20 @@ class WindowModel:
             observed_points={_OBSERVED_SITE: points},
             constant_data=constant_data,
         )
+
+    def standard_residuals(self, sites: Values) -> StandardResiduals:
+        """Along each curve, for each draw's most probable floor of error."""
+        residual = self.log_velocity - np.log(sites["predicted"]).reshape(-1, len(self.measured))
+        whitened = np.einsum("kij,dj->dki", self.whitening, residual)
+        floor = np.argmax(self.log_norm - np.sum(whitened**2, axis=2) / 2, axis=1)
+        values = whitened[np.arange(len(floor)), floor][:, self.measured]
+        return StandardResiduals.along(values, np.repeat(KINDS, FREQUENCIES)[self.measured])
+
+    @property
+    def profile_depth(self) -> np.ndarray:
+        """The distances from the wall at which `vs_profile` is recorded, m."""
+        deepest = _PROFILE_WAVELENGTHS * self.near[0] / self.frequency[0]
+        return deepest * np.linspace(0, 1, _PROFILE_DEPTHS) ** 1.5
 
     @property
     def logs(self) -> np.ndarray:

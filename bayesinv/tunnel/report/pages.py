@@ -25,13 +25,16 @@ def answer(summary: TunnelSummary, units: Units) -> list[tuple[str, str]]:
 
     damaged = [window for window in windows if window.is_damaged]
     if damaged:
+        depth = _range_along(damaged, "depth", units, units.length)
         lines += [
-            ("Damaged zone", f"more likely than not in {counted(len(damaged), 'window')}"),
-            ("Its depth", _range_along(damaged, "depth", units, units.length)),
+            ("Damaged zone", _damage_line(damaged, len(windows))),
+            ("Its depth", f"{depth}; to 95 % of the intact Vs"),
             ("Its Vs", _range_along(damaged, "vs_damaged", units, units.speed)),
+            ("Vs at the wall", _range_along(damaged, "vs_wall", units, units.speed)),
         ]
     else:
-        lines.append(("Damaged zone", "none found"))
+        greatest = percent(max(window.damage for window in windows))
+        lines.append(("Damaged zone", f"none found; its greatest probability is {greatest}"))
 
     lines.append(("Intact Vs", _range_along(windows, "vs_intact", units, units.speed)))
     mean_vs = _range_along(windows, "vs_mean", units, units.speed)
@@ -44,14 +47,28 @@ def answer(summary: TunnelSummary, units: Units) -> list[tuple[str, str]]:
     return lines
 
 
+def _damage_line(damaged: list[WallWindowSummary], count: int) -> str:
+    """Where there is a damaged zone, how probable it is, and how it ends."""
+    probabilities = [window.damage for window in damaged]
+    least, greatest = percent(min(probabilities)), percent(max(probabilities))
+    probability = least if least == greatest else f"{least} to {greatest}"
+    fading = sum(window.fading > window.damage / 2 for window in damaged)
+    ending = f"it more probably fades with depth in {fading}, and ends sharply in the rest"
+    if fading in (0, len(damaged)):
+        ending = f"it more probably {'fades with depth' if fading else 'ends sharply'}"
+    places = f"in {len(damaged)} of {counted(count, 'window')}"
+    return f"{places}, with a probability of {probability}; {ending}"
+
+
 def _windows_line(summary: TunnelSummary, units: Units) -> str:
     """How many windows there are, how long, where, and over what band."""
     first = units.depth(summary.windows[0].position)
     last = units.depth(summary.windows[-1].position)
     places = first if first == last else f"{first} to {last}"
     length = units.depth(summary.survey.window_length)
+    blow = "a blow at a point" if summary.survey.blow == "point" else "a ring of force"
     lowest, highest = map(number, summary.survey.band)
-    return f"{len(summary.windows)} of {length}, at {places}; {lowest}–{highest} Hz"
+    return f"{len(summary.windows)} of {length}, at {places}; {lowest}–{highest} Hz; {blow}"
 
 
 def _range_along(windows: list[WallWindowSummary], figure: str, units: Units, unit: str) -> str:
@@ -77,8 +94,9 @@ def sections(summary: TunnelSummary, units: Units) -> list[Section]:
 
 def _along_the_tunnel(summary: TunnelSummary, units: Units) -> Section:
     caption = (
-        "Each window by itself, over uniform and damaged rock. The best fits by U and by P take Vp "
-        "as √3 Vs unless it is given, and that by U lags a change in the rock."
+        "Each window by itself, over uniform and damaged rock. The depth is where Vs is back to 95 "
+        "% of the intact rock's. The best fits by U and by P take a sharp zone, a ring of force, "
+        "and Vp as √3 Vs unless it is given. That by U lags a change in the rock."
     )
     limits = (
         "The tunnel is taken to be round and empty, and the rock to be alike all round it. Each "
@@ -97,23 +115,41 @@ def _along_the_tunnel(summary: TunnelSummary, units: Units) -> Section:
 
 def _shown_window(summary: TunnelSummary, units: Units) -> Section:
     window = summary.shown
+    matched = summary.shown_summary.matched
+    velocities = matched.velocities
+    profile = Plot(
+        plots.profile(summary, units),
+        "Vs behind the wall, over all the rival rocks. The dashed line is 95 % of the intact Vs.",
+    )
     fitted: dict[str, np.ndarray] = {}
     for kind, draws in zip(KINDS, predicted_velocities(summary.analysis), strict=True):
         quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
-        curves = [np.interp(summary.spectra.frequency, window.frequency, row) for row in quantiles]
+        curves = [np.interp(summary.spectra.frequency, velocities.frequency, q) for q in quantiles]
         fitted[kind] = np.array(curves)
     spectra = spectra_plot(
-        summary.spectra, window.curve("group"), window.curve("phase"), units, fitted
+        summary.spectra, velocities.curve("group"), velocities.curve("phase"), units, fitted
     )
+    measurement = (
+        "The points are the axisymmetric wave's velocities, measured by matching the whole "
+        "wavefield, without the dispersion that damping brings. After a blow at a point, the "
+        "spectra also hold the waves that wind round the tunnel, so their ridge lies beside the "
+        f"points. The damping ratio is {interval(matched.damping_quantity(), 100, '%')}. The "
+        f"best rock leaves {100 * matched.unexplained:.1f} % of the energy in other waves."
+    )
+    check = summary.analysis.residuals
     misfits = Plot(
         plots.misfits(summary),
-        "What the posterior's median leaves of the local velocities, with one sigma.",
+        "What the posterior's median leaves of the local velocities, with one sigma. "
+        + (check.sentence() if check else ""),
     )
     record = Plot(
         plots.record(summary, units),
         "The nearest shot, with each trace at the same power, and this window.",
     )
-    return Section(f"The window at {units.depth(window.position)}", [spectra, misfits, record])
+    return Section(
+        f"The window at {units.depth(window.position)}",
+        [profile, spectra, measurement, misfits, record],
+    )
 
 
 def _laplace_comparison(summary: TunnelSummary, units: Units) -> Section:
@@ -124,8 +160,10 @@ def _laplace_comparison(summary: TunnelSummary, units: Units) -> Section:
             labels[name] = (f"{name} ({units.speed})", units(1))
         elif name.startswith("thickness["):
             labels[name] = (f"{name} ({units.length})", units(1))
-        elif name.startswith("poisson["):
+        elif name.startswith(("poisson[", "fading")):
             labels[name] = (name, 1.0)
     place = units.depth(summary.shown.position)
     remark = f"At {place}, for the most probable rock. Layers count from 0 at the wall."
+    if analysis.model.space.fades:
+        remark += " The fading zone has its whole thickness here, and the values of its top."
     return laplace_section(analysis.laplace.verdict, analysis.parameters, labels, labels, remark)

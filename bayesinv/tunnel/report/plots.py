@@ -10,6 +10,7 @@ from bayesinv.report.style import BLUE, GREEN, GREY, VERMILION, panels
 from bayesinv.tunnel.forward.modes import KINDS
 from bayesinv.tunnel.inversion.summary import TunnelSummary
 from bayesinv.tunnel.inversion.windows import predicted_velocities
+from bayesinv.tunnel.model.prior import RECOVERED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +42,7 @@ def figure_labels(units: Units) -> dict[str, str]:
         "vs_damaged": f"Damaged Vs ({units.speed})",
         "vs_intact": f"Intact Vs ({units.speed})",
         "vs_mean": f"Mean Vs ({units.speed})",
+        "vs_wall": f"Vs at the wall ({units.speed})",
     }
 
 
@@ -54,9 +56,14 @@ def depth_sketch(summary: TunnelSummary) -> Sketch:
 
 
 def section(summary: TunnelSummary, units: Units) -> "Figure":
-    """A panel for each figure along the tunnel, and one for the chance of damage."""
+    """A panel for each figure along the tunnel, and one for the chance of damage.
+
+    Where no window has a damaged zone, its Vs and that at the wall have nothing to show.
+    """
     table = summary.section_table()
     labels = figure_labels(units)
+    if not any(window.is_damaged for window in summary.windows):
+        del labels["vs_damaged"], labels["vs_wall"]
     figure, (*figure_axes, damage_ax) = panels(len(labels) + 1, columns=1, height=1.8, sharex=True)
     figure.set_figwidth(9)
     for ax, (name, label) in zip(figure_axes, labels.items(), strict=True):
@@ -90,14 +97,33 @@ def _draw_along(ax: "Axes", table: dict[str, np.ndarray], name: str, units: Unit
     growth = max(top - bottom, _MIN_AXIS_GROWTH * bottom)
     bottom, top = np.clip(ax.get_ylim(), bottom - growth, top + growth)
     if name == "depth":
-        ax.set_ylim(max(top, _MIN_DEPTH_SPAN), -_DEPTH_MARGIN * top)
-    else:
+        deepest = max(top, _MIN_DEPTH_SPAN)
+        ax.set_ylim(deepest, -_DEPTH_MARGIN * deepest)
+    elif top > bottom:
         ax.set_ylim(bottom, top)
+
+
+def profile(summary: TunnelSummary, units: Units) -> "Figure":
+    """The shown window's Vs against the distance from the wall."""
+    analysis = summary.analysis
+    depth = units(analysis.model.profile_depth)
+    draws = np.concatenate(analysis.pooled_sites["vs_profile"])
+    low, median, high = units(np.quantile(draws, [0.05, 0.5, 0.95], axis=0))
+    recovered = units(RECOVERED * np.median(analysis.pooled["vs_intact"]))
+
+    figure, (ax,) = panels(1, height=2.8)
+    ax.fill_between(depth, low, high, color=BLUE, alpha=0.25, linewidth=0, label="90 %")
+    ax.plot(depth, median, color=BLUE, label="median")
+    ax.axhline(recovered, color=GREY, linestyle="--", linewidth=0.8)
+    ax.set(xlabel=f"Distance from the wall ({units.length})", ylabel=f"Vs ({units.speed})")
+    ax.set_xlim(0, depth[-1])
+    ax.legend(loc="lower right")
+    return figure
 
 
 def misfits(summary: TunnelSummary) -> "Figure":
     """The shown window's velocities over the posterior's median, in percent."""
-    window = summary.shown
+    window = summary.shown_summary.matched.velocities
     medians = np.median(predicted_velocities(summary.analysis), axis=1)
     figure, axes = panels(len(KINDS), height=2.2)
     for ax, kind, median in zip(axes, KINDS, medians, strict=True):
@@ -113,12 +139,13 @@ def misfits(summary: TunnelSummary) -> "Figure":
 def record(summary: TunnelSummary, units: Units) -> "Figure":
     """The shown window's nearest shot as an image, with the window shaded."""
     window = summary.shown
-    transform = window.shot.transform
+    shot = window.nearest.shot
+    transform = shot.transform
     trace_count, sample_count = transform.traces.shape
     rows = np.arange(0, trace_count, 1 + trace_count // _MAX_PIXELS)
     samples = np.arange(0, sample_count, 1 + sample_count // _MAX_PIXELS)
     image = transform.traces[np.ix_(rows, samples)].T
-    position = units(window.shot.position[rows])
+    position = units(shot.position[rows])
     time_ms = 1e3 * (transform.delay + samples / transform.sample_rate)
 
     figure, (ax,) = panels(1, height=3.5)
