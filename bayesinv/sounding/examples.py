@@ -13,6 +13,7 @@ from bayesinv.core.example import Example
 from bayesinv.core.units import Units
 from bayesinv.io.records.formats.miniseed import write_miniseed
 from bayesinv.io.tables.writer import write_table
+from bayesinv.sounding.forward.reduced import mixed
 from bayesinv.sounding.forward.relief import Relief
 from bayesinv.sounding.forward.solver import Body, solve
 from bayesinv.sounding.inversion.invert import Sounding
@@ -20,6 +21,8 @@ from bayesinv.tasks.run import Workers
 
 _BODY = Body(left=-70.0, right=230.0, contrast=0.7)
 _POISSON = 0.25
+# The share of the noise that comes from the left.
+_FROM_LEFT = 0.7
 _RAYLEIGH_VELOCITY = 900.0  # m/s
 # The Gaussian hill, in m. It is level beyond its span.
 _HILL_BASE = 400
@@ -66,7 +69,8 @@ def _solve_ground() -> tuple[np.ndarray, np.ndarray]:
         partial(solve, _POSITIONS, wavelength, relief, [_BODY], _POISSON)
         for wavelength in _RAYLEIGH_VELOCITY / frequency
     ]
-    return frequency, np.mean(Workers().run(tasks, len(tasks), kind=np.ndarray), axis=(1, 2))
+    solved = np.concatenate(Workers().run(tasks, len(tasks), kind=np.ndarray))
+    return frequency, mixed(solved.swapaxes(0, 1), _FROM_LEFT)
 
 
 def _simulate_records(names: list[str], rng: np.random.Generator) -> bytes:
@@ -94,4 +98,7 @@ def _simulate_records(names: list[str], rng: np.random.Generator) -> bytes:
 
 def _beside_truth(result: Sounding, units: Units) -> list[str]:
     edges = f"{units.depth(_BODY.left)} to {units.depth(_BODY.right)}"
-    return [f"The true body lies from {edges}, and its contrast is {_BODY.contrast}."]
+    return [
+        f"The true body reaches the surface from {edges}, and its contrast is {_BODY.contrast}. "
+        f"Of the noise, {100 * _FROM_LEFT:.0f} % comes from the left."
+    ]

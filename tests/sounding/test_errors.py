@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from bayesinv.sounding.model.errors import SCATTER_BOUNDS, IntensityErrors, LogIntensityDistribution
+from bayesinv.sounding.model.no_body import NoBodyFit
 
 RNG = np.random.default_rng(0)
 WAVELENGTH = np.array([100.0, 115.0, 200.0])
@@ -96,10 +97,25 @@ def test_the_evidence_without_a_body_is_the_gaussians():
     rng = np.random.default_rng(0)
     measured = rng.normal(0, 0.1, (1, 6))
     sigma = rng.uniform(0.02, 0.1, (1, 6))
-    likelihoods = [
-        multivariate_normal(cov=np.diag(sigma[0] ** 2 + scatter**2) + 1).pdf(measured[0])
-        for scatter in np.geomspace(*SCATTER_BOUNDS, 400)
+    x = np.array([0.0, 3, 5, 20, 60, 100])
+    relief = rng.uniform(0.7, 1.4, (2, 1, 6))
+
+    def evidence(correlation):
+        shares = (np.arange(40)[:, None] + 0.5) / 40
+        residuals = measured - np.log(shares * relief[0] + (1 - shares) * relief[1])
+        covariances = [
+            np.diag(sigma[0] ** 2) + scatter**2 * correlation + 1
+            for scatter in np.geomspace(*SCATTER_BOUNDS, 400)
+        ]
+        return np.mean([multivariate_normal(cov=each).pdf(residuals) for each in covariances])
+
+    patchy = [
+        evidence(
+            0.85 * np.exp(-(np.subtract.outer(x, x) ** 2) / (2 * length**2)) + 0.15 * np.eye(6)
+        )
+        for length in (4, 12)
     ]
-    errors = IntensityErrors.of(measured, sigma, np.ones(1), scatter_exponent=0.0)
-    fit = errors.without_a_body(np.zeros((1, 6)))
-    assert fit.log_evidence == pytest.approx(np.log(np.mean(likelihoods)), abs=0.01)
+    expected = (evidence(np.eye(6)) + np.mean(patchy)) / 2
+    fit = NoBodyFit.of(measured, sigma, x, np.ones(1), relief, (0.0, 1.0))
+    assert fit.log_evidence == pytest.approx(np.log(expected), abs=0.01)
+    assert fit.patchy == pytest.approx(np.mean(patchy) / 2 / expected, abs=0.01)

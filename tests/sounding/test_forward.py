@@ -10,7 +10,10 @@ import pytest
 from scipy.optimize import curve_fit
 
 from bayesinv import InputError, sounding
+from bayesinv.sounding.forward.reduced import ReducedModel
 from bayesinv.sounding.forward.relief import fit_gaussian, relief_through
+from bayesinv.sounding.forward.solver import Body
+from bayesinv.sounding.forward.tables import BuriedTable
 
 # Its cases use the paper's symbols: N is σ over the wavelength, K the steepness, C the contrast.
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/relief.json").read_text())
@@ -94,6 +97,43 @@ def test_the_band_average_is_that_of_many_solves_from_both_sides():
     assert sounding.mean_intensity(x, centre, hill, body) == pytest.approx(expected, abs=0.01)
 
 
+def test_a_buried_body_between_its_limits():
+    x = np.linspace(-2, 2, 21)
+    dyke = sounding.intensity(x, 1.0, None, (-0.3, 0.4, 0.6))
+    without_end = sounding.intensity(x, 1.0, None, (-0.3, 0.4, 0.6, 1e-4, 50))
+    out_of_reach = sounding.intensity(x, 1.0, None, (-0.3, 0.4, 0.6, 1.7, 1.8))
+    assert np.ptp(dyke) > 0.3
+    assert without_end == pytest.approx(dyke, abs=0.005)
+    assert out_of_reach == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_table_of_buried_bodies_is_the_solvers(seed):
+    """The table comes from matching modes, and the solver from spectral elements."""
+    rng = np.random.default_rng(seed)
+    x = np.linspace(-3, 3, 31)
+    roof, height, width = rng.uniform([0, 0.2, 0.4], [0.4, 0.8, 1.5])
+    body = Body(-0.2, width - 0.2, np.exp(rng.choice([-1, 1]) * 0.55), roof, roof + height)
+    reduced = ReducedModel.of(x, np.ones(1), np.ones((2, 1, len(x))), BuriedTable.stored())
+    for tabled, from_left in zip(reduced.at([body])[0, :, 0], (1, 0), strict=True):
+        solved = np.log(sounding.mean_intensity(x, 1.0, None, tuple(body), from_left=from_left))
+        assert np.std(tabled - solved) < min(0.02, 0.3 * solved.std())
+
+
+def test_a_plane_wave_crosses_the_round_mesh_unchanged():
+    x = np.linspace(-2, 2, 9)
+    assert sounding.round_hill_intensity(x, 1.0, 1e-6, 0.5) == pytest.approx(1, abs=2e-3)
+
+
+def test_a_round_hill_is_like_a_ridge_in_front_and_casts_less_shadow():
+    x = np.array([-2.0, -1.5, -1.0, 2.5, 3.0, 3.5])
+    on_hill = sounding.round_hill_intensity(SIGMA * x, SIGMA, 0.8 * SIGMA, SIGMA)
+    on_ridge = sounding.intensity(SIGMA * x, SIGMA, partial(gaussian, 0.4))
+    assert on_hill[:3] == pytest.approx(on_ridge[:3], abs=0.03)
+    assert on_ridge[2] < 0.6
+    assert np.all(on_hill[3:] > 3 * on_ridge[3:])
+
+
 def test_a_gaussian_valley_is_recovered():
     x = np.linspace(-4, 5, 37) * SIGMA
     fit = fit_gaussian(x, 300 + gaussian(-0.3, x - 700))
@@ -128,6 +168,7 @@ def test_a_measured_profile_is_followed_between_its_stations():
         ({"wavelength": -1}, "positive length"),
         ({"x": [np.nan]}, "finite x"),
         ({"inclusion": (2, 1, 0.8)}, "left, right, contrast"),
+        ({"inclusion": (1, 2, 0.8, 5, 3)}, "its roof and its base"),
         ({"inclusion": (1, 2, 0)}, "contrast is 0"),
         ({"poisson": 0.5}, "Poisson"),
         ({"elevation": lambda x: 0.1 * x}, "never levels off"),

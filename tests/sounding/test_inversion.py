@@ -19,7 +19,7 @@ X = np.linspace(-300, 300, 25)
 WAVELENGTH = np.array([200.0, 250.0, 310.0])
 BODY = {"left": -40.0, "right": 90.0, "contrast": 0.6}
 NOISE = 0.05
-LATENTS = ("contrast_z", "centre_z", "width_z", "scatter_z")
+LATENTS = ("contrast_z", "centre_z", "width_z", "from_left_z", "scatter_z")
 GROUPS = {
     "posterior",
     "prior",
@@ -46,8 +46,8 @@ def write_intensities(path, value, x=X, elevation=hill, **bands):
     return path
 
 
-def noisy_intensities(body):
-    exact = sounding.mean_intensity(X, WAVELENGTH, hill, body)
+def noisy_intensities(body, from_left=0.5):
+    exact = sounding.mean_intensity(X, WAVELENGTH, hill, body, from_left=from_left)
     return exact * np.exp(np.random.default_rng(1).normal(0, NOISE, exact.shape))
 
 
@@ -106,7 +106,14 @@ def test_the_saved_posterior_has_every_group(folder):
     saved = arviz.from_netcdf(folder / "out/posterior.nc")
     for group in GROUPS:
         assert saved[group].data_vars
-    assert set(saved["posterior"].data_vars) == {"contrast", "left", "right", "scatter"}
+    assert set(saved["posterior"].data_vars) == {
+        "contrast",
+        "left",
+        "right",
+        "roof",
+        "from_left",
+        "scatter",
+    }
 
 
 def test_a_rerun_solves_nothing_anew(folder, saved_tasks, rerun):
@@ -159,7 +166,7 @@ def test_predictive_intervals_hold_nine_in_ten_points(rerun):
 
 def test_the_model_is_differentiable(rerun):
     density = jax.jit(lambda latents: log_density(rerun.model, (), {}, latents)[0])
-    point = dict(zip(LATENTS, (-0.5, 0.1, 0.3, 0.0), strict=True))
+    point = dict(zip(LATENTS, (-0.5, 0.1, 0.3, 0.2, 0.0), strict=True))
     gradient = jax.jit(jax.grad(density))(point)
     step = 1e-6
     for name in LATENTS:
@@ -190,21 +197,72 @@ def test_the_model_runs_under_numpyros_nuts(rerun):
 
 
 def test_a_fixed_contrast_is_still_reported(folder, rerun):
-    fixed = sounding.invert(folder / "table.csv", model={"contrast": 0.6}, method="laplace")
+    fixed = sounding.invert(
+        folder / "table.csv", model={"contrast": 0.6, "roof": 0}, method="laplace"
+    )
     assert fixed.summary["parameters"]["contrast"]["q05"] == pytest.approx(0.6)
     assert fixed.posterior["posterior"]["contrast"].values == pytest.approx(0.6)
-    assert set(fixed.analysis.parameters.conditional_sd) == {"left", "right", "scatter"}
+    assert set(fixed.analysis.parameters.conditional_sd) == {
+        "left",
+        "right",
+        "from_left",
+        "scatter",
+    }
     assert "at-bound" not in warning_codes(fixed)
 
 
-def test_a_uniform_hill_gives_no_evidence_for_a_body(tmp_path):
-    table = write_intensities(tmp_path / "t.csv", noisy_intensities(None))
+def test_a_uniform_hill_in_one_sided_noise_gives_no_evidence_for_a_body(tmp_path):
+    table = write_intensities(tmp_path / "t.csv", noisy_intensities(None, from_left=0.9))
     result = sounding.invert(table, relief="gaussian")
     assert result.summary["body"]["probability"] < 0.5
     assert "no evidence" in result.answer()
     assert result.summary["relief"]["gaussian"]["K"] == pytest.approx(0.3, rel=1e-3)
     assert np.log(result.section["intensity"]).std() > 0.1
     assert np.log(result.section["corrected"]).std() < 0.06
+    assert result.summary["from_left"]["q50"] == pytest.approx(0.9, abs=0.04)
+    assert not result.warnings
+
+
+def test_a_buried_body_gets_its_roof_and_its_base(tmp_path):
+    truth = {"left": -60.0, "right": 100.0, "contrast": 0.5, "roof": 50.0, "base": 170.0}
+    exact = sounding.mean_intensity(X, WAVELENGTH, None, tuple(truth.values()), from_left=0.7)
+    noisy = exact * np.exp(np.random.default_rng(2).normal(0, NOISE, exact.shape))
+    result = sounding.invert(write_intensities(tmp_path / "t.csv", noisy, elevation=np.zeros_like))
+    assert result.summary["body"]["found"]
+    assert result.summary["body"]["buried"] > 0.99
+    for name, true in (truth | {"from_left": 0.7}).items():
+        estimate = result.summary["parameters"][name]
+        assert abs(estimate["q50"] - true) < 3 * estimate["sd"] < 0.6 * abs(true), name
+    assert "Roof" in result.answer()
+
+
+def test_patchy_ground_is_no_body_and_the_words_agree(tmp_path):
+    rng = np.random.default_rng(3)
+    patches = np.sin(X / 35) + np.sin(X / 57 + 1)
+    value = np.exp(0.15 * patches + rng.normal(0, NOISE, (len(WAVELENGTH), len(X))))
+    table = write_intensities(tmp_path / "t.csv", value, elevation=np.zeros_like)
+    result = sounding.invert(table, model={"roof": 0})
+    assert not result.summary["body"]["found"]
+    assert result.summary["body"]["probability"] < 0.5
+    assert "no evidence for one" in result.answer()
+    assert not result.summary["residuals"]["passes"]
+    (warning,) = [notice for notice in result.warnings if notice.code == "poor-fit"]
+    assert "patchy soil" in warning.message
+
+
+def test_a_round_hill_is_corrected_as_one(tmp_path):
+    x = np.array([-260.0, -130, -40, 50, 140, 270])
+    wavelength = np.array([500.0])
+    offsets = np.linspace(-0.15, 0.15, 3)
+    solved = [sounding.round_hill_intensity(x, 500 * np.exp(each), 60, 100) for each in offsets]
+    value = np.average(solved, axis=0, weights=[1, 6, 1])[None]
+    table = write_intensities(tmp_path / "t.csv", value, x, wavelength=wavelength)
+    result = sounding.invert(
+        table, relief="round", from_left=1, model={"roof": 0}, method="laplace"
+    )
+    assert np.log(value).std() > 0.1
+    assert np.log(result.section["corrected"]).std() < 0.01
+    assert "in 3-D" in result.answer()
 
 
 @pytest.fixture
@@ -276,6 +334,8 @@ GOOD_TABLE = "x,frequency,intensity\n1,2,3\n2,2,1\n"
         ),
         ("station,frequency,intensity\nA,2,3\nB,2,1\n", {"velocity": 300}, "--geometry"),
         (GOOD_TABLE, {"velocity": 0.3}, "m/s, from 10 to 10,000"),
+        (GOOD_TABLE, {"from_left": 65}, "from 0 to 1"),
+        (GOOD_TABLE, {"model": {"roof": -3}}, "depth of the body's top"),
         (GOOD_TABLE, {"model": {"contrats": 1}}, "Did you mean contrast"),
         (GOOD_TABLE, {"model": {"": 1}}, "'' is not a key"),
         (GOOD_TABLE, {"model": {"cls": 1}}, "'cls' is not a key"),

@@ -142,15 +142,21 @@ def _add_sounding_options(parser: ArgumentParser) -> None:
     add("--depth-factor", type=float, metavar="X", help="depth over wavelength; default: 0.5")
     add(
         "--relief",
-        choices=("measured", "gaussian"),
-        help="through the elevations (default), or fitted to them",
+        choices=("measured", "gaussian", "round"),
+        help="a ridge through the elevations (default) or fitted to them, or a round hill",
     )
     add("--poisson", type=float, metavar="X", help="Poisson's ratio; default: 0.25")
+    add(
+        "--from-left",
+        type=float,
+        metavar="SHARE",
+        help="of the noise's power that comes from the profile's start; default: inferred",
+    )
     add(
         "--model",
         type=Path,
         metavar="FILE",
-        help="bounds on the body's contrast, centre and width, in TOML",
+        help="bounds on the body's contrast, centre, width, roof and height, in TOML",
     )
     add_sampler_options(group)
     add_worker_options(parser)

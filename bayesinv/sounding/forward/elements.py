@@ -5,6 +5,7 @@ unknowns are the horizontal and the vertical displacement of each node in turn, 
 down. "Stiffness" is the dynamic stiffness K − ω²M, which gives forces from displacements.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.optimize import brentq
 
-from bayesinv.sounding.forward.mesh import NODES, ORDER
+from bayesinv.sounding.forward.mesh import NODES, ORDER, lagrange_basis
 
 _NODES_PER_AXIS = ORDER + 1
 _RIM_NODES = 4 * ORDER
@@ -78,6 +79,11 @@ class HostRock(NamedTuple):
 
         return cls(lame, brentq(rayleigh_function, *_RAYLEIGH_BRACKET, xtol=_RAYLEIGH_TOLERANCE))
 
+    @property
+    def inertia(self) -> float:
+        """ρω²."""
+        return (2 * np.pi) ** 2 * self.speed_ratio_squared
+
     def rayleigh_wave(self, depth: np.ndarray, direction: int) -> np.ndarray:
         """A side's unknowns in a Rayleigh wave whose vertical motion at the surface is 1.
 
@@ -105,6 +111,76 @@ class HostRock(NamedTuple):
         return motion.ravel() / motion[0, 1]
 
 
+class Slab(NamedTuple):
+    """The factor on the host's moduli between two depths under the surface."""
+
+    contrast: float
+    roof: float = 0.0
+    base: float = np.inf
+
+    def ends(self, heights: np.ndarray) -> np.ndarray:
+        """Where it begins and ends down each upright line of nodes, as shares of that element.
+
+        `heights` has the shape (row, across, down), and the result (row, across, 2). The absorbing
+        rows are in the slab if it reaches them.
+        """
+        depth = heights[0, :, 0].real[:, None] - heights[..., [0, -1]].real
+        top, thickness = depth[..., :1], np.diff(depth)
+        ends = np.clip(([self.roof, self.base] - top) / thickness, 0, 1)
+        is_absorbing = heights[..., -1:].imag != 0
+        floor = np.min(top, axis=0, where=is_absorbing, initial=np.inf)
+        reaches_floor = (self.roof < floor) & (floor < self.base)
+        return np.where(is_absorbing, reaches_floor * np.array([0, 1]), ends)
+
+
+HOST = Slab(1.0)
+
+
+class ElementGeometry(NamedTuple):
+    """What the weak form needs at the quadrature points of a column's elements.
+
+    Attributes
+    ----------
+    d_dx, d_dy
+        From values at the nodes to derivatives at the points; shape (row, point, node).
+    area
+        Each point's share; shape (row, point).
+    """
+
+    d_dx: np.ndarray
+    d_dy: np.ndarray
+    area: np.ndarray
+
+    @classmethod
+    def at_nodes(cls, width: complex, heights: np.ndarray) -> "ElementGeometry":
+        """The chain rule, for a map from the square in which x depends on "across" alone."""
+        y = at_element_nodes(heights)
+        dy_across = y @ _D_ACROSS.T
+        dy_down = y @ _D_DOWN.T
+        d_dy = _D_DOWN / dy_down[..., None]
+        d_dx = (_D_ACROSS - dy_across[..., None] * d_dy) * (2 / width)
+        area = -_QUADRATURE_WEIGHTS * dy_down * width / 2  # y falls downwards, hence the sign
+        return cls(d_dx, d_dy, area)
+
+    def within(self, ends: np.ndarray) -> "ElementGeometry":
+        """With the points of each upright line of nodes drawn together between `Slab.ends`.
+
+        So rows need not follow a slab, and all bodies can share one mesh.
+        """
+        share = np.diff(ends)
+        # Shape (row, across, point, down).
+        along_line = lagrange_basis(2 * ends[..., :1] - 1 + share * (NODES + 1))
+        to_points = np.einsum("rapd,ab->rapbd", along_line, np.eye(_NODES_PER_AXIS))
+        to_points = to_points.reshape(self.d_dx.shape)[:, _NODE_ORDER][..., _NODE_ORDER]
+        area = self.area * at_element_nodes(np.repeat(share, _NODES_PER_AXIS, axis=2))
+        return ElementGeometry(to_points @ self.d_dx, to_points @ self.d_dy, area)
+
+
+def at_element_nodes(values: np.ndarray) -> np.ndarray:
+    """From the shape (row, across, down) to (row, node), in the order of an element's nodes."""
+    return values.reshape(len(values), -1)[:, _NODE_ORDER]
+
+
 class CondensedColumn(NamedTuple):
     """Two matrices that act on the unknowns of a column's left side and then its right.
 
@@ -121,9 +197,9 @@ class CondensedColumn(NamedTuple):
 
 
 def condense_column(
-    rock: HostRock, width: complex, heights: np.ndarray, contrast: float
+    rock: HostRock, width: complex, heights: np.ndarray, slab: Slab
 ) -> CondensedColumn:
-    """Assemble a column's elements, and eliminate every unknown that is not on its sides.
+    """A column in plane strain.
 
     Parameters
     ----------
@@ -131,21 +207,43 @@ def condense_column(
         Complex for an absorbing column.
     heights
         Of the nodes, with the shape (row, across, down).
-    contrast
-        Multiplies the host's moduli. The density stays the host's.
     """
-    elements = _element_stiffnesses(rock, width, heights, contrast)
-    on_rims, _ = _condense(elements, kept=2 * _RIM_NODES)
+    # The rows above the absorbing ones are quicker in real arithmetic.
+    real_rows = int(np.sum(heights[:, 0, -1].imag == 0))
+    ends = slab.ends(heights)
+    groups = []
+    for rows in (slice(real_rows), slice(real_rows, None)):
+        geometry = ElementGeometry.at_nodes(width, np.real_if_close(heights[rows]))
+        elements = _static_stiffnesses(rock, geometry)
+        share = np.diff(ends[rows])
+        if np.all(share == 1):
+            elements *= slab.contrast
+        elif share.any():
+            elements += (slab.contrast - 1) * _static_stiffnesses(rock, geometry.within(ends[rows]))
+        diagonals = np.einsum("eii->ei", elements)  # a view
+        diagonals -= rock.inertia * np.repeat(geometry.area, 2, axis=1)
+        groups.append(elements)
+    return condense_elements(groups)
 
-    indices, side_unknowns = _assembly_indices(len(heights))
+
+def condense_elements(groups: Sequence[np.ndarray]) -> CondensedColumn:
+    """Assemble a column's elements, and eliminate every unknown that is not on its sides.
+
+    They come in groups of rows, each with the shape (row, unknown, unknown). Each node has two or
+    three unknowns, of which the second is vertical.
+    """
+    components = groups[0].shape[1] // _NODES_PER_AXIS**2
+    on_rims = np.concatenate([_condense(each, components * _RIM_NODES)[0] for each in groups])
+
+    indices, side_unknowns = _assembly_indices(len(on_rims), components)
     size = indices.max() + 1
     assembled = np.zeros((size, size), complex)
     for index, element in zip(indices, on_rims, strict=True):
         assembled[index[:, None], index] += element
     stiffness, coupling = _condense(assembled, kept=side_unknowns)
 
-    # The surface's inner nodes come first among those eliminated. Odd unknowns are vertical.
-    between_corners = -coupling[1 : 2 * (ORDER - 1) : 2]
+    # The surface's inner nodes come first among those eliminated.
+    between_corners = -coupling[1 : components * (ORDER - 1) : components]
     left_corner = np.eye(1, side_unknowns, 1)
     right_corner = np.eye(1, side_unknowns, side_unknowns // 2 + 1)
     return CondensedColumn(stiffness, np.vstack([left_corner, between_corners, right_corner]))
@@ -156,28 +254,18 @@ def side_heights(heights: np.ndarray) -> np.ndarray:
     return np.append(heights[:, 0, :-1], heights[-1, 0, -1])
 
 
-def _element_stiffnesses(
-    rock: HostRock, width: complex, heights: np.ndarray, contrast: float
-) -> np.ndarray:
-    """K − ω²M for each element, with the shape (row, unknown, unknown).
+def _static_stiffnesses(rock: HostRock, geometry: ElementGeometry) -> np.ndarray:
+    """K for each element of host rock, with the shape (row, unknown, unknown).
 
-    This is the weak form of the elastic wave equation. For displacements u and test functions v,
+    The weak form of the elastic wave equation, for displacements u and test functions v, is
 
         ∫ λ (∇·v)(∇·u) + 2μ ε(v):ε(u) − ρω² v·u dA,
 
-    in which ε is the strain. The integral is taken at the nodes, so M is diagonal.
+    in which ε is the strain. The last term is M, which is diagonal, as it is taken at the nodes.
     """
-    y = heights.reshape(len(heights), -1)[:, _NODE_ORDER]
-    # The chain rule, for a map from the square in which x depends on "across" alone.
-    dy_across = y @ _D_ACROSS.T
-    dy_down = y @ _D_DOWN.T
-    d_dy = _D_DOWN / dy_down[..., None]
-    d_dx = (_D_ACROSS - dy_across[..., None] * d_dy) * (2 / width)
-    area = -_QUADRATURE_WEIGHTS * dy_down * width / 2  # y falls downwards, hence the sign
-
-    modulus_by_area = (contrast * area)[..., None]
-    test_dx = np.swapaxes(d_dx * modulus_by_area, 1, 2)
-    test_dy = np.swapaxes(d_dy * modulus_by_area, 1, 2)
+    d_dx, d_dy, area = geometry
+    test_dx = np.swapaxes(d_dx * area[..., None], 1, 2)
+    test_dy = np.swapaxes(d_dy * area[..., None], 1, 2)
     xx = test_dx @ d_dx
     yy = test_dy @ d_dy
     xy = test_dx @ d_dy
@@ -186,15 +274,11 @@ def _element_stiffnesses(
     horizontal, vertical = slice(0, None, 2), slice(1, None, 2)
     p_modulus = rock.lame + 2
     cross_terms = rock.lame * xy + np.swapaxes(xy, 1, 2)
-    matrix = np.empty((len(y), size, size), complex)
+    matrix = np.empty((len(area), size, size), xx.dtype)
     matrix[:, horizontal, horizontal] = p_modulus * xx + yy
     matrix[:, vertical, vertical] = p_modulus * yy + xx
     matrix[:, horizontal, vertical] = cross_terms
     matrix[:, vertical, horizontal] = np.swapaxes(cross_terms, 1, 2)
-
-    inertia = (2 * np.pi) ** 2 * rock.speed_ratio_squared
-    diagonals = np.einsum("eii->ei", matrix)  # a view
-    diagonals -= inertia * np.repeat(area, 2, axis=1)
     return matrix
 
 
@@ -213,7 +297,7 @@ def _condense(matrix: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _assembly_indices(rows: int) -> tuple[np.ndarray, int]:
+def _assembly_indices(rows: int, components: int) -> tuple[np.ndarray, int]:
     """Where each element's rim lies among a column's unknowns, and how many are on the sides.
 
     The nodes of the left side come first, then those of the right, and then the inner nodes of
@@ -227,5 +311,5 @@ def _assembly_indices(rows: int) -> tuple[np.ndarray, int]:
     node = np.where(across % ORDER == 0, if_on_side, if_on_border).reshape(rows, -1)
 
     rim_node = node[:, _NODE_ORDER[:_RIM_NODES]]
-    unknowns = 2 * rim_node[..., None] + [0, 1]
-    return unknowns.reshape(rows, -1), 4 * nodes_per_side
+    unknowns = components * rim_node[..., None] + np.arange(components)
+    return unknowns.reshape(rows, -1), 2 * components * nodes_per_side

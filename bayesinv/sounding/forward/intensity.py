@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from bayesinv.core.messages import InputError
 from bayesinv.processing.noise.spectra import band_weights
-from bayesinv.sounding.forward.relief import ElevationFunction, Relief, relief_from_function
+from bayesinv.sounding.forward.reduced import mixed
+from bayesinv.sounding.forward.relief import (
+    ElevationFunction,
+    GaussianRelief,
+    Relief,
+    relief_from_function,
+)
+from bayesinv.sounding.forward.round_hill import MAX_SIGMA_IN_WAVELENGTHS, solve_round
 from bayesinv.sounding.forward.solver import NO_BODY, Body, solve
 from bayesinv.tasks.run import Workers
 
@@ -35,7 +42,7 @@ def intensity(
     x: ArrayLike,
     wavelength: float,
     elevation: ElevationFunction | None = None,
-    inclusion: tuple[float, float, float] | None = None,
+    inclusion: tuple[float, ...] | None = None,
     poisson: float = 0.25,
 ) -> np.ndarray:
     """The squared vertical motion of the surface, for a Rayleigh wave that comes from x = −∞.
@@ -53,7 +60,8 @@ def intensity(
         A function of x, in m and upwards, that levels off far away. By default the ground is flat.
     inclusion
         (left, right, contrast). Between these edges, in m, and from the surface down without end,
-        Young's modulus is `contrast` times the host's.
+        Young's modulus is `contrast` times the host's. A buried body is (left, right, contrast,
+        roof, base), with those depths in m under the surface.
     poisson
         Poisson's ratio, of both the host and the inclusion.
 
@@ -86,8 +94,9 @@ def mean_intensity(
     x: ArrayLike,
     wavelength: ArrayLike,
     elevation: ElevationFunction | None = None,
-    inclusion: tuple[float, float, float] | None = None,
+    inclusion: tuple[float, ...] | None = None,
     poisson: float = 0.25,
+    from_left: float = 0.5,
 ) -> np.ndarray:
     """`intensity` as noise shows it: averaged over both directions, and over a band of ±7 %.
 
@@ -97,6 +106,8 @@ def mean_intensity(
         The centre of each band, in m.
     x, elevation, inclusion, poisson
         As for `intensity`.
+    from_left
+        The share of the noise's power that comes from x = −∞.
 
     Returns
     -------
@@ -107,10 +118,39 @@ def mean_intensity(
     check_poisson(poisson)
     body = _checked_body(inclusion)
 
+    check_share(from_left)
     centres = np.ravel(wavelength).astype(float)
     relief = relief_from_function(elevation, positions, centres.min())
     (by_direction,) = band_intensities(positions, centres, relief, [body], poisson, Workers())
-    return by_direction.mean(axis=0).reshape(*np.shape(wavelength), *np.shape(x))
+    return mixed(by_direction, from_left).reshape(*np.shape(wavelength), *np.shape(x))
+
+
+def round_hill_intensity(
+    x: ArrayLike, wavelength: float, height: float, sigma: float, poisson: float = 0.25
+) -> np.ndarray:
+    """`intensity` over the summit of a round hill of uniform ground, solved in three dimensions.
+
+    Parameters
+    ----------
+    x, wavelength, poisson
+        As for `intensity`. The summit is at x = 0.
+    height, sigma
+        The elevation is height · exp(−r²/2σ²) at the distance r from the summit, all in m. A
+        negative height gives a hollow.
+    """
+    positions = _checked_positions(x)
+    _check_wavelengths(wavelength)
+    check_poisson(poisson)
+    if np.ndim(wavelength) or not (np.isfinite(height) and 0 < sigma < np.inf):
+        raise InputError("Give one wavelength, a finite height and a positive sigma, in m.")
+    if sigma > MAX_SIGMA_IN_WAVELENGTHS * wavelength:
+        raise InputError(
+            f"A round hill is solved only if its sigma is at most {MAX_SIGMA_IN_WAVELENGTHS:g} "
+            "wavelengths. Use longer waves."
+        )
+    hill = GaussianRelief(height, sigma, centre=0.0, base=0.0, misfit=0.0)
+    from_left, _ = solve_round(positions, float(wavelength), hill, poisson)
+    return from_left.reshape(np.shape(x))
 
 
 def band_intensities(
@@ -137,11 +177,44 @@ def band_intensities(
     """
     if not relief.span and all(body.contrast == 1 for body in bodies):
         return np.ones((len(bodies), 2, len(wavelengths), len(x)))
-    length = np.ptp(x) or wavelengths.max()
-    nodes, weights = _band_quadrature(wavelengths, length)
-    tasks = (partial(solve, x, node, relief, bodies, poisson) for node in nodes.tolist())
+    at_one_wavelength = partial(solve, x, relief=relief, bodies=bodies, poisson=poisson)
+    return _over_bands(at_one_wavelength, x, wavelengths, workers, done)
+
+
+def round_band_intensities(
+    x: np.ndarray,
+    wavelengths: np.ndarray,
+    hill: GaussianRelief,
+    poisson: float,
+    workers: Workers,
+    done: Callable[[float], None] | None = None,
+) -> np.ndarray:
+    """Like `band_intensities`, for a round hill with no body; shape (direction, wavelength, x)."""
+    at_one_wavelength = partial(solve_round, x, hill=hill, poisson=poisson)
+    return _over_bands(at_one_wavelength, x, wavelengths, workers, done)
+
+
+def _over_bands(
+    at_one_wavelength: Callable[[float], np.ndarray],
+    x: np.ndarray,
+    wavelengths: np.ndarray,
+    workers: Workers,
+    done: Callable[[float], None] | None,
+) -> np.ndarray:
+    """Average solves of the shape (…, x) to the shape (…, wavelength, x)."""
+    nodes, weights = _band_quadrature(wavelengths, np.ptp(x) or wavelengths.max())
+    tasks = (partial(at_one_wavelength, node) for node in nodes.tolist())
     at_nodes = workers.run(tasks, len(nodes), done, kind=np.ndarray)
-    return np.einsum("wn,nbdx->bdwx", weights, at_nodes)
+    return np.einsum("wn,n...x->...wx", weights, at_nodes)
+
+
+def check_share(from_left: float) -> None:
+    """Refuse a share of the noise that is not one number from 0 to 1."""
+    if np.ndim(from_left) or not 0 <= from_left <= 1:
+        raise InputError(
+            f"--from-left is {from_left}. Give the share of the noise's power that comes from the "
+            "profile's start, from 0 to 1."
+        )
 
 
 def check_poisson(poisson: float) -> None:
@@ -183,18 +256,20 @@ def _check_wavelengths(wavelength: ArrayLike) -> None:
         raise InputError(f"The wavelength is {lengths}. Give a positive length, in m.")
 
 
-def _checked_body(inclusion: tuple[float, float, float] | None) -> Body:
+def _checked_body(inclusion: tuple[float, ...] | None) -> Body:
     if inclusion is None:
         return NO_BODY
-    is_three_numbers = np.shape(inclusion) == (3,) and np.isfinite(inclusion).all()
-    if not is_three_numbers or inclusion[0] > inclusion[1]:
+    is_whole = np.shape(inclusion) in ((3,), (5,)) and np.isfinite(inclusion[:4]).all()
+    body = Body(*map(float, inclusion)) if is_whole else None
+    if body is None or not (body.left <= body.right and 0 <= body.roof < body.base):
         raise InputError(
-            f"The inclusion is {inclusion}. Give (left, right, contrast), with its edges in m."
+            f"The inclusion is {inclusion}. Give (left, right, contrast), with its edges in m, or "
+            "add the depths of its roof and its base."
         )
-    left, right, contrast = inclusion
+    contrast = body.contrast
     if not _MIN_CONTRAST <= contrast <= _MAX_CONTRAST:
         raise InputError(
             f"The contrast is {contrast}. Give a ratio of Young's moduli, "
             f"from {_MIN_CONTRAST:g} to {_MAX_CONTRAST:g}."
         )
-    return Body(float(left), float(right), float(contrast))
+    return body

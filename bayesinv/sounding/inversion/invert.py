@@ -1,7 +1,7 @@
 """From noise along a profile to a section corrected for relief, and the evidence for a body."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
-from bayesinv.sounding.forward.intensity import check_poisson
+from bayesinv.sounding.forward.intensity import check_poisson, check_share
 from bayesinv.sounding.inversion.search import MIN_STATIONS, PROGRESS_AT_SEARCH, search_for_body
 from bayesinv.sounding.inversion.section import IntensitySection
 from bayesinv.sounding.inversion.summary import SoundingSummary
@@ -51,8 +51,8 @@ class Sounding(Result):
     Attributes
     ----------
     analysis
-        The draws, diagnostics and Laplace errors, given that there is a body. None if no body was
-        searched for.
+        The draws, diagnostics and Laplace errors, given that there is a body. Its rivals are
+        "outcropping" and "buried", if both could be probable. None if no body was searched for.
     posterior
         The content of posterior.nc; None likewise.
     """
@@ -84,7 +84,7 @@ class Sounding(Result):
 
     @property
     def model(self) -> BodyModel | None:
-        """The NumPyro model of the body; None if none was searched for.
+        """The NumPyro model of the more probable kind of body; None if none was searched for.
 
         It is most accurate near this posterior, where it was checked against the full solver.
         """
@@ -126,6 +126,7 @@ def invert(
     depth_factor: float = 0.5,
     relief: str = "measured",
     poisson: float = 0.25,
+    from_left: float | None = None,
     band: tuple[float, float] | None = None,
     window: float | None = None,
     model: Mapping[str, Any] | str | Path | None = None,
@@ -152,15 +153,20 @@ def invert(
     depth_factor
         Each wavelength is drawn at a depth of this times its length.
     relief
-        "measured", through the stations' elevations, or "gaussian", fitted to them.
+        "measured", through the stations' elevations, or "gaussian", fitted to them. Both are
+        ridges. "round" is that Gaussian as a round hill, solved in three dimensions, whose summit
+        the profile crosses.
     poisson
         Poisson's ratio of the ground.
+    from_left
+        The share of the noise's power that comes from the profile's start. By default it is
+        inferred, or is a half if there are too few stations.
     band
         The lowest and the highest frequency, in Hz. For records the default is 0.2 to 20.
     window
         The duration of the windows of noise, in s; by default 16 periods of the lowest frequency.
     model
-        A model file, or its keys `contrast`, `centre` and `width`.
+        A model file, or its keys `contrast`, `centre`, `width`, `roof` and `height`.
     method, seed, effort, progress
         As for `bayesinv.invert`.
     scheduler, resume
@@ -177,6 +183,8 @@ def invert(
     """
     settings = SamplerSettings(method, seed, effort)
     _check_section_options(poisson, relief, depth_factor)
+    if from_left is not None:
+        check_share(from_left)
     prior = _read_prior(model)
     rayleigh = choose_velocity(velocity, curve, ground)
     progress = progress or _ignore_progress
@@ -193,7 +201,10 @@ def invert(
         profile = lay_out(measurements, rayleigh, relief, notes)
         section = IntensitySection.of(profile, poisson, depth_factor, workers, solving_progress)
         if len(profile.x) >= MIN_STATIONS:
-            search = search_for_body(section, prior, settings, workers, progress)
+            search = search_for_body(section, prior, from_left, settings, workers, progress)
+            section = replace(section, from_left=float(np.median(search.from_left)))
+        elif from_left is not None:
+            section = replace(section, from_left=from_left)
     summary = SoundingSummary(measurements, section, search)
 
     other_files = [Path(path) for path in (curve, ground, model) if isinstance(path, str | Path)]
@@ -203,6 +214,7 @@ def invert(
         "depth_factor": depth_factor,
         "relief": relief,
         "poisson": poisson,
+        "from_left": from_left,
         "band": band,
         "window": window,
     }
@@ -220,7 +232,7 @@ def invert(
 def _check_section_options(poisson: float, relief: str, depth_factor: float) -> None:
     check_poisson(poisson)
     if relief not in RELIEF_KINDS:
-        raise InputError(f"Unknown relief {relief!r}. Use {' or '.join(RELIEF_KINDS)}.")
+        raise InputError(f"Unknown relief {relief!r}. Use {', '.join(RELIEF_KINDS)}.")
     if not 0 < depth_factor <= _MAX_DEPTH_FACTOR:
         raise InputError(
             f"--depth-factor is {depth_factor}. Give depth over wavelength, above 0 and up to "
@@ -250,9 +262,12 @@ def _allows_section(intensities: Intensities, velocity: RayleighVelocity | None)
 
 
 def _posterior_tree(analysis: Analysis) -> "DataTree":
-    """The analysis's tree, with any quantities that the prior fixes, and with levelled replicas."""
+    """The analysis's tree, with the fixed quantities, levelled replicas and both kinds of body."""
     description = analysis.description
     every_quantity = labelled_group(description.variables(analysis.draws), description)
     replicas = analysis.posterior.children["posterior_predictive"].to_dataset()[OBSERVED_SITE]
     levelled = replicas.copy(data=analysis.model.errors.at_observed_levels(replicas.to_numpy()))
-    return analysis.tree(posterior=every_quantity, posterior_predictive=levelled.to_dataset())
+    ensemble = labelled_group(analysis.pooled, description)
+    return analysis.tree(
+        posterior=every_quantity, posterior_predictive=levelled.to_dataset(), ensemble=ensemble
+    )

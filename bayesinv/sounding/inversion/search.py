@@ -1,30 +1,30 @@
-"""The search for one upright body, and its evidence against uniform ground.
+"""The search for one upright body, outcropping or buried, and its evidence against none.
 
-The sampler needs the reduced model, which is only approximate. So the posterior is first sampled
-briefly, and the reduced model is checked against the full solver at a few draws. If it misses, it
-is anchored at those draws, and the check is repeated. What it still misses is added to the errors
-before the final sampling.
+The sampler needs the reduced model, which is only approximate. `anchoring` mends that where the
+posterior lies, and what it still misses is added to the errors before the final sampling.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
 
 from bayesinv.core.messages import Progress
 from bayesinv.inference.analysis import Analysis, analyse
-from bayesinv.inference.samplers.brief import compare_briefly
+from bayesinv.inference.residuals import ResidualCheck
 from bayesinv.inference.settings import SamplerSettings
-from bayesinv.sounding.forward.intensity import band_intensities
-from bayesinv.sounding.forward.reduced import MAX_ANCHORS, ReducedModel
-from bayesinv.sounding.forward.solver import Body
+from bayesinv.sounding.forward.reduced import ReducedModel
+from bayesinv.sounding.forward.tables import BuriedTable, ContactTable
+from bayesinv.sounding.inversion.anchoring import anchor_rivals
 from bayesinv.sounding.inversion.section import IntensitySection
 from bayesinv.sounding.model.body import BodyModel
-from bayesinv.sounding.model.errors import SCATTER_EXPONENTS, IntensityErrors, UniformGroundFit
-from bayesinv.sounding.model.prior import BodyPrior
+from bayesinv.sounding.model.errors import IntensityErrors
+from bayesinv.sounding.model.no_body import NoBodyFit
+from bayesinv.sounding.model.prior import BURIED, BodyPrior
 from bayesinv.tasks.run import Workers
 
-# A search needs more stations than the model's four parameters.
+# A search needs more stations than an outcropping body and the scatter have parameters.
 MIN_STATIONS = 5
 # Bands are thinned to about this many points. A density costs the square of their number.
 _MAX_POINTS = 1200
@@ -36,11 +36,7 @@ _MAX_PROFILE_IN_WAVELENGTHS = 20.5
 # Bands within this factor of the longest, two octaves, are fitted however long the profile is.
 _LONGEST_BANDS_FACTOR = 4
 
-# The full solver is run for this many posterior draws in each round of checks.
-_CHECKS_PER_ROUND = 5
-# The reduced model needs no more anchors once its error has a mean chi-squared under this.
-_HARMLESS_CHI_SQUARED = 1.0
-# Four parameters need only this share of the default sampler's usual budget.
+# So few parameters need only this share of the default sampler's usual budget.
 _BUDGET_SHARE = 0.2
 
 # A body explains the stations if it leaves less scatter than the first, or else at most half of the
@@ -49,11 +45,11 @@ _ALWAYS_ACCEPTED_SCATTER = 0.04
 _MAX_ACCEPTED_SCATTER = 0.15
 # It is reported as found from this probability: odds of three to one.
 _MIN_PROBABILITY = 0.75
+# The share from the left is summarised over this many draws.
+_SHARE_DRAWS = 4096
 
-# Shares of the whole command's progress: where the checks begin, each round of them, and where the
-# final sampling begins.
+# Shares of the whole command's progress: where the checks begin, and where the final sampling does.
 PROGRESS_AT_SEARCH = 0.5
-_PROGRESS_PER_ROUND = 0.1
 _PROGRESS_AT_SAMPLING = 0.85
 
 
@@ -64,27 +60,27 @@ class BodySearch:
     Attributes
     ----------
     analysis
-        Of the `BodyModel`.
-    uniform_ground
+        Of the `BodyModel` of each kind of body that could be probable.
+    kinds
+        The kinds that the prior allows. They have even odds.
+    no_body
         The fit with no body.
     bands
         The indices of the section's wavelengths that were fitted.
-    predicted
-        Their ln intensities for the posterior's median body, with the shape (band, station).
     model_error
         The RMS difference in ln intensity between the reduced model and the full solver, at
         posterior draws where it was not anchored.
     """
 
     analysis: Analysis
-    uniform_ground: UniformGroundFit
+    kinds: tuple[str, ...]
+    no_body: NoBodyFit
     bands: np.ndarray
-    predicted: np.ndarray
     model_error: float
 
     @property
     def model(self) -> BodyModel:
-        """The model that was sampled."""
+        """That of the more probable kind of body."""
         return self.analysis.model
 
     @property
@@ -95,7 +91,9 @@ class BodySearch:
     @property
     def log_bayes_factor(self) -> float:
         """The natural log of the evidence for one body over that for none."""
-        return self.analysis.log_evidence - self.uniform_ground.log_evidence
+        # The kinds that were not sampled add nothing to the mean evidence.
+        sampled_share = len(self.analysis.probabilities) / len(self.kinds)
+        return float(self.analysis.log_evidence + np.log(sampled_share) - self.no_body.log_evidence)
 
     @property
     def probability(self) -> float:
@@ -103,28 +101,61 @@ class BodySearch:
         return float(expit(self.log_bayes_factor))
 
     @property
-    def fits(self) -> bool:
-        """Whether the body explains the stations.
-
-        The Bayes factor cannot say so, since of two wrong models one can still win clearly.
-        """
-        half = self.uniform_ground.scatter / 2
-        return bool(self.scatter <= np.clip(half, _ALWAYS_ACCEPTED_SCATTER, _MAX_ACCEPTED_SCATTER))
+    def found(self) -> bool:
+        """Whether a body is probable enough to report."""
+        return self.probability >= _MIN_PROBABILITY
 
     @property
-    def found(self) -> bool:
-        """Whether a body is both probable and a good fit."""
-        return self.fits and self.probability >= _MIN_PROBABILITY
+    def buried(self) -> float:
+        """The probability that the body has a roof and a base, given that there is one."""
+        return self.analysis.probabilities.get(BURIED, 0.0)
+
+    @property
+    def residuals(self) -> ResidualCheck:
+        """The check of the body if one is found, and otherwise that of uniform ground."""
+        of_body = self.analysis.residuals
+        return of_body if of_body and self.found else self.no_body.residuals
+
+    @property
+    def left_scatter(self) -> float:
+        """The scatter that is left by the body if one is found, and otherwise by the relief."""
+        return self.scatter if self.found else self.no_body.scatter
+
+    @property
+    def fits(self) -> bool:
+        """Whether what is reported, a body or none, explains the stations."""
+        half = self.no_body.scatter / 2
+        accepted = np.clip(half, _ALWAYS_ACCEPTED_SCATTER, _MAX_ACCEPTED_SCATTER)
+        return bool(self.left_scatter <= accepted) and self.residuals.passes
+
+    @property
+    def from_left(self) -> np.ndarray:
+        """Draws of the share of the noise that comes from the left, with a body or without."""
+        with_body = self.analysis.pooled["from_left"].ravel()
+        count = round(self.probability * _SHARE_DRAWS)
+        evenly = np.linspace(0, len(with_body) - 1, count).astype(int)
+        return np.r_[with_body[evenly], self.no_body.share_draws(_SHARE_DRAWS - count)]
+
+    @property
+    def predicted(self) -> np.ndarray:
+        """ln intensities for the posterior's median body, with the shape (band, station)."""
+        draws = self.analysis.description.variables(self.analysis.draws)
+        median = {name: np.median(values)[None] for name, values in draws.items()}
+        return self.model.predicted(median)[0]
 
 
 def search_for_body(
     section: IntensitySection,
     prior: BodyPrior,
+    from_left: float | None,
     settings: SamplerSettings,
     workers: Workers,
     progress: Progress,
 ) -> BodySearch:
-    """Sample one body under the section's relief, and compare it with uniform ground."""
+    """Sample one body under the section's relief, and compare it with ground that has none.
+
+    `from_left` is the share of the noise that comes from the left; None to infer it.
+    """
     bands = _bands_to_fit(section)
     x = section.profile.x
     wavelength = section.profile.wavelength[bands]
@@ -132,30 +163,46 @@ def search_for_body(
     measured = np.log(section.measured[bands])
     sigma = section.log_sd[bands]
 
-    # Patchy soil shows most in short waves, as a body does. So the scatter gets the exponent that
-    # does best without a body, lest a body be found only to mimic it.
-    errors = {
-        exponent: IntensityErrors.of(measured, sigma, wavelength, exponent)
-        for exponent in SCATTER_EXPONENTS
+    share_bounds = (0.0, 1.0) if from_left is None else (from_left, from_left)
+    no_body = NoBodyFit.of(measured, sigma, x, wavelength, uniform, share_bounds)
+
+    def errors(model_errors: np.ndarray | None = None) -> IntensityErrors:
+        return IntensityErrors.of(
+            measured, sigma, wavelength, no_body.scatter_exponent, model_errors
+        )
+
+    bounds = np.vstack([prior.bounds(x, wavelength), share_bounds])
+    known_errors = errors()
+    models = {}
+    for kind in prior.kinds:
+        table = BuriedTable.stored() if kind == BURIED else ContactTable.of(section.poisson)
+        models[kind] = BodyModel(
+            ReducedModel.of(x, wavelength, uniform, table), known_errors, bounds
+        )
+
+    def anchoring_progress(share: float) -> None:
+        span = _PROGRESS_AT_SAMPLING - PROGRESS_AT_SEARCH
+        progress("Searching for a body", PROGRESS_AT_SEARCH + span * share)
+
+    solve = partial(section.with_bodies, bands=bands, workers=workers)
+    anchored = anchor_rivals(
+        models,
+        solve,
+        no_body.log_evidence,
+        np.random.default_rng(settings.seed),
+        anchoring_progress,
+    )
+    widened = {
+        kind: replace(each.model, errors=errors(each.model_errors))
+        for kind, each in anchored.items()
     }
-    relief_alone = np.log(uniform.mean(axis=0))
-    fits = {exponent: each.without_a_body(relief_alone) for exponent, each in errors.items()}
-    exponent = max(fits, key=lambda each: fits[each].log_evidence)
-
-    reduced = ReducedModel.of(x, wavelength, uniform, section.poisson)
-    model = BodyModel(reduced, errors[exponent], prior.bounds(x))
-    rng = np.random.default_rng(settings.seed)
-    model, model_errors = _anchor_reduced_model(model, section, rng, workers, progress)
-    widened = IntensityErrors.of(measured, sigma, wavelength, exponent, model_errors)
-    analysis = _sample(replace(model, errors=widened), settings, progress)
-
-    median_body = Body(*(float(np.median(analysis.draws[name])) for name in Body._fields))
-    (predicted,) = model.reduced.at([median_body])
+    analysis = _sample(widened, settings, progress)
+    model_errors = anchored[str(analysis.comparison.best_name)].model_errors
     return BodySearch(
         analysis=analysis,
-        uniform_ground=fits[exponent],
+        kinds=prior.kinds,
+        no_body=no_body,
         bands=bands,
-        predicted=predicted,
         model_error=float(np.sqrt(np.mean(model_errors**2))),
     )
 
@@ -177,57 +224,12 @@ def _bands_to_fit(section: IntensitySection) -> np.ndarray:
     return np.array(kept)[evenly_spread]
 
 
-def _anchor_reduced_model(
-    model: BodyModel,
-    section: IntensitySection,
-    rng: np.random.Generator,
-    workers: Workers,
-    progress: Progress,
-) -> tuple[BodyModel, np.ndarray]:
-    """Anchor the reduced model near its posterior, until it is accurate there or has no room left.
-
-    Returns
-    -------
-    model
-        With the anchors.
-    model_errors
-        The full solver's ln intensities less that model's, at draws that are no anchors; shape
-        (draw, wavelength, station).
-    """
-    x, wavelength = model.reduced.x, model.reduced.wavelength
-    relief = section.profile.relief
-    anchors: list[Body] = []
-    at_anchors = np.zeros((0, len(wavelength), len(x)))
-    while True:
-        rounds_done = len(anchors) / _CHECKS_PER_ROUND
-        progress("Searching for a body", PROGRESS_AT_SEARCH + _PROGRESS_PER_ROUND * rounds_done)
-        bodies = _draw_bodies(model, rng)
-        by_direction = band_intensities(x, wavelength, relief, bodies, section.poisson, workers)
-        solved = np.log(by_direction.mean(axis=1))
-        model_errors = solved - model.reduced.at(bodies)
-
-        is_accurate = model.errors.chi_squared(model_errors).mean() < _HARMLESS_CHI_SQUARED
-        has_room = len(anchors) + len(bodies) <= MAX_ANCHORS
-        if is_accurate or not has_room:
-            return model, model_errors
-        anchors += bodies
-        at_anchors = np.concatenate([at_anchors, solved])
-        model = replace(model, reduced=model.reduced.anchored(anchors, at_anchors))
-
-
-def _draw_bodies(model: BodyModel, rng: np.random.Generator) -> list[Body]:
-    """A few bodies from a brief sampling of the posterior."""
-    posterior = compare_briefly([model], rng).best
-    chosen = rng.choice(len(posterior.rows), _CHECKS_PER_ROUND, replace=False)
-    sites = posterior.target.values(posterior.rows[chosen])
-    table = np.column_stack([sites[name] for name in Body._fields])
-    return [Body(*row) for row in table.tolist()]
-
-
-def _sample(model: BodyModel, settings: SamplerSettings, progress: Progress) -> Analysis:
+def _sample(
+    models: dict[str, BodyModel], settings: SamplerSettings, progress: Progress
+) -> Analysis:
     def sampling_progress(stage: str, share: float) -> None:
         progress(stage, _PROGRESS_AT_SAMPLING + (1 - _PROGRESS_AT_SAMPLING) * share)
 
     if settings.method != "nuts":
         settings = settings.with_budget(_BUDGET_SHARE)
-    return analyse(model, settings=settings, progress=sampling_progress)
+    return analyse(models, settings=settings, progress=sampling_progress)

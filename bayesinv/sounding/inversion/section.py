@@ -1,12 +1,14 @@
 """Intensities against position and depth, before and after the correction for relief."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesinv.sounding.forward.intensity import band_intensities
-from bayesinv.sounding.forward.solver import NO_BODY
+from bayesinv.sounding.forward.intensity import band_intensities, round_band_intensities
+from bayesinv.sounding.forward.reduced import mixed
+from bayesinv.sounding.forward.relief import FLAT
+from bayesinv.sounding.forward.solver import NO_BODY, Body
 from bayesinv.sounding.measure.profile import StationProfile
 from bayesinv.tasks.run import Workers
 
@@ -18,6 +20,9 @@ _STEEPEST_SLOPE = 0.49
 _SLOPE_ALLOWANCE = 1.03
 # The slope is checked at this many positions along the profile.
 _SLOPE_PROBES = 2001
+# A round hill's effect differs from a ridge's by about half of that, which stands out from the
+# usual errors once the ridge's has this deviation in ln intensity along the profile.
+_STRONG_RELIEF = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +40,17 @@ class IntensitySection:
     uniform
         The intensity of uniform ground under this relief, with an axis in front for the two
         directions of the waves.
-    correction
-        Its mean over both directions, relative to the reference station's if that is known.
     poisson
         The Poisson's ratio for which it was solved.
+    from_left
+        The share of the noise that comes from the left, with which the section is corrected.
     """
 
     profile: StationProfile
     depth: np.ndarray
     uniform: np.ndarray
-    correction: np.ndarray
     poisson: float
+    from_left: float = 0.5
 
     @classmethod
     def of(
@@ -57,13 +62,36 @@ class IntensitySection:
         done: Callable[[float], None],
     ) -> "IntensitySection":
         """Solve uniform ground under the profile's relief. `done` is told the share finished."""
-        (uniform,) = band_intensities(
-            profile.x, profile.wavelength, profile.relief, [NO_BODY], poisson, workers, done
-        )
-        correction = uniform.mean(axis=0)
-        if profile.reference_index is not None:
-            correction = correction / correction[:, [profile.reference_index]]
-        return cls(profile, depth_factor * profile.wavelength, uniform, correction, poisson)
+        x, wavelength = profile.x, profile.wavelength
+        if profile.gaussian and profile.is_round:
+            uniform = round_band_intensities(
+                x, wavelength, profile.gaussian, poisson, workers, done
+            )
+        else:
+            (uniform,) = band_intensities(
+                x, wavelength, profile.relief, [NO_BODY], poisson, workers, done
+            )
+        return cls(profile, depth_factor * wavelength, uniform, poisson)
+
+    def with_bodies(
+        self, bodies: Sequence[Body], bands: np.ndarray, workers: Workers
+    ) -> np.ndarray:
+        """The full solver's intensities, with the shape (body, direction, band, station).
+
+        A body cannot be solved under a round hill, so there its effect is that in flat ground.
+        """
+        profile = self.profile
+        relief = FLAT if profile.is_round else profile.relief
+        wavelength = profile.wavelength[bands]
+        solved = band_intensities(profile.x, wavelength, relief, bodies, self.poisson, workers)
+        return solved * self.uniform[:, bands] if profile.is_round else solved
+
+    @property
+    def correction(self) -> np.ndarray:
+        """The relief's own intensity, relative to the reference station's if that is known."""
+        intensity = mixed(self.uniform, self.from_left)
+        reference = self.profile.reference_index
+        return intensity if reference is None else intensity / intensity[:, [reference]]
 
     @property
     def measured(self) -> np.ndarray:
@@ -79,6 +107,11 @@ class IntensitySection:
     def corrected(self) -> np.ndarray:
         """The measured intensities over those of the relief alone."""
         return self.measured / self.correction
+
+    @property
+    def has_strong_relief(self) -> bool:
+        """Whether the relief's effect is so large that a wrong shape or direction would show."""
+        return bool(np.log(self.uniform).std(axis=2).max() > _STRONG_RELIEF)
 
     def too_steep(self) -> list[tuple[float, float]]:
         """The stretches, in m, that are steeper than any where the correction is known to work."""

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesinv.core.messages import Notice, abridged_list
-from bayesinv.core.units import Units, notice_in_units
+from bayesinv.core.units import Units, notice_in_units, quantity
 from bayesinv.io.tables.intensities import Intensities
 from bayesinv.processing.noise.hv import HvPeak, hv_peak
 from bayesinv.sounding.inversion.search import MIN_STATIONS, BodySearch
 from bayesinv.sounding.inversion.section import IntensitySection
 from bayesinv.sounding.measure.reading import NoiseMeasurements
-from bayesinv.sounding.model.body import REPORTED
+from bayesinv.sounding.model.body import POOLED
 
 # A reduced model that misses by more than this RMS of ln intensity is warned of.
 _MAX_MODEL_ERROR = 0.02
@@ -63,8 +63,11 @@ class SoundingSummary:
             gaussian = self.section.profile.gaussian
             figures["relief"] = {
                 "gaussian": gaussian.summary() if gaussian else None,
+                "round": self.section.profile.is_round,
                 "too_steep": self.section.too_steep(),
             }
+            shares = self.search.from_left if self.search else np.array([self.section.from_left])
+            figures["from_left"] = quantity(shares)
         if self.search:
             figures |= _search_figures(self.search)
         return figures
@@ -112,24 +115,31 @@ class SoundingSummary:
             return
         yield from _relief_warnings(self.section)
         if self.search:
-            yield from _search_warnings(self.search)
+            yield from _search_warnings(self.search, self.section)
         else:
             message = f"No body was searched for: that needs {MIN_STATIONS} stations."
             yield Notice("few-stations", message)
 
 
 def _search_figures(search: BodySearch) -> dict[str, Any]:
-    parameters = search.analysis.parameters
+    analysis = search.analysis
+    # The shared summary is of one kind of body, and leaves out what the prior fixes.
+    parameters = {
+        name: analysis.parameters.summary(name) | quantity(analysis.pooled[name]) for name in POOLED
+    }
+    if search.model.reduced.is_buried:
+        parameters["base"] = analysis.parameters.summary("base")
     return {
         "body": {
             "found": search.found,
             "probability": search.probability,
             "log_bayes_factor": search.log_bayes_factor,
+            "buried": search.buried,
         },
         "model_error": search.model_error,
-        **search.analysis.shared_summary(),
-        # The shared summary leaves out a quantity that the prior fixes, and this one keeps it.
-        "parameters": {name: parameters.summary(name) for name in REPORTED},
+        **analysis.shared_summary(),
+        "parameters": parameters,
+        "residuals": search.residuals.summary(),
     }
 
 
@@ -179,28 +189,43 @@ def _relief_warnings(section: IntensitySection) -> Iterator[Notice]:
         )
 
 
-def _search_warnings(search: BodySearch) -> Iterator[Notice]:
+def _poor_fit(search: BodySearch, section: IntensitySection) -> Notice:
+    """What is not explained, and the likely causes."""
+    explanation = "one upright body" if search.found else "the relief"
+    finding = (
+        f"The stations differ by {100 * search.left_scatter:.0f} % more than {explanation} explains"
+    )
+    if not search.residuals.passes:
+        finding += f", and {search.residuals.finding}"
+
+    causes = ["several bodies", "patchy soil", "nearby sources of noise", "unlike instruments"]
+    if search.no_body.patchy > 0.5 and not search.found:
+        causes = ["patchy soil", "several bodies or a dipping one"]
+    if section.has_strong_relief and not section.profile.is_round:
+        causes.insert(0, "a hill that is round and no ridge (try --relief round)")
+    if section.has_strong_relief and not np.ptp(search.model.bounds[-1]):
+        causes.insert(0, "a wrong --from-left")
+    advice = "Read the section" + (", and not the body's figures" if search.found else "")
+    return Notice("poor-fit", f"{finding}. Possible causes: {'; '.join(causes)}. {advice}.")
+
+
+def _search_warnings(search: BodySearch, section: IntensitySection) -> Iterator[Notice]:
     yield from search.analysis.diagnostics.notices()
     if not search.fits:
-        message = (
-            f"The stations differ by {100 * search.scatter:.0f} % more than one upright body "
-            "explains. There may be several bodies, patchy soil, nearby sources of noise, or "
-            "unlike instruments. Read the section, and not the body's figures."
-        )
-        yield Notice("poor-fit", message)
+        yield _poor_fit(search, section)
     if search.found and search.model_error > _MAX_MODEL_ERROR:
         message = (
             f"The reduced model misses the full solver by {100 * search.model_error:.1f} %. "
             "The intervals were widened for it."
         )
         yield Notice("model-error", message)
-    if _contrast_is_at_bound(search):
+    if search.found and _contrast_is_at_bound(search):
         message = "The data press the contrast against the prior's bound. Widen it (--model)."
         yield Notice("at-bound", message)
 
 
 def _contrast_is_at_bound(search: BodySearch) -> bool:
-    contrast_bounds, _, _ = search.model.bounds
+    contrast_bounds, *_ = search.model.bounds
     low, high = np.log(contrast_bounds)
     if low == high:
         return False

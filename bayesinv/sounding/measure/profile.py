@@ -10,10 +10,11 @@ from bayesinv.core.units import notice_in_units
 from bayesinv.io.notes import Notes
 from bayesinv.io.tables.intensities import Intensities
 from bayesinv.sounding.forward.relief import GaussianRelief, Relief, fit_gaussian, relief_through
+from bayesinv.sounding.forward.round_hill import MAX_SIGMA_IN_WAVELENGTHS
 from bayesinv.sounding.measure.reading import NoiseMeasurements
 from bayesinv.sounding.measure.wavelengths import RayleighVelocity
 
-RELIEF_KINDS = ("measured", "gaussian")
+RELIEF_KINDS = ("measured", "gaussian", "round")
 
 # A band is left out if the profile is longer, or its relief higher, than this many of its
 # wavelengths. The time of a solve grows as the length, and as the height cubed.
@@ -39,6 +40,8 @@ class StationProfile:
         The surface that is modelled.
     gaussian
         The fit that gave that surface; None if it passes through the stations.
+    is_round
+        Whether that Gaussian is a round hill, and not a ridge.
     """
 
     intensities: Intensities
@@ -47,6 +50,7 @@ class StationProfile:
     wavelength: np.ndarray
     relief: Relief
     gaussian: GaussianRelief | None
+    is_round: bool
 
     @property
     def reference_index(self) -> int | None:
@@ -85,7 +89,7 @@ def lay_out(
         )
         notes.warn("Profile", "no-reference", message)
 
-    gaussian = fit_gaussian(x, elevation) if relief_kind == "gaussian" else None
+    gaussian = fit_gaussian(x, elevation) if relief_kind != "measured" else None
     relief = relief_through(x, elevation) if gaussian is None else gaussian.relief
 
     wavelength = intensities.wavelength
@@ -96,9 +100,12 @@ def lay_out(
     shortest = max(
         length / _MAX_LENGTH_IN_WAVELENGTHS, np.ptp(elevation) / _MAX_HEIGHT_IN_WAVELENGTHS
     )
+    is_round = relief_kind == "round"
+    if gaussian and is_round:
+        shortest = max(shortest, gaussian.sigma / MAX_SIGMA_IN_WAVELENGTHS)
     bands = _usable_bands(intensities, wavelength, shortest, notes)
     intensities = intensities.select(bands=bands)
-    return StationProfile(intensities, x, elevation, wavelength[bands], relief, gaussian)
+    return StationProfile(intensities, x, elevation, wavelength[bands], relief, gaussian, is_round)
 
 
 def _order_along_line(

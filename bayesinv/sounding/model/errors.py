@@ -14,7 +14,6 @@ no factorisation.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,11 +21,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, Normal, constraints
-from scipy.linalg import eigh
-from scipy.special import logsumexp
+from scipy.linalg import eigh, solve_triangular
 
 import bayesinv.core.jax_setup  # noqa: F401
 from bayesinv.inference.predictive import gaussian_given_others
+from bayesinv.inference.residuals import StandardResiduals
 from bayesinv.processing.noise.spectra import BAND_SD
 
 # The bounds of the scatter's log-uniform prior: from far below any error of measurement, to
@@ -35,8 +34,6 @@ SCATTER_BOUNDS = (0.002, 0.5)
 # The scatter may fall as the wavelength to any of these powers, since patchy soil shows most in
 # short waves.
 SCATTER_EXPONENTS = (0.0, 0.4, 0.8, 1.3)
-# The evidence without a body is summed over this many scatters, 0.7 % apart.
-_SCATTER_GRID_SIZE = 801
 # The standard deviation of a wavelength's level, in ln intensity. The reference station's own
 # ground sets that level, so it is left nearly free.
 _LEVEL_SD = 1.0
@@ -45,13 +42,6 @@ _LEVEL_SD = 1.0
 # stands out in many bands is less evidence for a body.
 _CORRELATED_SHARE = 0.7
 _CORRELATION_LENGTH = 1.0
-
-
-class UniformGroundFit(NamedTuple):
-    """The log evidence of the intensities with no body, and the scatter that suits them best."""
-
-    log_evidence: float
-    scatter: float
 
 
 @jax.tree_util.register_dataclass
@@ -89,6 +79,7 @@ class IntensityErrors:
         wavelength: np.ndarray,
         scatter_exponent: float,
         model_errors: np.ndarray | None = None,
+        station_correlation: np.ndarray | None = None,
     ) -> "IntensityErrors":
         """Build K and A, and decompose them.
 
@@ -103,6 +94,8 @@ class IntensityErrors:
             The scatter falls as the wavelength to this power.
         model_errors
             Examples of the reduced model's error, with the shape (example, wavelength, station).
+        station_correlation
+            Of the scatter, with the shape (station, station). By default they are independent.
         """
         band, station = np.nonzero(np.isfinite(measured))
         separation = np.abs(np.log(wavelength[band, None] / wavelength[band]))
@@ -118,7 +111,12 @@ class IntensityErrors:
 
         mean_square = np.mean(wavelength ** (-2 * scatter_exponent))
         relative_sd = wavelength[band] ** -scatter_exponent / np.sqrt(mean_square)
-        pattern = _scatter_covariance(relative_sd, separation, same_station)
+        alike = (
+            same_station
+            if station_correlation is None
+            else station_correlation[station][:, station]
+        )
+        pattern = _scatter_covariance(relative_sd, separation, alike)
 
         gain, eigenvectors = eigh(pattern, known)
         return cls(
@@ -147,18 +145,21 @@ class IntensityErrors:
         to_band_mean = same_band / same_band.sum(axis=0)
         return replicas + (self.observed - replicas) @ to_band_mean
 
-    def without_a_body(self, predicted: np.ndarray) -> UniformGroundFit:
-        """Integrate the likelihood over the scatter's prior, for a prediction with no parameter.
-
-        `predicted` has ln intensities, with the shape (wavelength, station).
-        """
-        scatter = np.geomspace(*SCATTER_BOUNDS, _SCATTER_GRID_SIZE)
+    def log_likelihoods(self, predicted: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+        """For ln intensities of shape (case, wavelength, station); shape (case, scatter)."""
         variance = 1 + scatter[:, None] ** 2 * self.gain
-        whitened = self.whiten @ (self.observed - predicted[self.band, self.station])
-        deviance = np.sum(whitened**2 / variance + np.log(2 * np.pi * variance), axis=1)
-        log_likelihood = self.log_volume - deviance / 2
-        log_evidence = logsumexp(log_likelihood) - np.log(len(scatter))
-        return UniformGroundFit(float(log_evidence), float(scatter[log_likelihood.argmax()]))
+        whitened = (self.observed - predicted[:, self.band, self.station]) @ self.whiten.T
+        deviance = whitened**2 @ (1 / variance).T + np.log(2 * np.pi * variance).sum(axis=1)
+        return self.log_volume - deviance / 2
+
+    def standard_residuals(self, predicted: np.ndarray, scatter: float) -> StandardResiduals:
+        """Each point's residual given those before it, for `predicted` as above."""
+        factor = self.unwhiten * np.sqrt(1 + scatter**2 * self.gain)
+        cholesky = np.linalg.cholesky(factor @ factor.T)
+        residuals = self.observed - predicted[:, self.band, self.station]
+        return StandardResiduals.along(
+            solve_triangular(cholesky, residuals.T, lower=True).T, self.band
+        )
 
 
 class LogIntensityDistribution(Distribution):
@@ -228,9 +229,9 @@ def _measurement_covariance(
 
 
 def _scatter_covariance(
-    relative_sd: np.ndarray, separation: np.ndarray, same_station: np.ndarray
+    relative_sd: np.ndarray, separation: np.ndarray, alike: np.ndarray
 ) -> np.ndarray:
-    """A, for each point's scatter over the RMS scatter. Stations are independent."""
+    """A, for each point's scatter over the RMS scatter. `alike` correlates the points' stations."""
     correlated = _CORRELATED_SHARE * np.exp(-separation / _CORRELATION_LENGTH)
     independent = (1 - _CORRELATED_SHARE) * (separation == 0)
-    return same_station * (correlated + independent) * np.outer(relative_sd, relative_sd)
+    return alike * (correlated + independent) * np.outer(relative_sd, relative_sd)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesinv.core.keys import Range, checked_range, nearest_key
 from bayesinv.core.messages import InputError
-from bayesinv.sounding.forward.reduced import MAX_CONTRAST, MIN_CONTRAST
+from bayesinv.sounding.forward.tables import MAX_CONTRAST, MIN_CONTRAST
 
 
 class BodyPriorKeys(TypedDict, total=False):
@@ -17,6 +17,8 @@ class BodyPriorKeys(TypedDict, total=False):
     contrast: float | Sequence[float]
     centre: float | Sequence[float]
     width: float | Sequence[float]
+    roof: float | Sequence[float]
+    height: float | Sequence[float]
 
 
 class _BodyKeyLimits(NamedTuple):
@@ -35,7 +37,18 @@ _LIMITS = {
     ),
     "centre": _BodyKeyLimits(-1e8, 1e8, "Give a position along the profile, in m"),
     "width": _BodyKeyLimits(1e-3, 1e7, "Give a positive width, in m"),
+    "roof": _BodyKeyLimits(0.0, 1e7, "Give the depth of the body's top under the surface, in m"),
+    "height": _BodyKeyLimits(1e-3, 1e7, "Give the distance from its roof to its base, in m"),
 }
+# By default a roof lies above this share of the longest wavelength. Deeper bodies hardly show.
+_DEEPEST_ROOF = 0.4
+# By default a height lies between these shares of the shortest and of the longest wavelength. A
+# higher body is like one without a base.
+_HEIGHT_IN_WAVELENGTHS = (0.2, 1.5)
+
+# The two kinds of body: from the surface down without end, and with a roof and a base.
+OUTCROPPING = "outcropping"
+BURIED = "buried"
 
 
 @dataclass(frozen=True)
@@ -51,11 +64,15 @@ class BodyPrior:
         Along the profile, in m; uniform. By default it is anywhere under the stations.
     width
         In m; log-uniform. By default it is from the stations' mean spacing to half their profile.
+    roof, height
+        Of a buried body, in m; uniform and log-uniform. By default they follow the wavelengths.
     """
 
     contrast: Range = (0.4, 2.5)
     centre: Range | None = None
     width: Range | None = None
+    roof: Range | None = None
+    height: Range | None = None
 
     @classmethod
     def of(cls, /, **keys: Unpack[BodyPriorKeys]) -> "BodyPrior":
@@ -73,8 +90,16 @@ class BodyPrior:
         ranges = {key: checked_range(key, value, *_LIMITS[key]) for key, value in keys.items()}
         return cls(**ranges)
 
-    def bounds(self, x: np.ndarray) -> np.ndarray:
-        """Rows of (low, high) for the contrast, the centre and the width, under stations at `x`.
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The kinds of body that these bounds allow."""
+        shallowest, deepest = self.roof or (0, np.inf)
+        if self.height or shallowest > 0:
+            return (BURIED,)
+        return (OUTCROPPING, BURIED) if deepest > 0 else (OUTCROPPING,)
+
+    def bounds(self, x: np.ndarray, wavelength: np.ndarray) -> np.ndarray:
+        """Rows of (low, high) for the attributes in turn, for stations at `x` and these waves (m).
 
         Raises
         ------
@@ -89,4 +114,8 @@ class BodyPrior:
             )
         length = last - first
         width = self.width or (length / (len(x) - 1), length / 2)
-        return np.array([self.contrast, (leftmost, rightmost), width])
+        roof = self.roof or (0, _DEEPEST_ROOF * wavelength.max())
+        height = self.height or np.multiply(
+            _HEIGHT_IN_WAVELENGTHS, [wavelength.min(), wavelength.max()]
+        )
+        return np.array([self.contrast, (leftmost, rightmost), width, roof, height])

@@ -15,12 +15,16 @@ from bayesinv.sounding.report import plots
 # Above this probability, the evidence for a body is called strong.
 _STRONG_PROBABILITY = 0.99
 
-_TWO_D_CAVEAT = (
-    "The model is 2-D: ridges and bodies are taken to run on unchanged across the profile, and the "
-    "noise to be Rayleigh waves that travel along it, equally from both ends. A round hill "
-    "distorts less than a ridge does, so it is over-corrected. Depths count from the surface, and "
-    "are a fixed share of the wavelength, not a measurement."
+_ASSUMPTIONS = (
+    "The noise is taken to be Rayleigh waves that travel along the profile, and a body to run on "
+    "unchanged across it. Depths in the section count from the surface, and are a fixed share of "
+    "the wavelength, not a measurement."
 )
+_RIDGE = (
+    "The model is 2-D, so the relief is taken as a ridge. A round hill casts a far weaker shadow, "
+    "and would be over-corrected on the side away from the noise. For one, use --relief round."
+)
+_ROUND_HILL = "The relief is taken as a round hill whose summit the profile crosses, in 3-D."
 
 
 def answer(summary: SoundingSummary, units: Units) -> list[tuple[str, str]]:
@@ -31,6 +35,7 @@ def answer(summary: SoundingSummary, units: Units) -> list[tuple[str, str]]:
     if summary.section:
         lines += _section_lines(summary.section, units)
     if summary.search:
+        lines.append(("Noise", _noise_line(summary.search)))
         lines += _body_lines(summary.search, units)
     lines += _hv_lines(summary)
     if summary.search:
@@ -58,28 +63,45 @@ def _section_lines(section: IntensitySection, units: Units) -> list[tuple[str, s
     effect = "none"
     if section.profile.relief.span:
         greatest_change = np.abs(section.correction - 1).max()
-        effect = f"changes the intensity by up to {100 * greatest_change:.0f} %; corrected in 2-D"
+        shape = "as a round hill, in 3-D" if section.profile.is_round else "as a ridge, in 2-D"
+        effect = f"changes the intensity by up to {100 * greatest_change:.0f} %; corrected {shape}"
     return [("Section", depths), ("Relief", effect)]
 
 
+def _noise_line(search: BodySearch) -> str:
+    share = quantity(search.from_left)
+    if not share["sd"]:
+        return f"{100 * share['q50']:.0f} % from the left, as given"
+    return f"{interval(share, 100, '%')} from the left"
+
+
 def _body_lines(search: BodySearch, units: Units) -> list[tuple[str, str]]:
-    if not search.fits:
-        text = "none found; the stations differ, but not as one upright body would make them"
-        return [("Body", text)]
     odds = f"probability {percent(search.probability)}, from even odds"
     if not search.found:
-        return [("Body", f"no evidence for one; {odds}")]
+        evidence = "too little evidence" if search.probability > 0.5 else "no evidence"
+        rest = "" if search.fits else "; but the ground is not uniform"
+        return [("Body", f"{evidence} for one; {odds}{rest}")]
 
-    draws = search.analysis.draws
-    strength = "strong" if search.probability > _STRONG_PROBABILITY else "weak"
-    kind = "soft" if np.median(draws["contrast"]) < 1 else "stiff"
-    contrast = interval(quantity(draws["contrast"]), 1, "")
-    return [
-        ("Body", f"{strength} evidence for a {kind} one; {odds}"),
+    pooled = search.analysis.pooled
+
+    def length(draws: np.ndarray) -> str:
+        return interval(quantity(draws), units(1), units.length)
+
+    strength = "strong" if search.probability > _STRONG_PROBABILITY else "some"
+    kind = "soft" if np.median(pooled["contrast"]) < 1 else "stiff"
+    rest = "" if search.fits else "; but it does not explain the stations"
+    contrast = interval(quantity(pooled["contrast"]), 1, "")
+    lines = [
+        ("Body", f"{strength} evidence for a {kind} one; {odds}{rest}"),
         ("Contrast", f"{contrast} times the host's Young's modulus"),
-        ("Left edge", interval(quantity(draws["left"]), units(1), units.length)),
-        ("Right edge", interval(quantity(draws["right"]), units(1), units.length)),
+        ("Left edge", length(pooled["left"])),
+        ("Right edge", length(pooled["right"])),
     ]
+    if not search.model.reduced.is_buried:
+        chance = percent(1 - search.buried)
+        return [*lines, ("Depths", f"from the surface down, with no base in reach ({chance})")]
+    base = f"{length(search.analysis.draws['base'])}, if it has one ({percent(search.buried)})"
+    return [*lines, ("Roof", f"{length(pooled['roof'])} under the surface"), ("Base", base)]
 
 
 def _hv_lines(summary: SoundingSummary) -> list[tuple[str, str]]:
@@ -95,9 +117,11 @@ def _hv_lines(summary: SoundingSummary) -> list[tuple[str, str]]:
 def _correction_part(section: IntensitySection, search: BodySearch | None, units: Units) -> Section:
     caption = (
         "Intensity relative to the reference, before and after dividing by that of uniform ground "
-        "under the same relief. Dashes mark the edges of a body, if one was found."
+        f"under the same relief, with {100 * section.from_left:.0f} % of the noise from the left. "
+        "Dashes outline a body, if one was found. A buried body's colours may mislead: a soft one "
+        "draws short waves down from the surface, and so looks stiff."
     )
-    texts = [_TWO_D_CAVEAT]
+    texts = [f"{_ROUND_HILL if section.profile.is_round else _RIDGE} {_ASSUMPTIONS}"]
     gaussian = section.profile.gaussian
     if gaussian:
         texts.append(
@@ -115,13 +139,14 @@ def _correction_part(section: IntensitySection, search: BodySearch | None, units
 
 def _evidence_part(section: IntensitySection, search: BodySearch, units: Units) -> Section:
     text = (
-        "One upright body is weighed against uniform ground, on "
+        "One upright body, outcropping or buried, is weighed against uniform or patchy ground, on "
         f"{counted(len(search.bands), 'wavelength')}. "
         f"The log Bayes factor is {search.log_bayes_factor:.1f}. "
         f"The reduced model misses the full solver by {100 * search.model_error:.2f} % at draws "
         "from the posterior, which is counted in. "
         f"Each station's own ground adds a scatter of {100 * search.scatter:.1f} % with a body, "
-        f"and would have to add {100 * search.uniform_ground.scatter:.1f} % without one."
+        f"and would have to add {100 * search.no_body.scatter:.1f} % without one. "
+        f"{search.residuals.sentence()}"
     )
     caption = (
         "The measurements with one sigma. Each model is shifted to their level, which the "
@@ -157,10 +182,13 @@ def _laplace_part(analysis: Analysis, units: Units) -> Section:
         "contrast": ("contrast (ratio)", 1.0),
         "left": (f"left edge ({units.length})", units(1)),
         "right": (f"right edge ({units.length})", units(1)),
+        "roof": (f"roof ({units.length})", units(1)),
+        "base": (f"base ({units.length})", units(1)),
+        "from_left": ("noise from the left (%)", 100.0),
         "scatter": ("scatter (%)", 100.0),
     }
     parameters = analysis.parameters
     tabled = {name: labels[name] for name in parameters.varying}
     drawn = {name: label for name, label in tabled.items() if name != "scatter"}
-    remark = "Given that there is a body."
+    remark = f"Given that there is a body, and that it is {analysis.comparison.best_name}."
     return laplace_section(analysis.laplace.verdict, parameters, tabled, drawn, remark)

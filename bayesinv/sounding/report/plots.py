@@ -1,7 +1,7 @@
 """A sounding's plots. Depth runs downwards."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -66,9 +66,7 @@ def section_figure(section: IntensitySection, search: BodySearch | None, units: 
         ax.set_title(title, fontsize="medium", loc="left")
         ax.label_outer()
     if search and search.found:
-        for edge in ("left", "right"):
-            position = np.median(search.analysis.draws[edge])
-            section_axes[-1].axvline(units(position), color="black", linestyle="--")
+        _outline_body(section_axes[-1], search, units)
     label = "Intensity (dB); red is soft, blue is stiff"
     figure.colorbar(cells, ax=section_axes, label=label, aspect=35)
     return figure
@@ -79,12 +77,13 @@ def fit_figure(section: IntensitySection, search: BodySearch, units: Units) -> "
     shown = np.unique(np.linspace(0, len(search.bands) - 1, _BANDS_SHOWN).round().astype(int))
     figure, axes = panels(len(shown), columns=2, height=2.5, sharex=True)
     x = units(section.profile.x)
+    predicted = search.predicted
     for ax, index in zip(axes, shown, strict=True):
         band = search.bands[index]
         measured = section.measured[band]
         sigma = measured * section.log_sd[band]
         relief_alone = _at_level_of(measured, section.correction[band])
-        with_body = _at_level_of(measured, np.exp(search.predicted[index]))
+        with_body = _at_level_of(measured, np.exp(predicted[index]))
 
         ax.errorbar(x, measured, sigma, fmt="o", color=BLUE, ms=3, lw=0.8, label="measured")
         ax.plot(x, relief_alone, "--", color=GREY, label="relief alone")
@@ -126,6 +125,19 @@ def _draw_relief(ax: "Axes", section: IntensitySection, units: Units) -> None:
         label = "too steep" if index == 0 else ""
         ax.axvspan(*units(stretch), color=VERMILION, alpha=0.2, linewidth=0, label=label)
     ax.set(ylabel=f"Elevation ({units.length})")
+
+
+def _outline_body(ax: "Axes", search: BodySearch, units: Units) -> None:
+    """The median edges, roof and base, as far as they lie within the section's depths."""
+    draws = search.analysis.draws
+    left, right, roof = (units(np.median(draws[name])) for name in ("left", "right", "roof"))
+    base = units(np.median(draws.get("base", np.inf)))
+    deepest, shallowest = ax.get_ylim()
+    style: dict[str, Any] = {"colors": "black", "linestyles": "--"}
+    ax.vlines([left, right], *np.clip([roof, base], shallowest, deepest), **style)
+    ax.hlines(
+        [depth for depth in (roof, base) if shallowest < depth < deepest], left, right, **style
+    )
 
 
 def _draw_cells(
