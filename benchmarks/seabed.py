@@ -72,7 +72,7 @@ def sediments(pings=3):
 
     def invert(seed, echoes=None):
         traces = seabed.simulate(THREE_SEDIMENTS, chirp, snr=20, seed=seed)
-        prior = seabed.Prior(water={"density": 1000})
+        prior = seabed.Prior(water={"density": 1000}, gradient=0)
         return seabed.invert(traces, gain=1, model=prior, echoes=echoes)
 
     with tempfile.TemporaryDirectory() as folder:
@@ -144,7 +144,7 @@ def _holds(quantiles, truth):
 
 def _as_on_a_line(survey, tops, seed):
     """Each true interface gets the nearest one found. Its arrival time is judged."""
-    layers = invert_briskly(survey, distorted=False, cell=0.1, seed=seed, index=0)
+    layers = invert_briskly(survey, pulse=None, cell=0.1, seed=seed, index=0)
     nearest = np.abs(layers.time[1] - tops[:, None]).argmin(axis=1)
     time = layers.time[:, nearest]
     impedance = layers.impedance[:, nearest]
@@ -179,7 +179,7 @@ def _trial(index, way):
     column = truth.column()
     tops = np.cumsum(2 * column.thickness / column.speed)[:-1]
     invert = _as_on_a_line if way == "line" else _in_full
-    estimate = invert(PingSurvey.of(pings, seabed.Prior(), gain=gain), tops, index)
+    estimate = invert(PingSurvey.of(pings, seabed.Prior(gradient=0), gain=gain), tops, index)
 
     cycles = np.abs(estimate.time - tops) * (CHIRP.start + CHIRP.end) / 2
     nearest_top = np.abs(estimate.time[1][:, None] - tops).argmin(axis=1)

@@ -86,7 +86,7 @@ class Chirp:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Pings:
-    """Single-channel traces of pressure, in any unit, with no gain that changes in time.
+    """Single-channel traces of pressure, in any unit.
 
     Parameters
     ----------

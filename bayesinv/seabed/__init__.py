@@ -6,6 +6,7 @@ model. `Prior` is another name for `SeabedPrior`.
 """
 
 from bayesinv.core.pings import Chirp, Pings
+from bayesinv.seabed.forward.effects import PingEffects
 from bayesinv.seabed.forward.reflection import reflection
 from bayesinv.seabed.forward.simulation import simulate
 from bayesinv.seabed.inversion.envelopes import SeabedEnvelopes
@@ -17,6 +18,7 @@ Prior = SeabedPrior
 
 __all__ = [
     "Chirp",
+    "PingEffects",
     "PingModel",
     "Pings",
     "Prior",

@@ -26,7 +26,7 @@ def test_white_residuals_have_uniform_p_values():
     ("spoil", "finding"),
     [
         (lambda white: 1.5 * white, "larger than"),
-        (lambda white: lfilter([0.8], [1, -0.6], white), "neighbouring"),
+        (lambda white: lfilter([0.8], [1, -0.7], white), "neighbouring"),
         (lambda white: np.r_[5.5, white[1:]], "far beyond"),
     ],
 )

@@ -26,11 +26,12 @@ SAMPLE_RATE = 50e3
 TRUTH = channel(0.5)
 COLUMN = TRUTH.column()
 IMPEDANCE = (COLUMN.speed * COLUMN.density)[1:]
+EVEN_LAYERS = seabed.Prior(gradient=0)
 
 
 def highest_peak(pings, prior=None, gain=1, sweep=None):
     """The first ping's highest peak, and importance draws about it."""
-    survey = PingSurvey.of(pings, prior or seabed.Prior(), gain=gain, sweep=sweep)
+    survey = PingSurvey.of(pings, prior or EVEN_LAYERS, gain=gain, sweep=sweep)
     peak = survey.peaks(0)[0]
     return peak, importance_draws(peak, np.random.default_rng(0), 512, 2).values
 
@@ -80,7 +81,8 @@ def test_the_demo_finds_three_layers_and_compares_their_errors(demo):
     assert not summary["line"]["failed"]
     assert summary["layers"]["3"] > 0.8
     silt = summary["parameters"]["impedance[1]"]
-    assert silt["sd"] / 8 < silt["conditional_sd"] < silt["sd"] / 2
+    # Given the other layers' impedances and gradients, the echoes fix this one closely.
+    assert silt["sd"] / 40 < silt["conditional_sd"] < silt["sd"] / 4
     assert silt["laplace_sd"] == pytest.approx(silt["sd"], rel=0.6)
 
 
@@ -107,7 +109,7 @@ def test_the_demos_posterior_allows_predictive_checks(demo):
         tree.load()
     assert tree["posterior"]["travel_time"].shape == (4, 1024, 2)
     assert tree["ensemble"]["layers"].shape == tree["sample_stats"]["lp"].shape == (4, 1024)
-    floor_sd = {group: tree[group]["impedance"][..., 0].std() for group in ("prior", "posterior")}
+    floor_sd = {group: tree[group]["step"][..., 0].std() for group in ("prior", "posterior")}
     assert floor_sd["prior"] > 50 * floor_sd["posterior"]
 
     observed = tree["observed_data"]["echoes"]
@@ -150,8 +152,8 @@ def test_intervals_are_calibrated_and_no_cycle_is_skipped():
     for seed in range(30):
         truth = channel(np.random.default_rng(seed).uniform(0.25, 0.85))
         pings = seabed.simulate(truth, CHIRP, snr=22, seed=seed)
-        survey = PingSurvey.of(pings, seabed.Prior(), gain=1)
-        layers = invert_briskly(survey, distorted=False, cell=0.1, seed=seed, index=0)
+        survey = PingSurvey.of(pings, EVEN_LAYERS, gain=1)
+        layers = invert_briskly(survey, pulse=None, cell=0.1, seed=seed, index=0)
 
         column = truth.column()
         tops = np.cumsum(2 * column.thickness / column.speed)[:-1]
@@ -215,7 +217,8 @@ def test_a_turned_and_tilted_pulse_makes_no_false_layers():
     pings = seabed.simulate(TRUTH, CHIRP, snr=28)
     turned = (hilbert(pings.traces) * np.exp(1.2j)).real
     frequency = np.fft.rfftfreq(pings.traces.shape[1], 1 / SAMPLE_RATE)
-    tilt = np.exp(-np.clip(frequency / 5500 - 1, -0.6, 0.6) / 2)
+    # The gain holds where the transducer is strongest, which is at the band's lower end.
+    tilt = np.exp(-np.clip(frequency - 3000, -500, 6000) / 11_000)
     distorted = replace(pings, traces=np.fft.irfft(np.fft.rfft(turned) * tilt))
 
     result = seabed.invert(distorted, gain=1, method="laplace")

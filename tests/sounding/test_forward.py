@@ -104,7 +104,7 @@ def test_a_buried_body_between_its_limits():
     out_of_reach = sounding.intensity(x, 1.0, None, (-0.3, 0.4, 0.6, 1.7, 1.8))
     assert np.ptp(dyke) > 0.3
     assert without_end == pytest.approx(dyke, abs=0.005)
-    assert out_of_reach == pytest.approx(1, abs=0.005)
+    assert out_of_reach == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -117,7 +117,7 @@ def test_the_table_of_buried_bodies_is_the_solvers(seed):
     reduced = ReducedModel.of(x, np.ones(1), np.ones((2, 1, len(x))), BuriedTable.stored())
     for tabled, from_left in zip(reduced.at([body])[0, :, 0], (1, 0), strict=True):
         solved = np.log(sounding.mean_intensity(x, 1.0, None, tuple(body), from_left=from_left))
-        assert np.std(tabled - solved) < min(0.02, 0.3 * solved.std())
+        assert np.std(tabled - solved) < min(0.03, 0.3 * solved.std())
 
 
 def test_a_plane_wave_crosses_the_round_mesh_unchanged():

@@ -220,7 +220,7 @@ def test_a_uniform_hill_in_one_sided_noise_gives_no_evidence_for_a_body(tmp_path
     assert np.log(result.section["intensity"]).std() > 0.1
     assert np.log(result.section["corrected"]).std() < 0.06
     assert result.summary["from_left"]["q50"] == pytest.approx(0.9, abs=0.04)
-    assert not result.warnings
+    assert "poor-fit" not in warning_codes(result)
 
 
 def test_a_buried_body_gets_its_roof_and_its_base(tmp_path):

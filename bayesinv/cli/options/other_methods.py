@@ -73,6 +73,25 @@ def _add_ping_options(parser: ArgumentParser) -> None:
     add("--sample-rate", type=float, metavar="HZ", help="one over the sample interval")
     add("--band", type=band, metavar="LOW,HIGH", help="the frequencies to use, Hz")
     add("--window", type=numbers, metavar="S,S", help="the two-way times to use")
+    add(
+        "--tvg",
+        type=numbers,
+        metavar="X[,DB/M[,M]]",
+        help="a gain of X·log10(range) dB to undo; its absorption; the range of its 0 dB",
+    )
+    add("--draft", type=float, metavar="M", help="the transducer's depth under the surface")
+    add(
+        "--tide",
+        type=numbers,
+        metavar="M[,M]",
+        help="the surface over the datum; or at the first and the last ping",
+    )
+    add(
+        "--swell",
+        type=float,
+        metavar="PINGS",
+        help="the period of the heave, or 0 for no correction; default: looked for",
+    )
     add("--ping", type=int, metavar="N", help="this ping alone, from 1; default: the whole line")
 
 

@@ -44,6 +44,9 @@ class SeabedColumn(NamedTuple):
     attenuation, exponent
         k and n of the loss k·(f / 1 kHz)ⁿ in dB/m. The exponent is one number for all the
         layers, or one for each.
+    causality, speed_frequency
+        The share of the dispersion that such a loss must bring, and the frequency at which the
+        speeds then hold, Hz. See `causal_phase`.
     """
 
     thickness: Numbers
@@ -51,6 +54,18 @@ class SeabedColumn(NamedTuple):
     density: Numbers
     attenuation: Numbers
     exponent: Numbers | float
+    causality: Numbers | float = 0.0
+    speed_frequency: Numbers | float = LAW_FREQUENCY
+
+
+def causal_phase(frequency: Numbers, speed_frequency: Numbers | float) -> Numbers:
+    """What a wave's phase gains, in rad, for each neper that it loses.
+
+    By the Kramers–Kronig relations, a loss α in proportion to frequency makes the wavenumber
+    ω/c − (2/π)·α·ln(f/f₀), where the speed is c at f₀. That serves for exponents near 1 too.
+    """
+    log = jnp.log if isinstance(frequency, Array) else np.log
+    return -2 / np.pi * log(frequency / speed_frequency)
 
 
 def reflection(
@@ -196,13 +211,15 @@ def _reflection_rows(
     # One row for all the layers, or one for each.
     power_law = (frequency / LAW_FREQUENCY) ** jnp.atleast_1d(column.exponent)[:, None]
 
+    phase_per_neper = column.causality * causal_phase(frequency, column.speed_frequency)
+
     def loss_in(layer: Array) -> Array:
         """Nepers a metre."""
         return NEPERS_PER_DECIBEL * column.attenuation[layer] * power_law[layer % len(power_law)]
 
     def admittance_of(layer: Array, loss: Array) -> Array:
         """ω over the impedance."""
-        wavenumber = jax.lax.complex(omega / column.speed[layer], loss)
+        wavenumber = jax.lax.complex(omega / column.speed[layer] + phase_per_neper * loss, loss)
         return wavenumber * (1 / column.density[layer])
 
     def ascend(below: Array, layer: Array) -> Array:
@@ -212,7 +229,8 @@ def _reflection_rows(
         above = admittance_of(layer - 1, loss_in(layer - 1))
         path = 2 * column.thickness[layer]
         speed = column.speed[layer]
-        passage = jnp.exp(jax.lax.complex(-loss * path, omega * (path / speed)))
+        phase = omega * (path / speed) + phase_per_neper * loss * path
+        passage = jnp.exp(jax.lax.complex(-loss * path, phase))
         returned = below * passage * jnp.exp(-spreading_loss * speed * path)[:, None]
         numerator = (above - inside) + (above + inside) * returned
         denominator = (above + inside) + (above - inside) * returned

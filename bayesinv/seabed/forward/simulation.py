@@ -1,6 +1,7 @@
 """Pings over a known seabed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -12,7 +13,9 @@ from bayesinv.core.pings import Chirp, Pings
 from bayesinv.inference.settings import check_seed
 from bayesinv.io import limits
 from bayesinv.io.records.pings import write_pings
+from bayesinv.seabed.forward.effects import PingEffects
 from bayesinv.seabed.forward.reflection import SeabedColumn, point_source_echoes
+from bayesinv.seabed.measure.gain import TimeVaryingGain
 from bayesinv.seabed.model.prior import SeabedPrior, as_prior
 
 # Quadrature nodes for the spreading. Twelve meet a sum over rays to 1e-8.
@@ -34,10 +37,11 @@ def simulate(
     sample_rate: float = 50_000.0,
     spacing: float = 1.0,
     compressed: bool = False,
+    effects: PingEffects | None = None,
     seed: int = 0,
     path: str | Path | None = None,
 ) -> Pings:
-    """Simulate one ping for each seabed. The sea's surface gives no echo.
+    """Simulate one ping for each seabed.
 
     Parameters
     ----------
@@ -57,8 +61,10 @@ def simulate(
     compressed
         Whether to correlate the traces with the chirp, scaled so that an echo's peak is its
         amplitude.
+    effects
+        The transducer, gradients, reverberation, heave, the sea surface and a varying gain.
     seed
-        Of the noise.
+        Of the noise, the layering and the scatter.
     path
         A SEG-Y file to write.
 
@@ -69,28 +75,52 @@ def simulate(
     """
     check_seed(seed)
     seabeds = [seabed] if isinstance(seabed, SeabedPrior | str | Path) else seabed
-    columns = [as_prior(each).column() for each in seabeds]
+    effects = effects or PingEffects()
+    centre = (chirp.start + chirp.end) / 2
+    columns = [
+        effects.heaved(as_prior(each).column(), ping)._replace(
+            causality=float(effects.causal), speed_frequency=centre
+        )
+        for ping, each in enumerate(seabeds)
+    ]
     if not columns or not np.isfinite([gain, spacing, sample_rate, snr or 0]).all():
         raise InputError(
             "Give at least one seabed, and finite values of snr, gain, sample_rate and spacing."
         )
     pulse = chirp.samples(sample_rate)
-    delay, length = _recording_window(columns, chirp, sample_rate)
+    delay, length = _recording_window(columns, chirp, sample_rate, effects)
     limits.SAMPLES.check(length * len(columns), "The simulated line")
 
     size = next_fast_len(_PADDING * length, real=True)
     frequency = np.fft.rfftfreq(size, 1 / sample_rate)
     sent = np.fft.rfft(pulse, size)
+    scatter_rng = np.random.default_rng([seed, 0])
+
+    def response(ping: int) -> np.ndarray:
+        """The trace's spectrum over the chirp's, in NumPy's convention."""
+        column = columns[ping]
+        echoes = np.asarray(_all_echoes(frequency, effects.sliced(column, seed)))
+        echoes = echoes + effects.scattered(frequency, abs(chirp.end - chirp.start), scatter_rng)
+        path = 2 * column.thickness[0]
+        further = path + 2 * (effects.draft - effects.height(ping))
+        omega = 2 * np.pi * frequency
+        primaries = echoes * np.exp(1j * omega * (path / column.speed[0] - delay))
+        multiple = (
+            -effects.surface * primaries * echoes * np.exp(1j * omega * further / column.speed[0])
+        )
+        received = primaries / path + multiple / (path + further)
+        return gain * np.conj(effects.pulse_response(frequency) * received)
+
     noise_sd = 0.0
     if snr is not None:
-        first = _response(frequency, columns[0], gain, delay) * sent
+        first = response(0) * sent
         power = _echo_power(frequency, first, columns[0], chirp, sample_rate)
         noise_sd = np.sqrt(power) * 10 ** (-snr / 20)
 
     rng = np.random.default_rng(seed)
     traces = np.empty((len(columns), length))
-    for index, column in enumerate(columns):
-        spectrum = _response(frequency, column, gain, delay) * sent
+    for index in range(len(columns)):
+        spectrum = response(index) * sent
         trace = np.fft.irfft(spectrum, size) + noise_sd * rng.standard_normal(size)
         if compressed:
             trace = np.fft.irfft(np.fft.rfft(trace) * np.conj(sent), size) / (pulse @ pulse)
@@ -100,6 +130,9 @@ def simulate(
     pings = Pings(
         traces, sample_rate, delay=delay, distance=distance, chirp=chirp, compressed=compressed
     )
+    if effects.tvg:
+        factors = TimeVaryingGain(effects.tvg).factors(pings, float(columns[0].speed[0]))
+        pings = replace(pings, traces=traces * factors)
     if path is not None:
         _write(pings, path)
     return pings
@@ -112,23 +145,18 @@ def _arrival_times(column: SeabedColumn) -> tuple[float, float]:
 
 
 def _recording_window(
-    columns: list[SeabedColumn], chirp: Chirp, sample_rate: float
+    columns: list[SeabedColumn], chirp: Chirp, sample_rate: float, effects: PingEffects
 ) -> tuple[float, int]:
     """The time of the first sample, s, and the number of samples that hold every ping's echoes."""
     arrivals = [_arrival_times(column) for column in columns]
     # SEG-Y holds the delay in whole milliseconds.
     milliseconds = np.floor(1e3 * (np.min(arrivals) - _TIME_BEFORE))
     delay = max(0.0, milliseconds / 1e3)
-    duration = np.max(arrivals) + chirp.duration + _TIME_AFTER - delay
+    last = np.max(arrivals)
+    if effects.surface:
+        last = 2 * (last + effects.draft / columns[0].speed[0])
+    duration = last + chirp.duration + _TIME_AFTER - delay
     return delay, round(duration * sample_rate)
-
-
-def _response(frequency: np.ndarray, column: SeabedColumn, gain: float, delay: float) -> np.ndarray:
-    """The trace's spectrum over the chirp's, in NumPy's convention, for a record from `delay`."""
-    floor_time, _ = _arrival_times(column)
-    shift = np.exp(2j * np.pi * frequency * (floor_time - delay))
-    delayed = np.asarray(_all_echoes(frequency, column)) * shift
-    return gain / (2 * column.thickness[0]) * np.conj(delayed)
 
 
 def _echo_power(

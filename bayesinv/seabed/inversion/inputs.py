@@ -1,6 +1,7 @@
 """The arguments of `invert`, read and checked."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -9,15 +10,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesinv.core.keys import Range, checked_range
-from bayesinv.core.messages import InputError
+from bayesinv.core.messages import InputError, Notice
 from bayesinv.core.pings import Chirp, Pings
 from bayesinv.io.records.pings import PingProfile, read_pings
 from bayesinv.io.records.sweep import read_sweep
+from bayesinv.seabed.inversion.multiple import SurfaceMultiple, surface_multiple
 from bayesinv.seabed.inversion.peaks import PingPeak
 from bayesinv.seabed.inversion.search import THOROUGH, search
-from bayesinv.seabed.measure.pulse import SentPulse, find_pulse
+from bayesinv.seabed.measure.gain import TimeVaryingGain, rising_noise
+from bayesinv.seabed.measure.heave import Datum
+from bayesinv.seabed.measure.pulse import SentPulse, find_pulse, trial_pings
 from bayesinv.seabed.measure.spectrum import measure_spectrum
-from bayesinv.seabed.model.ping_prior import PingPrior
+from bayesinv.seabed.model.ping_prior import KnownPulse, PingPrior, SharedHorizons
 from bayesinv.seabed.model.prior import SeabedPrior
 
 # The traces may have any unit, so a gain need only be positive and finite.
@@ -38,6 +42,12 @@ class PingSurvey:
         The bounds of the pulse's amplitude at 1 m, in the traces' unit; None if unknown.
     window
         The two-way times to use, s; None to find them.
+    datum
+        What is known of the transducer's level.
+    notices
+        What was done to the traces.
+    multiple
+        The sea surface's multiple, once it has been heard. It gives the gain if that is unknown.
     """
 
     pings: Pings
@@ -46,6 +56,9 @@ class PingSurvey:
     prior: SeabedPrior
     gain: Range | None
     window: Range | None
+    datum: Datum
+    notices: tuple[Notice, ...] = ()
+    multiple: SurfaceMultiple | None = None
 
     @classmethod
     def of(
@@ -59,6 +72,8 @@ class PingSurvey:
         gain: float | Sequence[float] | None = None,
         band: Range | None = None,
         window: Range | None = None,
+        tvg: float | Sequence[float] | None = None,
+        datum: Datum | None = None,
     ) -> "PingSurvey":
         """Check the arguments, which are those of `invert`, and find the pulse in the traces."""
         if chirp is not None and sweep is not None:
@@ -67,9 +82,50 @@ class PingSurvey:
         bounds = None if gain is None else _checked_gain(gain)
         _check_interval("--band", band, "frequency, in Hz")
         _check_interval("--window", window, "two-way time, in s")
+        if tvg is not None:
+            pings = TimeVaryingGain.of(tvg).undone(pings, prior.water["speed"])
         pulse = find_pulse(pings, sent, band, compressed)
         pulse_name = str(sent) if isinstance(sent, Chirp) else "the recorded pulse"
-        return cls(pings, pulse, pulse_name, prior, bounds, window)
+        survey = cls(pings, pulse, pulse_name, prior, bounds, window, datum or Datum())
+        return survey._without_rising_noise(is_stated=tvg is not None)
+
+    @property
+    def known_gain(self) -> Range | None:
+        """The gain's bounds as given, or else as the multiple shows them; None if neither does."""
+        return self.gain or (self.multiple.bounds if self.multiple else None)
+
+    def with_multiple(self, index: int, peak: PingPeak) -> "PingSurvey":
+        """With the multiple of a peak of one ping, from 0, if that can be heard."""
+        trace, delay = self.pings.traces[index], self.pings.delay[index]
+        heard = surface_multiple(
+            peak, np.trim_zeros(trace, "b"), delay, self.pulse, self.datum.draft
+        )
+        return replace(self, multiple=heard)
+
+    def _without_rising_noise(self, is_stated: bool) -> "PingSurvey":
+        """Take out a gain that shows in the water's noise, leaving the floor's echo as it is."""
+        floor_times = {}
+        for index in trial_pings(self.pings):
+            with suppress(InputError):
+                trace, delay = self.pings.traces[index], self.pings.delay[index]
+                spectrum = measure_spectrum(trace, delay, self.pulse, self.window)
+                floor_times[index] = spectrum.start + spectrum.floor
+        spreading = rising_noise(self.pings, floor_times)
+        if spreading is None:
+            return self
+        speed = self.prior.water["speed"]
+        reference = speed * float(np.median(list(floor_times.values()))) / 2
+        law = TimeVaryingGain(spreading, reference=reference)
+        message = (
+            f"The water's noise rises as {spreading:.0f}·log₁₀(range) dB"
+            f"{' even after --tvg' if is_stated else ''}, so the traces have a gain that varies in "
+            f"time. That law was undone, with 0 dB at the floor's range of {reference:.3g} m, "
+            "where any --gain is then taken to hold. If the recorder's law changes under the "
+            "floor, the deeper impedances are wrong. State it with --tvg, or export the traces "
+            "without it."
+        )
+        notices = (Notice("unstated-tvg", message),)
+        return replace(self, pings=law.undone(self.pings, speed), notices=notices)
 
     def alone(self, index: int) -> "PingSurvey":
         """The survey of one ping, from 0, which is small enough to send to a worker."""
@@ -78,9 +134,16 @@ class PingSurvey:
         return replace(self, pings=single)
 
     def peaks(
-        self, index: int, pulses: Sequence[bool] = (False, True), tolerance: float = THOROUGH
+        self,
+        index: int,
+        pulses: Sequence[bool] = (False, True),
+        tolerance: float = THOROUGH,
+        known_pulse: KnownPulse | None = None,
+        horizons: SharedHorizons | None = None,
     ) -> list[PingPeak]:
-        """The peaks of the posterior of one ping, from 0. The other arguments are `search`'s.
+        """The peaks of the posterior of one ping, from 0.
+
+        `pulses` and `tolerance` are as for `search`. The last two are what other pings have shown.
 
         Raises
         ------
@@ -96,10 +159,17 @@ class PingSurvey:
                 f"its echo is {least_gain / self.gain[1]:.3g} times that of a perfect mirror, so "
                 f"the gain is over {least_gain:.3g}. Correct --gain, or leave it out"
             )
-        prior = PingPrior.of(self.prior, self.gain, spectrum)
-        return search(spectrum, prior, self.prior.layers, pulses, tolerance)
+        prior = PingPrior.of(self.prior, self.known_gain, spectrum)
+        prior = replace(
+            prior, pulse=known_pulse or prior.pulse, horizons=horizons or prior.horizons
+        )
+        # The matrices are too small to share between threads.
+        with threadpool_limits(1, "blas"):
+            return search(spectrum, prior, self.prior.layers, pulses, tolerance)
 
-    def main_ping(self, ping: int | None) -> tuple[int, list[PingPeak]]:
+    def main_ping(
+        self, ping: int | None, tolerance: float = THOROUGH
+    ) -> tuple[int, list[PingPeak]]:
         """The index and the peaks of `ping`, from 1, or of the usable ping nearest the middle."""
         count = len(self.pings)
         if ping is None:
@@ -112,9 +182,7 @@ class PingSurvey:
         causes = []
         for index in indices:
             try:
-                # The matrices are too small to share between threads.
-                with threadpool_limits(1, "blas"):
-                    return index, self.peaks(index)
+                return index, self.peaks(index, tolerance=tolerance)
             except InputError as error:
                 causes.append(f"ping {index + 1}: {error}")
 

@@ -25,8 +25,10 @@ from bayesinv.seabed.inversion.envelopes import SeabedEnvelopes
 from bayesinv.seabed.inversion.inputs import PingSurvey, read_traces
 from bayesinv.seabed.inversion.line import SeabedLine
 from bayesinv.seabed.inversion.posterior import sample_ping
+from bayesinv.seabed.inversion.search import BRISK
 from bayesinv.seabed.inversion.summary import PingSummary
 from bayesinv.seabed.measure.floor import is_envelope, pick_floor
+from bayesinv.seabed.measure.heave import Datum
 from bayesinv.seabed.model.ping import PingModel
 from bayesinv.seabed.model.prior import SeabedPrior, as_prior
 from bayesinv.seabed.report import line_plots, pages, ping_plots
@@ -99,6 +101,10 @@ def invert(
     sample_rate: float | None = None,
     band: tuple[float, float] | None = None,
     window: tuple[float, float] | None = None,
+    tvg: float | Sequence[float] | None = None,
+    draft: float | None = None,
+    tide: float | Sequence[float] | None = None,
+    swell: float | None = None,
     method: str = "auto",
     seed: int = 0,
     effort: float = 1.0,
@@ -118,7 +124,9 @@ def invert(
     compressed
         Whether the traces were correlated with the pulse. By default that is told from them.
     gain
-        The pulse's amplitude at 1 m in the traces' unit, or its bounds. By default it is inferred.
+        The pulse's amplitude at 1 m in the traces' unit, or its bounds. It holds at the frequency
+        where the transducer is strongest. By default it is inferred, with the sea surface's
+        multiple if that is recorded.
     model
         The water, and what a core shows; or their model file.
     echoes
@@ -129,6 +137,14 @@ def invert(
         Hz, in place of the headers'.
     band, window
         The frequencies (Hz) and the two-way times (s) to use.
+    tvg
+        A gain that the recorder applied, of X·log₁₀(r/r₀) + 2α·(r − r₀) dB at the range r: X, or
+        (X, α in dB/m), or (X, α, r₀ in m). By default r₀ is 1 m.
+    draft, tide
+        The transducer's depth under the surface, and that surface's height over a datum, m. The
+        tide may be a pair, for the first and the last ping.
+    swell
+        The period of the heave, in pings, or 0 for no correction. By default it is looked for.
     method, seed, effort, progress
         As for `bayesinv.analyse`.
     scheduler, resume
@@ -146,6 +162,7 @@ def invert(
     """
     settings = SamplerSettings(method, seed, effort)
     prior = as_prior(model)
+    datum = Datum.of(draft, tide, swell)
     pings, tracked, notices = read_traces(traces, sample_rate)
     cored, table_notices = (None, []) if echoes is None else read_echoes(echoes)
     files = [path for path in (traces, sweep, model, echoes) if isinstance(path, str | Path)]
@@ -163,27 +180,48 @@ def invert(
         gain=gain,
         band=band,
         window=window,
+        tvg=tvg,
+        datum=datum,
     )
     if progress:
         progress("Searching for echoes", 0.0)
-    index, peaks = survey.main_ping(ping)
-    in_full = PingSummary(survey, index, sample_ping(peaks, settings, progress), cored)
+    index, (first, *_) = survey.main_ping(ping, BRISK)
+    survey = survey.with_multiple(index, first)
+
+    line = horizons = None
+    correction = survey.datum.offsets(len(pings))[index]
+    if ping is None and len(pings) > 1:
+        line = SeabedLine.of(
+            survey, first.known_pulse(), seed, Workers(scheduler, resume), progress
+        )
+        correction = line.correction[index]
+        horizons = line.horizons_about(index)
+
+    # The pings of a line share one pulse.
+    pulses = [first.distorted] if line else [False, True]
+    peaks = survey.peaks(index, pulses, horizons=horizons)
+    in_full = PingSummary(survey, index, sample_ping(peaks, settings, progress), cored, correction)
     water_depth = np.median(in_full.posterior.ensemble["water_depth"])
-    notices.append(_pulse_note(survey))
+    notices += [_pulse_note(survey), *survey.notices]
     notices += warnings.depth_warnings(pings, np.array([water_depth]), tracked[[index]])
     notices += [*table_notices, *warnings.ping_warnings(in_full)]
-
-    line = None
-    if ping is None and len(pings) > 1:
-        workers = Workers(scheduler, resume)
-        line = SeabedLine.of(survey, in_full.peak.distorted, seed, workers, progress)
+    if line:
         notices += warnings.line_warnings(line)
+    options = {
+        "gain": gain,
+        "band": band,
+        "window": window,
+        "tvg": tvg,
+        "draft": draft,
+        "tide": tide,
+        "swell": swell,
+    }
     return SeabedInversion(
         notices=tuple(notices),
         _ping=in_full,
         _line=line,
         _sources=sources,
-        _settings=asdict(settings) | given | {"gain": gain, "band": band, "window": window},
+        _settings=asdict(settings) | given | options,
     )
 
 
@@ -199,11 +237,13 @@ def ping_model(
     sample_rate: float | None = None,
     band: tuple[float, float] | None = None,
     window: tuple[float, float] | None = None,
+    tvg: float | Sequence[float] | None = None,
 ) -> PingModel:
     """The NumPyro model of one ping. The arguments are those of `invert`.
 
     The ping is searched for its highest peak. That chooses the layer count, whether the pulse may
-    be distorted, and the noise's colour; and it is offered to samplers as their start.
+    be distorted, and the noise's colour and reverberation; and it is offered to samplers as their
+    start.
     """
     survey = PingSurvey.of(
         read_traces(traces, sample_rate).pings,
@@ -214,6 +254,7 @@ def ping_model(
         gain=gain,
         band=band,
         window=window,
+        tvg=tvg,
     )
     _, peaks = survey.main_ping(ping)
     return peaks[0].model()

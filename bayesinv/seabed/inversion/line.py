@@ -1,8 +1,9 @@
-"""A line of pings, each inverted by itself, as horizons and a section."""
+"""A line of pings, as horizons and a section."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ from bayesinv.seabed.inversion.draws import (
 from bayesinv.seabed.inversion.inputs import PingSurvey
 from bayesinv.seabed.inversion.peaks import PingPeak
 from bayesinv.seabed.inversion.search import BRISK
+from bayesinv.seabed.inversion.sharing import EchoSightings, shared_horizons
+from bayesinv.seabed.measure.heave import Heave
+from bayesinv.seabed.model.ping_prior import KnownPulse, SharedHorizons
 from bayesinv.tasks.run import TaskFailure, Workers, attempt
 
 if TYPE_CHECKING:
@@ -70,6 +74,8 @@ class PingLayers:
         Quantiles of the impedance over all layer counts, in cells of depth under the sea floor.
     ess
         The effective sample size of the most probable peak's draws.
+    sightings
+        That peak's echoes, for the neighbouring pings.
     """
 
     time: np.ndarray
@@ -78,6 +84,7 @@ class PingLayers:
     probability: np.ndarray
     profile: np.ndarray
     ess: float
+    sightings: EchoSightings
 
     @property
     def count(self) -> int:
@@ -104,37 +111,85 @@ class SeabedLine:
         By the ping's index from 0: its layers, or the cause of its failure.
     cell
         m between the section's depths.
+    shared
+        For each ping that disagreed with its neighbours: their horizons, with which it was inverted
+        again.
     """
 
     survey: PingSurvey
     inverted: dict[int, PingLayers]
     failures: dict[int, str]
     cell: float
+    shared: dict[int, SharedHorizons]
 
     @classmethod
     def of(
         cls,
         survey: PingSurvey,
-        distorted: bool,
+        pulse: KnownPulse | None,
         seed: int,
         workers: Workers,
         progress: Progress | None,
     ) -> "SeabedLine":
-        """Invert each ping as a task of its own, with the pulse taken as `distorted` or not."""
-        cell = _SEDIMENT_SPEED * survey.pulse.resolution / (2 * _CELLS_PER_RESOLUTION)
-        count = len(survey.pings)
-        tasks = (
-            partial(attempt, invert_briskly, survey.alone(index), distorted, cell, seed, index)
-            for index in range(count)
+        """Invert each ping as a task of its own, and again if it disagrees with its neighbours.
+
+        `pulse` is what the ping in full shows of a distortion, or None for the stated pulse.
+        """
+        resolution = survey.pulse.resolution
+        cell = _SEDIMENT_SPEED * resolution / (2 * _CELLS_PER_RESOLUTION)
+
+        def invert(
+            horizons: Mapping[int, SharedHorizons | None], stage: str
+        ) -> dict[int, PingLayers | TaskFailure]:
+            tasks = (
+                partial(
+                    attempt, invert_briskly, survey.alone(index), pulse, cell, seed, index, known
+                )
+                for index, known in horizons.items()
+            )
+            done = partial(progress, stage) if progress else None
+            results = workers.run(tasks, len(horizons), done, kind=PingLayers)
+            return dict(zip(horizons, results, strict=True))
+
+        alone = invert(dict.fromkeys(range(len(survey.pings))), "Inverting the pings")
+        failures = {
+            index: each.message for index, each in alone.items() if isinstance(each, TaskFailure)
+        }
+        inverted = {index: each for index, each in alone.items() if isinstance(each, PingLayers)}
+
+        sightings = {index: layers.sightings for index, layers in inverted.items()}
+        shared = {}
+        for index, own in sightings.items():
+            horizons = shared_horizons(index, sightings, resolution)
+            if horizons and own.disagrees_with(horizons, resolution):
+                shared[index] = horizons
+        again = invert(shared, "Sharing the horizons")
+        inverted |= {index: each for index, each in again.items() if isinstance(each, PingLayers)}
+        return cls(survey, inverted, failures, cell, shared)
+
+    def horizons_about(self, index: int) -> SharedHorizons | None:
+        """Those that a ping, from 0, shares with its neighbours; None if it has too few."""
+        sightings = {each: layers.sightings for each, layers in self.inverted.items()}
+        return self.shared.get(index) or shared_horizons(
+            index, sightings, self.survey.pulse.resolution
         )
-        done = partial(progress, "Inverting the pings") if progress else None
-        inverted, failures = {}, {}
-        for index, result in enumerate(workers.run(tasks, count, done, kind=PingLayers)):
-            if isinstance(result, TaskFailure):
-                failures[index] = result.message
-            else:
-                inverted[index] = result
-        return cls(survey, inverted, failures, cell)
+
+    @cached_property
+    def heave(self) -> Heave:
+        """From the depths of the floor, and of the horizon that most pings have."""
+        index = np.repeat(list(self.inverted), [layers.count for layers in self.inverted.values()])
+        time = np.concatenate([layers.time[MEDIAN] for layers in self.inverted.values()])
+        numbers = self._horizon_numbers()
+        commonest = np.bincount(numbers, minlength=2)[1:].argmax() + 1
+        depths = np.full((2, len(self.survey.pings)), np.nan)
+        for row, horizon in zip(depths, (0, commonest), strict=True):
+            row[index[numbers == horizon]] = time[numbers == horizon]
+        return self.survey.datum.heave(*depths * self.survey.prior.water["speed"] / 2)
+
+    @property
+    def correction(self) -> np.ndarray:
+        """What heave, draft and tide add to each ping's depths under the transducer, m."""
+        return self.survey.datum.offsets(len(self.survey.pings)) - self.heave.height
 
     @property
     def rough_pings(self) -> list[int]:
@@ -154,6 +209,7 @@ class SeabedLine:
             "failed": [index + 1 for index in self.failures],
             "rough": self.rough_pings,
             "layers": self.layer_counts,
+            "swell": self.heave.period,
         }
 
     def horizons(self) -> dict[str, np.ndarray]:
@@ -169,22 +225,25 @@ class SeabedLine:
             quantiles = np.hstack([getattr(layers, name) for layers in inverted])
             for ending, row in zip(QUANTILES, quantiles, strict=True):
                 columns[f"{name}_{ending}"] = row
+        columns["heave"] = self.heave.height[index]
+        columns["corrected_depth"] = columns["depth_q50"] + self.correction[index]
         return columns
 
-    def section(self) -> tuple[np.ndarray, np.ndarray]:
-        """The impedance along the line.
+    def section(self, corrected: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The impedance along the line, with or without the `correction` of its depths.
 
         Returns
         -------
         depth
-            The cells' middles under the transducer, m.
+            The cells' middles, m.
         impedance
             kg/m²/s, with the shape (quantile, ping, depth). It is NaN in the water, under a
             ping's gate, and for pings that failed.
         """
         cells = {}
+        shift = corrected * self.correction
         for index, layers in self.inverted.items():
-            floor = round(layers.depth[MEDIAN, 0] / self.cell)
+            floor = round((layers.depth[MEDIAN, 0] + shift[index]) / self.cell)
             cells[index] = range(floor, floor + layers.profile.shape[1])
         first = min(each.start for each in cells.values())
         last = max(each.stop for each in cells.values())
@@ -206,7 +265,11 @@ class SeabedLine:
             "ping": np.arange(len(self.survey.pings)) + 1,
             "depth": depth,
         }
-        section = xarray.Dataset({"impedance": (list(coordinates), impedance)}, coordinates)
+        variables = {
+            "impedance": (list(coordinates), impedance),
+            "correction": (["ping"], self.correction),
+        }
+        section = xarray.Dataset(variables, coordinates)
         return as_tree({"section": section})
 
     def _horizon_numbers(self) -> np.ndarray:
@@ -231,7 +294,12 @@ class SeabedLine:
 
 
 def invert_briskly(
-    survey: PingSurvey, distorted: bool, cell: float, seed: int, index: int
+    survey: PingSurvey,
+    pulse: KnownPulse | None,
+    cell: float,
+    seed: int,
+    index: int,
+    horizons: SharedHorizons | None = None,
 ) -> PingLayers:
     """The layers under one ping, by a brisk search and importance sampling.
 
@@ -239,15 +307,17 @@ def invert_briskly(
     ----------
     survey
         Of that ping alone.
-    distorted
-        Whether the pulse may differ from the stated one.
+    pulse
+        What is known of its distortion; None if it is as stated.
     cell
         m between the depths of the profile.
     seed, index
         The line's seed, and the ping's place in the line. Together they fix its random draws.
+    horizons
+        Those of its neighbours, if they are known.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-    peaks = survey.peaks(0, (distorted,), BRISK)[:_MAX_PEAKS]
+    peaks = survey.peaks(0, (pulse is not None,), BRISK, pulse, horizons)[:_MAX_PEAKS]
     draws = [importance_draws(peaks[0], rng, _FIRST_DRAWS, rounds=1)]
     draws += [importance_draws(rival, rng, _RIVAL_DRAWS, rounds=1) for rival in peaks[1:]]
     best = int(peak_probabilities(draws).argmax())
@@ -266,6 +336,7 @@ def invert_briskly(
         probability=interface_probabilities(peak, values),
         profile=profile.astype(np.float32),
         ess=draws[best].ess,
+        sightings=EchoSightings.of(peak),
     )
 
 

@@ -15,11 +15,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 from scipy.signal import find_peaks
 
-from bayesinv.seabed.forward.reflection import NEPERS_PER_DECIBEL
-from bayesinv.seabed.inversion.peaks import PingPeak
+from bayesinv.seabed.forward.reflection import NEPERS_PER_DECIBEL, causal_phase
+from bayesinv.seabed.forward.transducer import PHASE_SD
+from bayesinv.seabed.inversion.peaks import SHARED_DETECTION_SIGMAS, PingPeak
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model.coordinates import DISTORTION, ECHO, LOSS, PER_LAYER, SHARED, TIME
-from bayesinv.seabed.model.ping_prior import DISTORTION_SD, MIN_DELAY
+from bayesinv.seabed.model.ping_prior import MIN_DELAY, KnownPulse
 from bayesinv.seabed.model.seabed import log_distortion
 
 # The log of the loss in dB/m/kHz with which a new layer starts. It is low, so as to hide no echo.
@@ -59,21 +60,23 @@ class _EchoFit(NamedTuple):
     amplitudes: np.ndarray
 
 
-def floor_echo(spectrum: EchoSpectrum, distorted: bool) -> tuple[np.ndarray, np.ndarray]:
+def floor_echo(spectrum: EchoSpectrum, pulse: KnownPulse | None) -> tuple[np.ndarray, np.ndarray]:
     """The search's start: the shared coordinates, and the sea floor's echo alone.
 
-    If the pulse's phase is unknown, the echo is taken to be positive.
+    `pulse` is None for the stated one. If its phase is unknown, the echo is taken to be positive.
     """
     time = spectrum.floor + spectrum.resolution * np.linspace(-1, 1, _FLOOR_TRIALS)
-    weight = spectrum.weight**2 / np.sum(spectrum.weight**2)
+    shape = np.exp(log_distortion(pulse.mean, spectrum)) if pulse else 1.0
+    weight = spectrum.weight**2 * np.conj(shape) / np.sum(np.abs(spectrum.weight * shape) ** 2)
     advance = np.exp(-2j * np.pi * np.outer(time, spectrum.frequency))
     correlation = advance @ (weight * spectrum.value)
 
-    amplitude = np.abs(correlation) if distorted else correlation.real
+    has_free_phase = pulse is not None and not pulse.mean.any()
+    amplitude = np.abs(correlation) if has_free_phase else correlation.real
     best = np.argmax(np.abs(amplitude))
     shared = np.zeros(SHARED)
-    if distorted:
-        shared[DISTORTION.start] = np.angle(correlation[best]) / DISTORTION_SD[0]
+    if has_free_phase:
+        shared[DISTORTION.start] = np.angle(correlation[best]) / PHASE_SD
     echo = np.zeros((1, PER_LAYER))
     echo[:, LOSS] = _START_LOSS
     echo[:, TIME] = 2 * np.pi * spectrum.centre * time[best]
@@ -88,8 +91,8 @@ def moves_from(peak: PingPeak) -> Iterator[EchoMove]:
     omega = 2 * np.pi * spectrum.centre
     shapes = _echo_shapes(peak)
     delays = np.exp(1j * np.outer(echoes[:, TIME], spectrum.frequency / spectrum.centre))
-    primaries = echoes[:, [ECHO]] * shapes * delays
-    residual = spectrum.weight * peak.residual
+    primaries = spectrum.whitened(echoes[:, [ECHO]] * shapes * delays)
+    residual = spectrum.whitened(peak.residual)
 
     # An empty group adds an echo anywhere, with the shape of the lowest one.
     nothing = range(peak.count - 1, peak.count - 1)
@@ -97,7 +100,7 @@ def moves_from(peak: PingPeak) -> Iterator[EchoMove]:
         target = residual + primaries[group].sum(axis=0)
         lost = np.vdot(target, target).real - np.vdot(residual, residual).real
         matched = _MatchedFilter(spectrum, shapes[group.start], target)
-        fits = matched.fits_near(echoes[group, TIME]) if group else matched.single_echoes()
+        fits = matched.fits_near(echoes[group, TIME]) if group else _new_echoes(matched, peak)
         for fit in fits:
             squares = max(peak.squares + lost - fit.explained, spectrum.error_floor)
             improvement = spectrum.samples * np.log(peak.squares / squares)
@@ -110,17 +113,36 @@ def moves_from(peak: PingPeak) -> Iterator[EchoMove]:
                 yield EchoMove(improvement, moved)
 
 
+def faint_echoes(peak: PingPeak) -> tuple[np.ndarray, np.ndarray]:
+    """The times, s, and the signed standard scores of the likeliest echoes that a peak lacks."""
+    spectrum = peak.spectrum
+    matched = _MatchedFilter(spectrum, _echo_shapes(peak)[-1], spectrum.whitened(peak.residual))
+    score = matched.amplitude * np.sqrt(2 * spectrum.samples * matched.energy / peak.squares)
+    apart = max(spectrum.resolution / matched.time[1], 1)
+    found, _ = find_peaks(np.abs(score), height=SHARED_DETECTION_SIGMAS, distance=apart)
+    found = found[matched.time[found] > peak.times[0] + spectrum.resolution]
+    return matched.time[found], score[found]
+
+
+def _new_echoes(matched: "_MatchedFilter", peak: PingPeak) -> Iterator[_EchoFit]:
+    """The best lone echoes anywhere, and at each horizon of the neighbouring pings."""
+    yield from matched.single_echoes()
+    horizons = peak.density.prior.horizons
+    for time in peak.times[0] + horizons.time[horizons.sign != 0]:
+        is_near = np.abs(matched.time - time) < peak.spectrum.resolution
+        yield from matched.single_echoes(np.flatnonzero(is_near))
+
+
 def _echo_shapes(peak: PingPeak) -> np.ndarray:
-    """The weighted spectrum of an undelayed echo of amplitude 1 from each interface."""
+    """The spectrum of an undelayed echo of amplitude 1 from each interface."""
     spectrum = peak.spectrum
     echoes = peak.echoes
-    distortion = DISTORTION_SD * peak.mode[DISTORTION]
-    pulse = spectrum.weight * np.exp(log_distortion(distortion, spectrum))
-
     nepers_per_cycle = NEPERS_PER_DECIBEL * np.exp(echoes[:-1, LOSS]) * _SEDIMENT_SPEED
     nepers_per_hertz = nepers_per_cycle * np.diff(echoes[:, TIME]) / (2 * np.pi * spectrum.centre)
     above = np.r_[0, np.cumsum(nepers_per_hertz)]
-    return pulse * np.exp(-np.outer(above, spectrum.frequency - spectrum.centre))
+    frequency = spectrum.frequency
+    phase = peak.causality * frequency * causal_phase(frequency, spectrum.centre)
+    return peak.pulse * np.exp(np.outer(above, spectrum.centre - frequency + 1j * phase))
 
 
 def _close_groups(peak: PingPeak) -> Iterator[range]:
@@ -149,14 +171,14 @@ def _replaced(echoes: np.ndarray, group: range, fit: _EchoFit) -> np.ndarray:
 
 
 class _MatchedFilter:
-    """Least-squares fits of echoes of one `shape` to a `target`, both weighted spectra.
+    """Least-squares fits of echoes of one `shape`, a spectrum, to a whitened `target`.
 
     Attributes
     ----------
     time, phase
         The trial times over the gate, in s and in rad of the band's centre.
     energy
-        The sum of squares of an echo of amplitude 1.
+        At each trial time, the whitened sum of squares of an echo of amplitude 1.
     amplitude
         At each trial time, that of a lone echo.
     """
@@ -166,12 +188,15 @@ class _MatchedFilter:
         least_size = _TRIALS_PER_CYCLE * spectrum.frequency[-1] / spacing
         self._size = 2 ** int(np.ceil(np.log2(least_size)))
         self._spectrum = spectrum
-        self._shape = shape
+        self._shape = spectrum.weight * shape
         self.time = np.arange(int(spectrum.span * spacing * self._size)) / (self._size * spacing)
         self.phase = 2 * np.pi * spectrum.centre * self.time
         self._carrier = np.exp(-2j * np.pi * spectrum.frequency[0] * self.time)
-        self.energy = np.vdot(shape, shape).real
-        self.amplitude = self._correlation(np.conj(shape) * target)
+        precision = np.interp(self.time, spectrum.time, spectrum.precision)
+        self._plain_energy = np.vdot(self._shape, self._shape).real
+        self.energy = self._plain_energy * precision
+        cross_spectrum = np.conj(self._shape) * spectrum.weighted_back(target)
+        self.amplitude = self._correlation(cross_spectrum) / precision
 
     def fits_near(self, phases: np.ndarray) -> Iterator[_EchoFit]:
         """No echo, the best single ones and the best pairs, about the times `phases`."""
@@ -187,12 +212,10 @@ class _MatchedFilter:
         """The best lone echoes at these indices of the trial times, or at any."""
         if trials is None:
             trials = np.arange(len(self.time))
-        maxima, _ = find_peaks(self.amplitude[trials] ** 2)
-        maxima = trials[maxima]
-        ranked = maxima[np.argsort(-np.abs(self.amplitude[maxima]))]
-        for best in ranked[:_BEST_FITS]:
-            explained = self.energy * self.amplitude[best] ** 2
-            yield _EchoFit(explained, self.phase[[best]], self.amplitude[[best]])
+        explained = self.energy * self.amplitude**2
+        maxima = trials[find_peaks(explained[trials])[0]]
+        for best in maxima[np.argsort(-explained[maxima])][:_BEST_FITS]:
+            yield _EchoFit(explained[best], self.phase[[best]], self.amplitude[[best]])
 
     def _pairs(self, trials: np.ndarray) -> Iterator[_EchoFit]:
         """The best pairs. Tables have a row for the earlier echo, and a column for the later."""
@@ -206,7 +229,7 @@ class _MatchedFilter:
         alone = self.amplitude[trials]
         earlier = (alone[:, None] - overlap * alone) / (1 - overlap**2)
         later = alone - overlap * earlier
-        explained = is_pair * self.energy * (earlier * alone[:, None] + later * alone)
+        explained = is_pair * self.energy[trials] * (earlier * alone[:, None] + later * alone)
 
         is_maximum = explained == maximum_filter(explained, 3)
         rows, columns = np.nonzero(is_pair & is_maximum)
@@ -216,6 +239,6 @@ class _MatchedFilter:
             yield _EchoFit(explained[row, column], self.phase[trials[[row, column]]], amplitudes)
 
     def _correlation(self, cross_spectrum: np.ndarray) -> np.ndarray:
-        """At each trial time, over the energy."""
+        """At each trial time, over an echo's energy without reverberation."""
         baseband = np.fft.fft(cross_spectrum, self._size)[: len(self.time)]
-        return (baseband * self._carrier).real / self.energy
+        return (baseband * self._carrier).real / self._plain_energy

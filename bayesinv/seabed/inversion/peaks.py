@@ -7,13 +7,16 @@ import numpy as np
 
 from bayesinv.inference.least_squares import Expansion, LevenbergMarquardt
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
-from bayesinv.seabed.model.coordinates import TIME, layer_rows
+from bayesinv.seabed.model.coordinates import CAUSALITY, DISTORTION, TIME, layer_rows
 from bayesinv.seabed.model.density import PingDensity, PingEvaluation
 from bayesinv.seabed.model.ping import PingModel
-from bayesinv.seabed.model.seabed import PingSeabed
+from bayesinv.seabed.model.ping_prior import CAUSALITY_MEAN, CAUSALITY_SD, KnownPulse
+from bayesinv.seabed.model.seabed import PingSeabed, log_distortion
 
 # An echo is counted if its amplitude is this many standard errors.
 DETECTION_SIGMAS = 3.5
+# This many suffice at a horizon that the neighbouring pings show.
+SHARED_DETECTION_SIGMAS = 2.0
 
 # The step of the forward differences, in echo coordinates.
 _DIFFERENCE_STEP = 1e-7
@@ -85,6 +88,25 @@ class PingPeak:
         return self.echoes[:, TIME] / (2 * np.pi * self.spectrum.centre)
 
     @property
+    def causality(self) -> float:
+        """The share of its dispersion that the loss brings."""
+        return CAUSALITY_MEAN + CAUSALITY_SD * self.mode[CAUSALITY]
+
+    @property
+    def pulse(self) -> np.ndarray:
+        """The real pulse's spectrum over the stated one's, without its level and its delay."""
+        distortion = self.distorted * self.density.prior.pulse.at(self.mode[DISTORTION])
+        return np.exp(log_distortion(distortion, self.spectrum))
+
+    def known_pulse(self) -> KnownPulse | None:
+        """What this ping shows of the distortion, for the others of its line; None without any."""
+        if not self.distorted:
+            return None
+        before = self.density.prior.pulse
+        factor = before.cholesky @ self.cholesky[DISTORTION]
+        return KnownPulse(before.at(self.mode[DISTORTION]), np.linalg.cholesky(factor @ factor.T))
+
+    @property
     def fitted(self) -> np.ndarray:
         """The spectrum of the seabed at the mode."""
         return self.spectrum.value - self.residual
@@ -96,16 +118,17 @@ class PingPeak:
         return float(10 * np.log10(energy / self.squares))
 
     @property
-    def least_echo(self) -> float:
-        """The amplitude of an echo that is just counted."""
+    def amplitude_sd(self) -> np.ndarray:
+        """The standard error that each echo's amplitude would have by itself."""
         spectrum = self.spectrum
-        variance = self.squares / (2 * spectrum.samples * np.sum(spectrum.weight**2))
-        return float(DETECTION_SIGMAS * np.sqrt(variance))
+        energy = np.sum(np.abs(spectrum.weight * self.pulse) ** 2)
+        precision = np.interp(self.times, spectrum.time, spectrum.precision)
+        return np.sqrt(self.squares / (2 * spectrum.samples * energy * precision))
 
     @property
     def least_step(self) -> float:
-        """The relative step of impedance at the sea floor that gives such an echo."""
-        return float(2 * self.least_echo / self.seabed().mirror)
+        """The relative step of impedance at the sea floor whose echo is just counted."""
+        return float(2 * DETECTION_SIGMAS * self.amplitude_sd[0] / self.seabed().mirror)
 
     def seabed(self) -> PingSeabed:
         """The seabed at the mode."""

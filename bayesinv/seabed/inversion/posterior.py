@@ -35,7 +35,7 @@ _MIN_SAMPLED_PROBABILITY = 0.25
 # The most peaks that are sampled.
 _MAX_SAMPLED = 2
 # The share of its usual budget that the sampler gets, since it starts at the peak.
-_BUDGET_SHARE = 0.03
+_BUDGET_SHARE = 0.06
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,13 @@ import numpy as np
 
 from bayesinv.core.messages import InputError
 from bayesinv.seabed.inversion.moves import floor_echo, moves_from
-from bayesinv.seabed.inversion.peaks import DETECTION_SIGMAS, PingPeak, climb
+from bayesinv.seabed.inversion.peaks import (
+    DETECTION_SIGMAS,
+    SHARED_DETECTION_SIGMAS,
+    PingPeak,
+    climb,
+)
+from bayesinv.seabed.measure.noise import first_noise, fitted_noise, log_likelihood
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model.coordinates import ECHO, GAIN, SHARED, TIME, layer_rows
 from bayesinv.seabed.model.density import PingDensity
@@ -37,8 +43,17 @@ _CLIMBS_PER_LAYER = 8
 _SPARE_LAYERS = 2
 # rad of the carrier. Sets of echoes whose times all agree within this belong to one peak.
 _SAME_TIME = 0.6
-# The χ², of two degrees of freedom, above which a trend in the residual's spectrum is real.
-_COLOURED_CHI_SQUARED = 16.0
+# The search is repeated, so many times at most, while the noise that its residual shows is this
+# much higher in log likelihood than the noise that it assumed.
+_MAX_REPEATS = 2
+_BETTER_NOISE = 2.0
+# The stated pulse is given up once it is this far behind the distorted one in log evidence, with as
+# many echoes, and at least so many. Distorted echoes would otherwise be mended by ever more layers.
+# With fewer, the distortion may be standing in for a thin layer.
+_HOPELESS_PULSE = 8.0
+_ECHOES_TO_JUDGE = 3
+# Moves are tried only from peaks that are this close to the highest.
+_WORTH_MOVING_FROM = 2.5
 
 
 def search(
@@ -69,17 +84,30 @@ def search(
     # A core belongs to the echo of its number, which is not known until all are found.
     uncored = prior.without_cores()
 
-    def explore(spectrum: EchoSpectrum) -> list[PingPeak]:
-        peaks = []
-        for distorted in pulses:
-            peaks += _EchoSearch(spectrum, uncored, counts, distorted, tolerance).run()
-        return _highest(peaks, tolerance)
+    starts: dict[bool, list[PingPeak]] = {distorted: [] for distorted in pulses}
 
-    peaks = explore(spectrum)
-    if peaks:
-        weight = _whitening_weight(peaks[0])
-        if weight is not None:
-            peaks = explore(replace(spectrum, weight=weight))
+    def explore(spectrum: EchoSpectrum, tolerance: float) -> list[PingPeak]:
+        """Search under each pulse that has `starts`, and leave its best peak there if it matters."""
+        by_pulse: dict[bool, list[PingPeak]] = {}
+        rivals: list[PingPeak] = []
+        for distorted in sorted(starts, reverse=True):
+            echo_search = _EchoSearch(spectrum, uncored, counts, distorted, tolerance, rivals)
+            by_pulse[distorted] = echo_search.run(starts.pop(distorted))
+            rivals = echo_search.peaks
+        for peak in reversed(_highest(itertools.chain(*by_pulse.values()), _HOPELESS_PULSE)):
+            starts[peak.distorted] = [peak]
+        return _highest(itertools.chain(*by_pulse.values()), tolerance)
+
+    spectrum = first_noise(spectrum)
+    peaks = explore(spectrum, BRISK)
+    for _ in range(_MAX_REPEATS):
+        noise = _better_noise(peaks[0]) if peaks else None
+        if noise is None:
+            break
+        spectrum = noise
+        peaks = explore(spectrum, BRISK)
+    if tolerance > BRISK:
+        peaks = explore(spectrum, tolerance)
     if not peaks:
         raise InputError(
             f"no seabed of {counts[0]} layers or more gives these echoes. Check --gain and the "
@@ -91,6 +119,15 @@ def search(
 def _highest(peaks: Iterable[PingPeak | None], tolerance: float) -> list[PingPeak]:
     ranked = sorted(filter(None, peaks), key=lambda peak: -peak.log_evidence)
     return [peak for peak in ranked if peak.log_evidence > ranked[0].log_evidence - tolerance]
+
+
+def _better_noise(peak: PingPeak) -> EchoSpectrum | None:
+    """The spectrum with the noise that a peak's residual shows; None if its own is as good."""
+    assumed = peak.spectrum
+    shown = fitted_noise(assumed, peak.residual, np.abs(peak.pulse), peak.times)
+    gain = log_likelihood(shown, peak.residual) - log_likelihood(assumed, peak.residual)
+    has_lost_reverberation = shown.mixing is None and assumed.mixing is not None
+    return shown if gain > _BETTER_NOISE or has_lost_reverberation else None
 
 
 def _with_cores(uncored: list[PingPeak], prior: PingPrior, tolerance: float) -> list[PingPeak]:
@@ -106,25 +143,6 @@ def _with_cores(uncored: list[PingPeak], prior: PingPrior, tolerance: float) -> 
     return peaks
 
 
-def _whitening_weight(peak: PingPeak) -> np.ndarray | None:
-    """Weights that whiten the residual, or None if it is not clearly coloured.
-
-    The log of its power spectrum is fitted by a parabola over the band.
-    """
-    spectrum = peak.spectrum
-    residual = np.fft.ifft(spectrum.whitened(peak.residual), norm="ortho")
-    log_power = np.log(np.abs(residual) ** 2 + spectrum.error_floor / len(residual))
-    basis = np.polynomial.legendre.legvander(spectrum.band_position, 2)[:, 1:]
-    coefficients, *_ = np.linalg.lstsq(basis, log_power - log_power.mean(), rcond=None)
-    trend = basis @ coefficients
-    # Only the gate's share of the frequencies are independent, and each power is an exponential
-    # variable, whose log has the variance π²/6.
-    chi_squared = trend @ trend * spectrum.gate.mean() / (np.pi**2 / 6)
-    if chi_squared > _COLOURED_CHI_SQUARED:
-        return spectrum.weight * np.exp(-trend / 2)
-    return None
-
-
 @dataclass(frozen=True, order=True)
 class _QueuedStart:
     """A start for a climb. The least `cost` is taken first, and of equal ones the oldest."""
@@ -136,7 +154,10 @@ class _QueuedStart:
 
 
 class _EchoSearch:
-    """The search under one hypothesis on the pulse. The arguments are as for `search`."""
+    """The search under one hypothesis on the pulse. The arguments are as for `search`.
+
+    `rivals` are the `peaks` of the search under the other hypothesis, if that came first.
+    """
 
     def __init__(
         self,
@@ -145,7 +166,9 @@ class _EchoSearch:
         counts: tuple[int, int],
         distorted: bool,
         tolerance: float,
+        rivals: list[PingPeak],
     ) -> None:
+        self._rivals = rivals
         self._spectrum = spectrum
         self._prior = prior
         self._fewest, self._most = counts
@@ -154,12 +177,19 @@ class _EchoSearch:
         self._queue: list[_QueuedStart] = []
         self._ages = itertools.count()
         self._tried: list[np.ndarray] = []
-        self._peaks: list[PingPeak] = []
+        self.peaks: list[PingPeak] = []
         self._best_score = -np.inf
 
-    def run(self) -> list[PingPeak]:
-        """Every peak reached that has enough layers, and no echo lost in the noise."""
-        self._enqueue(np.inf, *floor_echo(self._spectrum, self._distorted))
+    def run(self, earlier: Sequence[PingPeak]) -> list[PingPeak]:
+        """Every peak reached that has enough layers, and no echo lost in the noise.
+
+        It starts from the peaks of an `earlier` search, or else from the sea floor's echo.
+        """
+        for each in earlier:
+            self._enqueue(np.inf, each.mode[:SHARED], each.echoes)
+        if not earlier:
+            pulse = self._prior.pulse if self._distorted else None
+            self._enqueue(np.inf, *floor_echo(self._spectrum, pulse))
         budget = _CLIMBS_PER_LAYER * (self._most + _SPARE_LAYERS)
         while self._queue and len(self._tried) < budget:
             start = heapq.heappop(self._queue)
@@ -172,7 +202,7 @@ class _EchoSearch:
             if peak is not None and not self._is_known(peak.echoes):
                 self._add(peak)
         return [
-            peak for peak in self._peaks if peak.count >= self._fewest and self._is_detected(peak)
+            peak for peak in self.peaks if peak.count >= self._fewest and self._is_detected(peak)
         ]
 
     def _climb(self, start: _QueuedStart) -> PingPeak | None:
@@ -181,25 +211,34 @@ class _EchoSearch:
         x = np.zeros(len(density.is_free))
         x[:SHARED] = start.shared
         layer_rows(x)[:count] = start.echoes
+        x *= density.is_free
         # Without the strong echoes the gain may have sunk, and left no room for them.
         x[GAIN] = max(x[GAIN], 0)
         return climb(density, x)
 
     def _add(self, peak: PingPeak) -> None:
         """Keep a new peak, and if it matters queue the moves from it."""
-        self._peaks.append(peak)
+        self.peaks.append(peak)
         score = self._score(peak.log_evidence, peak.count)
-        if self._is_detected(peak):
+        is_detected = self._is_detected(peak)
+        if is_detected:
             self._best_score = max(self._best_score, score)
-        if not self._matters(score):
+        simpler = [each.log_evidence for each in self._rivals if each.count <= peak.count]
+        is_behind = peak.log_evidence < max(simpler, default=-np.inf) - _HOPELESS_PULSE
+        is_hopeless = is_behind and peak.count >= _ECHOES_TO_JUDGE
+        if is_hopeless or score < self._best_score - _WORTH_MOVING_FROM:
             return
+        own_support = self._support(peak.echoes).sum()
         for move in moves_from(peak):
+            support = self._support(move.echoes).sum() - own_support
             count = len(move.echoes)
             is_optional_echo = count > max(peak.count, self._fewest)
-            is_faint = move.improvement < DETECTION_SIGMAS**2 / 2
-            if not 1 <= count <= self._most or (is_optional_echo and is_faint):
+            sigmas = SHARED_DETECTION_SIGMAS if support > 0 else DETECTION_SIGMAS
+            is_faint = move.improvement < sigmas**2 / 2
+            if not 1 <= count <= self._most or (is_optional_echo and (is_faint or not is_detected)):
                 continue
-            log_evidence = peak.log_evidence + move.improvement - _ECHO_COST * (count - peak.count)
+            gain = move.improvement + support - _ECHO_COST * (count - peak.count)
+            log_evidence = peak.log_evidence + gain
             self._enqueue(self._score(log_evidence, count), peak.mode[:SHARED], move.echoes)
 
     def _enqueue(self, score: float, shared: np.ndarray, echoes: np.ndarray) -> None:
@@ -212,15 +251,21 @@ class _EchoSearch:
         return score > self._best_score - self._tolerance
 
     def _is_known(self, echoes: np.ndarray) -> bool:
-        return _is_among(echoes, [peak.echoes for peak in self._peaks])
+        return _is_among(echoes, [peak.echoes for peak in self.peaks])
 
     def _is_detected(self, peak: PingPeak) -> bool:
         """Whether every echo stands above the noise, or the prior demands them all.
 
         Any number of interfaces could hide in the noise, so those are not counted.
         """
-        weakest = np.abs(peak.echoes[:, ECHO]).min()
-        return peak.count <= self._fewest or weakest > peak.least_echo
+        is_shared = np.r_[False, self._support(peak.echoes) > 0]
+        least = np.where(is_shared, SHARED_DETECTION_SIGMAS, DETECTION_SIGMAS) * peak.amplitude_sd
+        return peak.count <= self._fewest or bool(np.all(np.abs(peak.echoes[:, ECHO]) > least))
+
+    def _support(self, echoes: np.ndarray) -> np.ndarray:
+        """What the neighbouring pings add to the log prior of each echo under the floor."""
+        time = (echoes[1:, TIME] - echoes[:1, TIME]) / (2 * np.pi * self._spectrum.centre)
+        return np.asarray(self._prior.horizons.log_factors(time, echoes[1:, ECHO], self._spectrum))
 
 
 def _is_among(echoes: np.ndarray, others: list[np.ndarray]) -> bool:

@@ -67,12 +67,15 @@ class PingSummary:
         Its draws.
     cored
         A table of cored echoes to match, if there is one.
+    correction
+        What heave, draft and tide add to its depths under the transducer, m.
     """
 
     survey: PingSurvey
     index: int
     posterior: PingPosterior
     cored: CoredEchoes | None = None
+    correction: float = 0.0
 
     @property
     def peak(self) -> PingPeak:
@@ -101,9 +104,14 @@ class PingSummary:
 
     @cached_property
     def features(self) -> dict[str, LayerEstimate]:
-        """The `FEATURES` by which each layer is matched to cored sediments."""
-        impedance_sd = self.posterior.draws["impedance"][..., : self.count].std(axis=(0, 1))
-        impedance = LayerEstimate(self.median("impedance"), impedance_sd)
+        """The `FEATURES` by which each layer is matched to cored sediments.
+
+        The impedance is that which the steps alone give, since only they shape the echoes.
+        """
+        water = self.survey.prior.water
+        steps = self.posterior.draws["step"][..., : self.count]
+        draws = water["speed"] * water["density"] * np.cumprod(steps, axis=2)
+        impedance = LayerEstimate(np.median(draws, axis=(0, 1)), draws.std(axis=(0, 1)))
         estimates = {"impedance": impedance} | self.spectral.figures
         return {name: estimates[name] for name in FEATURES}
 
@@ -121,7 +129,10 @@ class PingSummary:
             "layers": posterior.count_probabilities,
             "sediments": [layer.summary() for layer in self.layers],
             "water_depth": quantity(posterior.ensemble["water_depth"]),
+            "corrected_depth": quantity(posterior.ensemble["water_depth"] + self.correction),
             "gain": quantity(posterior.ensemble["gain"]),
+            "multiple": self.survey.multiple._asdict() if self.survey.multiple else None,
+            "reverberation": self.peak.spectrum.mixing is not None,
             "band": self.peak.spectrum.frequency[[0, -1]],
             "snr": self.peak.snr,
             "least_step": self.peak.least_step,

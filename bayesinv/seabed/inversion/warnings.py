@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesinv.core.messages import Notice, numbered
 from bayesinv.core.pings import Pings
+from bayesinv.core.units import notice_in_units
 from bayesinv.seabed.inversion.line import MIN_ESS, SeabedLine
-from bayesinv.seabed.inversion.peaks import PingPeak
 from bayesinv.seabed.inversion.summary import PingSummary
 from bayesinv.seabed.model.prior import MAX_LAYERS
 from bayesinv.seabed.model.sediments import INDEX_DENSITY, VALID_INDEX
@@ -16,12 +16,11 @@ from bayesinv.seabed.model.sediments import INDEX_DENSITY, VALID_INDEX
 _MAX_GAIN_RATIO = 1.2
 # The echoes are faint if relative steps in impedance as large as this could hide in the noise.
 _MAX_HIDDEN_STEP = 0.08
-# A fit is poor if the residual's power among the echoes is this many times that before them.
-_MAX_POWER_RATIO = 2.0
-# That ratio is raised by this many standard errors of the power before them.
-_POWER_SIGMAS = 3
-# The fewest samples before the echoes from which the noise can be judged.
-_MIN_NOISE_SAMPLES = 5
+# Reverberation is warned of if it makes the noise at the floor this many times the water's, in
+# power.
+_STRONG_REVERBERATION = 3.0
+# A given gain disagrees with the multiple's if they differ by this many of its deviations.
+_MAX_GAIN_SIGMAS = 3.5
 # dB. A fit this good is near the model's own error, and is not called poor.
 _GOOD_SNR = 45
 # An index of impedance may be this share of the relation's least before a layer is called gas.
@@ -46,6 +45,16 @@ def line_warnings(line: SeabedLine) -> Iterator[Notice]:
     for indices in by_cause.values():
         pings = numbered("ping", [index + 1 for index in indices])
         yield Notice("failed-pings", f"Left out {pings}: {line.failures[indices[0]]}.")
+    if line.heave.period:
+        yield notice_in_units(
+            "heave",
+            lambda units: (
+                f"Took out a heave of {units.depth(line.heave.height.std())} RMS, with a period of "
+                f"{line.heave.period:.3g} pings. Relief as short as that goes with it; --swell 0 "
+                "keeps both."
+            ),
+            warning=False,
+        )
     if line.rough_pings:
         yield Notice(
             "rough-intervals",
@@ -87,18 +96,36 @@ def depth_warnings(pings: Pings, depth: np.ndarray, tracked: np.ndarray) -> Iter
 def _about_the_data(ping: PingSummary) -> Iterator[Notice]:
     ensemble = ping.posterior.ensemble
     low, high = np.quantile(ensemble["gain"], [0.05, 0.95])
-    if ping.survey.gain is None and high / low > _MAX_GAIN_RATIO:
+    if ping.survey.known_gain is None and high / low > _MAX_GAIN_RATIO:
         yield Notice(
             "gain-unresolved",
             f"The ping fixes the gain only to {low:.3g}–{high:.3g}, so the size of every step in "
             "impedance rests largely on the prior. Give --gain, or a core in a model file.",
         )
+    multiple, given = ping.survey.multiple, ping.survey.gain
+    if multiple and given:
+        log_ratio = np.log(multiple.gain / np.clip(multiple.gain, *given))
+        if abs(log_ratio) > _MAX_GAIN_SIGMAS * multiple.log_sd:
+            yield Notice(
+                "gain-disagrees",
+                f"The sea surface's multiple gives a gain of about {multiple.gain:.3g}, which is "
+                "not --gain. Every step in impedance rests on that. Check it, and any --tvg.",
+            )
     if ensemble["distorted"].mean() > 0.5:
         yield Notice(
             "pulse-distorted",
-            f"The echoes are not those of {ping.survey.pulse_name}, so a smooth change of its "
-            "spectrum was inferred too. The sea floor was taken to be harder than the water. A "
+            f"The echoes are not those of {ping.survey.pulse_name}, so the transducer's band and "
+            "phase were inferred too, and the intervals allow for its delay. The gain is taken to "
+            "hold where it is strongest, and the sea floor to be harder than the water. A "
             "recording of the real pulse (--sweep) would be surer.",
+        )
+    spectrum = ping.peak.spectrum
+    if spectrum.precision[0] > _STRONG_REVERBERATION:
+        yield Notice(
+            "reverberation",
+            f"Under the floor the noise is {10 * np.log10(spectrum.precision[0]):.0f} dB above the "
+            "water's, as from fine layering or scatter in the volume. It was counted as noise and "
+            "not as layers, so the intervals are wider, and faint interfaces may hide in it.",
         )
     least_step = ping.peak.least_step
     if least_step > _MAX_HIDDEN_STEP:
@@ -124,12 +151,13 @@ def _about_the_fit(ping: PingSummary) -> Iterator[Notice]:
             "more-layers",
             f"The ping takes the most layers allowed. Try layers = [1, {more}] in a model file.",
         )
-    if _fits_poorly(ping.peak):
+    check = ping.posterior.analysis.residuals
+    if check and not check.passes and ping.peak.snr < _GOOD_SNR:
         yield Notice(
             "poor-fit",
-            "Flat layers leave far more than the noise unexplained. Some layers may stand for "
-            "scattering, clipping or a gain that changes in time, and a model file may allow too "
-            "few.",
+            f"Flat layers do not explain the ping: {check.finding}. The cause may be clipping, a "
+            "side echo, a gain that changes in time (--tvg), or a model file that allows too few "
+            "layers. The intervals may be too narrow.",
         )
     outside = _outside_the_relation(ping)
     if outside:
@@ -138,19 +166,6 @@ def _about_the_fit(ping: PingSummary) -> Iterator[Notice]:
             f"The impedance of {numbered('layer', outside)} is beyond that of sediments, as of gas "
             "or rock. Speed, density and thickness there are rough guesses.",
         )
-
-
-def _fits_poorly(peak: PingPeak) -> bool:
-    """Whether the residual is much stronger among the echoes than in the water before them."""
-    spectrum = peak.spectrum
-    power = np.abs(spectrum.whitened(peak.residual)) ** 2
-    time = np.arange(len(power)) / (len(power) * np.diff(spectrum.frequency).mean())
-    in_water = time < peak.times[0] - spectrum.resolution
-    among_echoes = (spectrum.gate > 0) & ~in_water
-    if in_water.sum() < _MIN_NOISE_SAMPLES or peak.snr >= _GOOD_SNR:
-        return False
-    limit = _MAX_POWER_RATIO * (1 + _POWER_SIGMAS / np.sqrt(in_water.sum()))
-    return bool(power[among_echoes].mean() > limit * power[in_water].mean())
 
 
 def _outside_the_relation(ping: PingSummary) -> list[int]:

@@ -114,7 +114,7 @@ def find_pulse(
     """
     as_raw = _pulse_in_band(pings, sent, band, compressed=False)
     as_compressed = _pulse_in_band(pings, sent, band, compressed=True)
-    traces = _trial_traces(pings)
+    traces = pings.traces[trial_pings(pings)]
     if compressed is None:
         ratio = _sharpness(as_compressed, traces) / _sharpness(as_raw, traces)
         is_unclear = 1 / _CLEARLY_SHARPER < ratio < _CLEARLY_SHARPER
@@ -126,14 +126,13 @@ def find_pulse(
     return as_raw
 
 
-def _trial_traces(pings: Pings) -> np.ndarray:
-    """A few usable traces from along the line."""
-    is_usable = np.isfinite(pings.traces).all(axis=1) & pings.traces.any(axis=1)
-    usable = pings.traces[is_usable]
+def trial_pings(pings: Pings) -> list[int]:
+    """The indices of a few usable pings from along the line."""
+    usable = np.flatnonzero(np.isfinite(pings.traces).all(axis=1) & pings.traces.any(axis=1))
     if not len(usable):
         raise InputError(f"{pings.name}: every trace is empty or damaged. Check the file.")
     rows = np.linspace(0, len(usable) - 1, _PINGS_TRIED).astype(int)
-    return usable[np.unique(rows)]
+    return usable[np.unique(rows)].tolist()
 
 
 def _pulse_in_band(

@@ -15,6 +15,7 @@ from scipy.signal.windows import tukey
 
 from bayesinv.core.keys import Range
 from bayesinv.core.messages import InputError
+from bayesinv.seabed.forward.transducer import PulseBasis, pulse_basis
 from bayesinv.seabed.measure.pulse import SentPulse
 
 # No fit is trusted to better than this share of the echoes' amplitude, which is 50 dB.
@@ -93,6 +94,12 @@ class EchoSpectrum:
         s from the gate's start to the first clear echo.
     is_cut
         Whether the echoes may go on beyond the gate.
+    pulse
+        The ways in which the real pulse may differ from the stated one.
+    mixing
+        The matrix that whitens a gated trace in which there is reverberation; None without any.
+    precision
+        For each of the gate's times, what reverberation leaves of the weight of an echo there.
     """
 
     frequency: Any
@@ -105,6 +112,9 @@ class EchoSpectrum:
     span: Any
     floor: Any
     is_cut: Any
+    pulse: PulseBasis
+    mixing: Any
+    precision: Any
 
     @property
     def strongest(self) -> float:
@@ -127,6 +137,12 @@ class EchoSpectrum:
         return 2 * (self.frequency - self.centre) * self.resolution
 
     @property
+    def time(self) -> np.ndarray:
+        """Of each entry of `gate`, s from the gate's start."""
+        count = len(self.frequency)
+        return np.arange(count) * self.resolution * (count - 1) / count
+
+    @property
     def samples(self) -> float:
         """The number of independent complex data, which is that of the times in the gate."""
         return self.gate.sum()
@@ -140,7 +156,13 @@ class EchoSpectrum:
     def whitened(self, spectrum: Any) -> Any:
         """A spectrum as a complex trace in which the noise is white, and zero after the gate."""
         fft = jnp.fft.fft if isinstance(spectrum, jax.Array) else np.fft.fft
-        return self.gate * fft(self.weight * spectrum, norm="ortho")
+        trace = self.gate * fft(self.weight * spectrum, norm="ortho")
+        return trace if self.mixing is None else trace @ self.mixing.T
+
+    def weighted_back(self, whitened: np.ndarray) -> np.ndarray:
+        """The adjoint of `whitened`, but for the last factor `weight`."""
+        trace = whitened if self.mixing is None else whitened @ self.mixing.conj()
+        return np.fft.ifft(self.gate * trace, norm="ortho")
 
 
 class _EchoTimes(NamedTuple):
@@ -222,6 +244,9 @@ def measure_spectrum(
         span=end - start,
         floor=echoes.clear[0] - start,
         is_cut=is_cut,
+        pulse=pulse_basis(float(frequency[0]), float(frequency[-1]), len(frequency)),
+        mixing=None,
+        precision=np.ones(len(gate)),
     )
 
 

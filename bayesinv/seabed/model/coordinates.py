@@ -4,7 +4,7 @@ A ping fixes each echo's time and amplitude. The impedance behind an echo depend
 on all the loss above it, so in impedances the posterior is a thin curved ridge. The search and the
 samplers therefore move the echoes themselves.
 
-A point is a vector: first the coordinates that the layers share, and then four for each layer that
+A point is a vector: first the coordinates that the layers share, and then five for each layer that
 there may be. Its length does not depend on the number of layers in use, so that one compiled
 function serves every count. Coordinates that are not in use are 0.
 """
@@ -18,10 +18,12 @@ from jax import Array
 from jax.scipy.special import gammaln, ndtr
 
 from bayesinv.seabed.forward.reflection import LAW_FREQUENCY, NEPERS_PER_DECIBEL, SeabedColumn
+from bayesinv.seabed.forward.transducer import DISTORTION_TERMS
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.ping_prior import (
-    DISTORTION_SD,
+    CAUSALITY_MEAN,
+    CAUSALITY_SD,
     HALF_LOG_TWO_PI,
     INDEX_CENTRE,
     INDEX_SD,
@@ -33,26 +35,30 @@ from bayesinv.seabed.model.ping_prior import (
     PingPrior,
     centre_loss_prior,
     chain_angle,
+    changes_within,
+    drift_of,
     first_given,
     from_normal_score,
     log_law_factor,
     normal_score,
 )
-from bayesinv.seabed.model.seabed import PingSeabed
+from bayesinv.seabed.model.seabed import PingSeabed, floor_time, mirror_amplitude
 
 # The places of the shared coordinates, each a standard normal in the prior, and their number.
 GAIN = 0
 EXPONENT = 1
 CONTRAST = 2
-DISTORTION = slice(3, 7)
-SHARED = 7
+CAUSALITY = 3
+DISTORTION = slice(4, 4 + DISTORTION_TERMS)
+SHARED = DISTORTION.stop
 
 # The places of a layer's coordinates, and their number.
 LOSS = 0  # the log of its loss in dB/m/kHz at the band's centre
 SPEED = 1  # a standard normal: its speed's departure from the relation, or from a core
 TIME = 2  # the time of its top after the gate's start, in rad of the band's centre
 ECHO = 3  # the amplitude of that interface's echo, in the spectrum's scale
-PER_LAYER = 4
+GRADIENT = 4  # a standard normal: the change of its impedance from its top to its base
+PER_LAYER = 5
 
 # s. It stands in for the half-space's two-way time of zero, which has no logarithm.
 _TINY_DELAY = 1e-12
@@ -105,17 +111,18 @@ class _Descent(NamedTuple):
 
 
 class _LayerInput(NamedTuple):
-    """A layer's number from 0, its coordinates, its two-way time in s, and what a core gives."""
+    """A layer's number from 0, its coordinates, its two-way time in s, its drift, and its core."""
 
     number: Array
     coordinates: Array
     delay: Array
+    drift: Array
     core: LogSpread
     attenuation: LogSpread
 
 
 class _LayerOutput(NamedTuple):
-    """A layer's speed and impedance, and its part of an `UnfoldedPoint`."""
+    """A layer's speed, its impedance without the drift, and its part of an `UnfoldedPoint`."""
 
     speed: Array
     impedance: Array
@@ -135,8 +142,10 @@ def free_coordinates(prior: PingPrior, count: int, distorted: bool) -> np.ndarra
     is_free[GAIN] = prior.gain.sd > 0
     is_free[EXPONENT] = np.ptp(prior.exponent) > 0
     is_free[CONTRAST] = count > 1
+    is_free[CAUSALITY] = count > 1
     is_free[DISTORTION] = distorted
-    layer_rows(is_free)[:count] = True
+    layer_rows(is_free)[:count, :GRADIENT] = True
+    layer_rows(is_free)[: count - 1, GRADIENT] = prior.gradient[: count - 1] > 0
     return is_free
 
 
@@ -154,15 +163,19 @@ def unfold(
     number = jnp.arange(len(rows))
     time = rows[:, TIME] / (2 * np.pi * spectrum.centre)
     delay = jnp.where(number < count - 1, jnp.roll(time, -1) - time, 0)
-    water_path = prior.water_speed * (spectrum.start + time[0])
-    mirror = gain / (water_path * spectrum.scale)
+    distortion = is_free[DISTORTION] * prior.pulse.at(x[DISTORTION])
+    water_path = prior.water_speed * floor_time(time[0], distortion, spectrum)
+    mirror = mirror_amplitude(gain, water_path, distortion, spectrum)
+    has_gradient = is_free[SHARED:].reshape(rows.shape)[:, GRADIENT]
+    gradient_normals = has_gradient * rows[:, GRADIENT]
+    changes = changes_within(gradient_normals, delay, prior)
 
     def descend(above: _Descent, layer: _LayerInput) -> tuple[_Descent, _LayerOutput]:
         return _unfold_layer(above, layer, count, angle, log_law, prior, spectrum)
 
     water_index = jnp.log(prior.water_density / sediments.INDEX_DENSITY)
     water = _Descent(water_index, jnp.zeros(()), mirror, water_path)
-    inputs = _LayerInput(number, rows, delay, prior.core, prior.attenuation)
+    inputs = _LayerInput(number, rows, delay, drift_of(changes), prior.core, prior.attenuation)
     _, layers = jax.lax.scan(descend, water, inputs)
 
     column = SeabedColumn(
@@ -171,13 +184,19 @@ def unfold(
         density=jnp.r_[prior.water_density, layers.impedance / layers.speed],
         attenuation=jnp.r_[0, jnp.exp(rows[:, LOSS] + log_law)],
         exponent=exponent,
+        causality=CAUSALITY_MEAN + CAUSALITY_SD * x[CAUSALITY],
+        speed_frequency=spectrum.centre,
     )
-    distortion = DISTORTION_SD * x[DISTORTION]
-    seabed = PingSeabed(column, gain, time[0], mirror, x[CONTRAST], distortion)
+    seabed = PingSeabed(column, changes, gain, time[0], mirror, x[CONTRAST], distortion)
 
     remainder = layers.prior.remainder.sum() + _log_prior_of_times(time[0], delay, count, spectrum)
-    remainder -= is_free[:SHARED].sum() * HALF_LOG_TWO_PI
-    density = SplitLogDensity(jnp.r_[x[:SHARED], layers.prior.misfits.ravel()], remainder)
+    is_buried = (number > 0) & (number < count)
+    of_neighbours = prior.horizons.log_factors(time - time[0], is_buried * rows[:, ECHO], spectrum)
+    remainder += jnp.sum(of_neighbours, where=is_buried)
+    remainder -= (is_free[:SHARED].sum() + has_gradient.sum()) * HALF_LOG_TWO_PI
+    density = SplitLogDensity(
+        jnp.r_[x[:SHARED], gradient_normals, layers.prior.misfits.ravel()], remainder
+    )
     return UnfoldedPoint(seabed, density, layers.log_index_derivative, layers.log_speed_derivative)
 
 
@@ -218,8 +237,9 @@ def _unfold_layer(
     innovation = (score - jnp.cos(angle) * above.score) / jnp.sin(angle)
     remainder = log_score_derivative + jnp.log(2 / (jnp.sin(angle) * above.mirror * transmission))
 
-    speed, log_speed_derivative, core = _unfold_speed(layer, impedance, prior.water_speed)
-    loss = centre_loss_prior(impedance / speed, layer.attenuation, log_law)
+    at_middle = impedance * jnp.exp(layer.drift)
+    speed, log_speed_derivative, core = _unfold_speed(layer, at_middle, prior.water_speed)
+    loss = centre_loss_prior(at_middle / speed, layer.attenuation, log_law)
     loss_misfit = (coordinates[LOSS] - loss.mean) / loss.sd
     misfits = jnp.r_[innovation, coordinates[SPEED], loss_misfit, core.misfits]
     remainder += core.remainder - jnp.log(loss.sd) - 3 * HALF_LOG_TWO_PI

@@ -14,6 +14,7 @@ from jax import Array
 from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.coordinates import (
     EXPONENT,
+    GRADIENT,
     PER_LAYER,
     SHARED,
     SPEED,
@@ -23,7 +24,7 @@ from bayesinv.seabed.model.coordinates import (
 )
 from bayesinv.seabed.model.density import PingDensity
 from bayesinv.seabed.model.ping_prior import (
-    DISTORTION_SD,
+    CAUSALITY_SD,
     HALF_LOG_TWO_PI,
     MIN_DELAY,
     NOISE_SHAPE,
@@ -122,9 +123,14 @@ class PeakCoordinates:
             log_determinant += jnp.log(high - low) - x[EXPONENT] ** 2 / 2 - HALF_LOG_TWO_PI
         if self.structure.count > 1:
             latents["contrast"] = seabed.contrast
+            latents["causality"] = jnp.asarray(seabed.column.causality)
+            log_determinant += np.log(CAUSALITY_SD)
         if self.structure.distorted:
             latents["distortion"] = seabed.distortion
-            log_determinant += np.log(DISTORTION_SD).sum()
+            log_determinant += jnp.log(jnp.diag(prior.pulse.cholesky)).sum()
+        if self.structure.graded:
+            rows = x[SHARED:].reshape(-1, PER_LAYER)
+            latents["gradient_z"] = rows[np.array(self.structure.graded), GRADIENT]
         return latents, log_determinant
 
     def _time_latents(self, x: Array) -> _Latents:

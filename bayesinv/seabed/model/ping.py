@@ -1,6 +1,7 @@
 """The NumPyro model of one ping: physical priors on the seabed, and its echoes as the data."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,15 +9,21 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
+from numpyro import handlers
 
+from bayesinv.core.kernels.stored import stored_jit
 from bayesinv.inference.description import Description
-from bayesinv.inference.sites import offer_coordinates, restrict_prior
+from bayesinv.inference.residuals import StandardResiduals
+from bayesinv.inference.sites import offer_coordinates, restrict_prior, trace_of
+from bayesinv.inference.target import Values
 from bayesinv.seabed.forward.reflection import Numbers, SeabedColumn
+from bayesinv.seabed.forward.transducer import DISTORTION_TERMS
 from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.density import PingDensity
 from bayesinv.seabed.model.peak_coordinates import PeakCoordinates
 from bayesinv.seabed.model.ping_prior import (
-    DISTORTION_SD,
+    CAUSALITY_MEAN,
+    CAUSALITY_SD,
     INDEX_CENTRE,
     INDEX_SD,
     INDEX_TAILS,
@@ -28,17 +35,19 @@ from bayesinv.seabed.model.ping_prior import (
     LogSpread,
     centre_loss_prior,
     chain_angle,
+    changes_within,
+    drift_of,
     first_given,
     log_law_factor,
     spare_time,
 )
-from bayesinv.seabed.model.seabed import LAYER_SITES, PingSeabed
+from bayesinv.seabed.model.seabed import LAYER_SITES, PingSeabed, floor_time, mirror_amplitude
 from bayesinv.seabed.model.structure import PingStructure
 
 # At a given impedance and two-way time, each of `CORE_KEYS` goes as this power of the speed.
 _SPEED_POWERS = np.array([-1, 1, 1])
 # The quantities that are latent sites, unless the model fixes them.
-_MAYBE_LATENT = ("gain", "exponent", "contrast", "distortion")
+_MAYBE_LATENT = ("gain", "exponent", "contrast", "causality", "distortion")
 
 
 @jax.tree_util.register_dataclass
@@ -55,8 +64,10 @@ class PingModel:
     `gain`, `exponent`  the pulse's amplitude at 1 m, and n of the loss k·fⁿ; unless given
     `distortion`        how the pulse differs from the stated one, if it may
     `contrast`          how unlike neighbouring layers are, if there are several
+    `causality`         the share of its dispersion that the loss brings, if there are several
     `time_shares`       the shares of the gate above the floor, in each layer, and below the last
-    `log_index`         ln of each impedance, over the water's speed times 1000 kg/m³
+    `log_index`         ln of each impedance by the steps alone, over the water's speed × 1000 kg/m³
+    `gradient_z`        a standard normal for each layer whose impedance may change within it
     `log_speed_ratio`   ln of each speed over the water's, unless a core fixes it
     `log_attenuation`   ln k, with k in dB/m at 1 kHz
     `noise_variance`    that of one whitened complex sample, in the spectrum's scale
@@ -151,6 +162,13 @@ class PingModel:
         """What `bayesinv.analyse` reports of this model."""
         return self.structure.description(self.frequency)
 
+    def standard_residuals(self, sites: Values) -> StandardResiduals:
+        """In the order of time, with each sample's real and imaginary part as two series."""
+        scores = np.asarray(_standard_scores(self, sites))
+        whitened = np.fft.fft(scores[..., 0] + 1j * scores[..., 1], norm="ortho")
+        values = np.hstack([whitened.real, whitened.imag])
+        return StandardResiduals.along(values, np.repeat([0, 1], self.structure.samples))
+
     @property
     def _point_unit(self) -> float:
         """It turns a point of the gate's whitened spectrum into the unit of the trace."""
@@ -168,30 +186,47 @@ class PingModel:
         prior = self.density.prior
         spectrum = self.density.spectrum
         count = self.structure.count
-        gain, exponent, contrast, distortion = self._shared_sites()
+        gain, exponent, contrast, causality, distortion = self._shared_sites()
         floor, delay = self._times()
 
         centre = jnp.full(count, INDEX_CENTRE)
         chain = HeavyTailedChain(centre, INDEX_SD, INDEX_TAILS, chain_angle(contrast))
-        index = jnp.exp(_sample("log_index", chain))
+        log_index = _sample("log_index", chain)
+        if self.structure.has_neighbours:
+            factors = prior.horizons.log_factors(jnp.cumsum(delay), jnp.diff(log_index), spectrum)
+            restrict_prior("neighbours", factors.sum())
+        changes = self._changes(delay)
+        drift = jnp.exp(drift_of(changes))
+        index = jnp.exp(log_index) * drift
         impedance = sediments.INDEX_DENSITY * prior.water_speed * index
         speed = self._speeds(index, impedance, delay)
         density = impedance / speed
         attenuation = self._attenuations(density, exponent)
 
-        water_path = prior.water_speed * (spectrum.start + floor)
+        water_path = prior.water_speed * floor_time(floor, distortion, spectrum)
         column = SeabedColumn(
             thickness=jnp.r_[water_path / 2, speed[:-1] * delay / 2, 0],
             speed=jnp.r_[prior.water_speed, speed],
-            density=jnp.r_[prior.water_density, density],
+            density=jnp.r_[prior.water_density, density / drift],
             attenuation=jnp.r_[0, attenuation],
             exponent=exponent,
+            causality=causality,
+            speed_frequency=spectrum.centre,
         )
-        mirror = gain / (water_path * spectrum.scale)
-        return PingSeabed(column, gain, floor, mirror, contrast, distortion)
+        mirror = mirror_amplitude(gain, water_path, distortion, spectrum)
+        return PingSeabed(column, changes, gain, floor, mirror, contrast, distortion)
 
-    def _shared_sites(self) -> tuple[Array, Array, Array, Array]:
-        """The gain, the exponent, the contrast and the distortion."""
+    def _changes(self, delay: Array) -> Array:
+        """Of ln impedance across each layer."""
+        graded = np.array(self.structure.graded, int)
+        normals = jnp.zeros(self.structure.count)
+        if graded.size:
+            standard = dist.Normal().expand([len(graded)]).to_event(1)
+            normals = normals.at[graded].set(_sample("gradient_z", standard))
+        return changes_within(normals, jnp.r_[delay, 0], self.density.prior)
+
+    def _shared_sites(self) -> tuple[Array, ...]:
+        """The gain, the exponent, the contrast, the causality and the distortion."""
         prior = self.density.prior
         structure = self.structure
         low, high = prior.exponent
@@ -205,13 +240,16 @@ class PingModel:
             exponent = _fix("exponent", low)
         if structure.count > 1:
             contrast = _sample("contrast", dist.Normal())
+            causality = _sample("causality", dist.Normal(CAUSALITY_MEAN, CAUSALITY_SD))
         else:
             contrast = _fix("contrast", 0.0)
+            causality = _fix("causality", CAUSALITY_MEAN)
         if structure.distorted:
-            distortion = _sample("distortion", dist.Normal(0, DISTORTION_SD).to_event(1))
+            pulse = dist.MultivariateNormal(prior.pulse.mean, scale_tril=prior.pulse.cholesky)
+            distortion = _sample("distortion", pulse)
         else:
-            distortion = _fix("distortion", np.zeros_like(DISTORTION_SD))
-        return gain, exponent, contrast, distortion
+            distortion = _fix("distortion", np.zeros(DISTORTION_TERMS))
+        return gain, exponent, contrast, causality, distortion
 
     def _times(self) -> tuple[Array, Array]:
         """The floor's time after the gate's start, and each finite layer's two-way time, s.
@@ -278,6 +316,14 @@ def _sample(name: str, prior: dist.Distribution) -> Array:
 
 def _fix(name: str, value: Numbers | float) -> Array:
     return jnp.asarray(numpyro.deterministic(name, jnp.asarray(value, float)))
+
+
+@stored_jit()
+@partial(jax.vmap, in_axes=(None, 0))
+def _standard_scores(model: PingModel, sites: Values) -> Array:
+    """The observed points less one draw's, in deviations of its noise."""
+    site = trace_of(handlers.substitute(model, sites))["echoes"]
+    return (site["value"] - site["fn"].mean) / jnp.sqrt(site["fn"].variance)
 
 
 @jax.jit

@@ -4,11 +4,16 @@ With c the speed, ρ the density and I the index of impedance, the prior is:
 
 - The gain is log-normal, and the exponent of the loss uniform.
 - The interfaces' times are uniform in the gate, in order, and at least `MIN_DELAY` apart.
-- ln I is heavy-tailed about `INDEX_CENTRE`. From layer to layer its normal scores form a Markov
-  chain, whose correlation follows from the *contrast*, a standard normal.
+  On a line they are likelier at the `SharedHorizons` of the neighbouring pings.
+- ln I, as the steps at the interfaces alone would make it, is heavy-tailed about `INDEX_CENTRE`.
+  From layer to layer its normal scores form a Markov chain, whose correlation follows from the
+  *contrast*, a standard normal.
+- Within each layer ln I also changes evenly, by a Gaussian amount. That sends no echo, but moves
+  the layer's mean and all that lie under it: their *drift*.
 - ln c is heavy-tailed about the relation to I, and ρ follows from the two.
 - The attenuation is log-normal about the relation to ρ, or about the model file's value.
-- The pulse is as stated, or has a smooth Gaussian *distortion*.
+- The loss brings a Gaussian share, the *causality*, of the dispersion that it should.
+- The pulse is as stated, or has the Gaussian *distortion* of a transducer.
 
 A core's density, speed and thickness are measurements of the logarithms. `ping.py` states all
 this as a NumPyro model, and `coordinates.py` as a density for the search.
@@ -25,9 +30,10 @@ from numpyro.distributions import Distribution, constraints
 
 from bayesinv.core.keys import Range
 from bayesinv.seabed.forward.reflection import LAW_FREQUENCY, Numbers
+from bayesinv.seabed.forward.transducer import DISTORTION_TERMS
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model import sediments
-from bayesinv.seabed.model.prior import SeabedPrior
+from bayesinv.seabed.model.prior import MAX_LAYERS, SeabedPrior
 
 # What a core can show of a layer's speed, in the order in which they take the relation's place.
 CORE_KEYS = ("density", "speed", "thickness")
@@ -41,9 +47,10 @@ INDEX_SD = 0.28
 INDEX_TAILS = 0.5
 # The same for the log speed about its relation.
 SPEED_TAILS = 0.6
-# The standard deviations of a distorted pulse's phase (rad), the slope and the curvature of its
-# log amplitude over the band, and the curvature of its phase (rad).
-DISTORTION_SD = np.array([2.0, 0.4, 0.4, 0.7])
+# The mean and the standard deviation of the causality. A loss by absorption has 1. One that is only
+# apparent, as by scattering out of the beam, may have less.
+CAUSALITY_MEAN = 0.7
+CAUSALITY_SD = 0.5
 # The least relative error of a core's value that checks the ping, and of a given attenuation.
 MIN_CORE_ERROR = 0.003
 # The shape of the inverse-gamma prior on the noise's variance, whose scale is the spectrum's
@@ -62,6 +69,12 @@ _MIN_ATTENUATION = 1e-4
 # median correlation of neighbouring layers at 0.85, and 90 % of it between 0.31 and 0.99.
 _CONTRAST_SLOPE = 1.2
 _CONTRAST_SHIFT = 0.6
+# The odds that a horizon which its neighbours show is under a ping too, and the deviation of its
+# time there, in resolutions.
+_HORIZON_ODDS = 30.0
+_HORIZON_SD = 0.5
+# Beside such neighbours, any other interface is this share as likely as it would be.
+_LONE_INTERFACE = 0.1
 
 
 class LogSpread(NamedTuple):
@@ -69,6 +82,64 @@ class LogSpread(NamedTuple):
 
     mean: Any
     sd: Any
+
+
+class KnownPulse(NamedTuple):
+    """A Gaussian over the distortion: its mean, and its covariance's lower Cholesky factor."""
+
+    mean: Any
+    cholesky: Any
+
+    @classmethod
+    def unknown(cls) -> "KnownPulse":
+        """What is known before any ping."""
+        return cls(np.zeros(DISTORTION_TERMS), np.eye(DISTORTION_TERMS))
+
+    def at(self, normals: Numbers) -> Numbers:
+        """The distortion at standard normals."""
+        return self.mean + self.cholesky @ normals
+
+
+class SharedHorizons(NamedTuple):
+    """The interfaces that a ping and its neighbours show together.
+
+    Attributes
+    ----------
+    time, sign
+        Two-way under the sea floor, s; and that of the step in impedance. A sign of 0 is padding.
+    others
+        The factor on the prior of an interface elsewhere; 1 for a ping without neighbours.
+    """
+
+    time: Any
+    sign: Any
+    others: Any
+
+    @classmethod
+    def of(cls, time: np.ndarray, sign: np.ndarray) -> "SharedHorizons":
+        """Padded, so that every ping has one shape."""
+        padded = np.zeros((2, MAX_LAYERS))
+        padded[:, : len(time)] = time[:MAX_LAYERS], sign[:MAX_LAYERS]
+        return cls(padded[0], padded[1], np.float64(_LONE_INTERFACE))
+
+    @classmethod
+    def none(cls) -> "SharedHorizons":
+        """For a ping by itself."""
+        return cls(np.zeros(MAX_LAYERS), np.zeros(MAX_LAYERS), np.float64(1))
+
+    def log_factors(self, time: Numbers, step: Numbers, spectrum: EchoSpectrum) -> Numbers:
+        """On the prior of interfaces at these times under the floor, s, with these steps.
+
+        Each horizon favours only the nearest interface whose step has its sign.
+        """
+        xp = jnp if isinstance(time, Array) else np
+        sd = _HORIZON_SD * spectrum.resolution
+        density = xp.exp(-(((time[:, None] - self.time) / sd) ** 2) / 2 - HALF_LOG_TWO_PI) / sd
+        density = density * (step[:, None] * self.sign > 0)
+        is_nearest = density == density.max(axis=0, initial=0)
+        # Without neighbours, each of the n interfaces has the density n over the gate's length.
+        usual = xp.maximum(xp.abs(self.sign).sum(), 1) / spectrum.span
+        return xp.log(self.others + _HORIZON_ODDS * xp.sum(is_nearest * density, axis=1) / usual)
 
 
 @jax.tree_util.register_dataclass
@@ -88,6 +159,10 @@ class PingPrior:
         Shape (layer, 3), with a column for each of `CORE_KEYS`.
     attenuation
         k in dB/m at 1 kHz, for each layer.
+    gradient
+        As in `SeabedPrior`.
+    pulse, horizons
+        What other pings of the line have shown.
     """
 
     water_speed: Any
@@ -96,6 +171,9 @@ class PingPrior:
     exponent: Any
     core: LogSpread
     attenuation: LogSpread
+    gradient: Any
+    pulse: KnownPulse
+    horizons: SharedHorizons
 
     @classmethod
     def of(cls, prior: SeabedPrior, gain: Range | None, spectrum: EchoSpectrum) -> "PingPrior":
@@ -121,6 +199,9 @@ class PingPrior:
             exponent=np.array(prior.exponent),
             core=LogSpread(mean[:, :-1], sd[:, :-1]),
             attenuation=LogSpread(mean[:, -1], sd[:, -1]),
+            gradient=np.array(prior.gradient),
+            pulse=KnownPulse.unknown(),
+            horizons=SharedHorizons.none(),
         )
 
     @property
@@ -200,6 +281,21 @@ def normal_score(value: Array, sd: Array | float, tails: float) -> tuple[Array, 
 def spare_time(spectrum: EchoSpectrum, count: int) -> float:
     """What is left of the gate, s, once each finite layer of `count` has had `MIN_DELAY`."""
     return spectrum.span - (count - 1) * MIN_DELAY * spectrum.resolution
+
+
+def changes_within(normals: Array, delay: Array, prior: PingPrior) -> Array:
+    """Of ln impedance from the top to the base of each layer, whose two-way time is `delay`, s.
+
+    The thickness is taken at the water's speed, so that the prior does not depend on the layer's.
+    """
+    is_finite = delay > 0
+    thickness = prior.water_speed * jnp.where(is_finite, delay, 1) / 2
+    return is_finite * normals * prior.gradient[: len(delay)] * jnp.sqrt(thickness)
+
+
+def drift_of(changes: Array) -> Array:
+    """What the changes within the layers add to the ln impedance at each one's middle."""
+    return jnp.cumsum(changes) - changes / 2
 
 
 def chain_angle(contrast: Array) -> Array:

@@ -21,10 +21,13 @@ _DEFAULT_MAX_LAYERS = 12
 _DEFAULT_WATER = {"speed": 1500.0, "density": 1025.0}
 # The bounds of n in the loss k·fⁿ. Most sediments have about 1.
 _DEFAULT_EXPONENT = (0.7, 1.4)
+# The deviation of the change in ln impedance across a layer 1 m thick. It allows a tenth across a
+# few metres, as compaction or a graded bed may give.
+_DEFAULT_GRADIENT = 0.05
 
 _WATER_KEYS = ("speed", "density", "depth")
 _LAYER_KEYS = ("density", "speed", "thickness", "attenuation")
-_GENERAL_KEYS = ("layers", "exponent")
+_GENERAL_KEYS = ("layers", "exponent", "gradient")
 
 
 class _PlausibleValues(NamedTuple):
@@ -44,6 +47,9 @@ _PLAUSIBLE = {
     "depth": _PlausibleValues(0.1, 1.2e4, "Give the water's depth under the transducer, in m"),
     "attenuation": _PlausibleValues(0.0, 100.0, "Give dB/m at 1 kHz, from 0 to 100"),
     "exponent": _PlausibleValues(0.0, 2.0, "Give 0 to 2; most sediments have about 1"),
+    "gradient": _PlausibleValues(
+        0.0, 0.5, "Give 0 for even layers, up to 0.5; the default is 0.05"
+    ),
 }
 
 
@@ -74,6 +80,7 @@ class SeabedPriorKeys(TypedDict, total=False):
     layer: Sequence[SeabedLayerKeys]
     layers: int | Sequence[int]
     exponent: float | Sequence[float]
+    gradient: float
 
 
 @dataclass(frozen=True, init=False)
@@ -92,6 +99,10 @@ class SeabedPrior:
         The fewest and the most layers of sediment, the lowest included.
     exponent
         The bounds of n in the loss k·fⁿ, which the layers share.
+    gradient
+        For each layer that there may be, the deviation of the change in ln impedance across it, if
+        it is 1 m thick. It grows as the root of the thickness. By default a layer that has a
+        `[[layer]]` with any value is even.
 
     Raises
     ------
@@ -107,6 +118,7 @@ class SeabedPrior:
     layer: tuple[dict[str, Range], ...]
     layers: tuple[int, int]
     exponent: Range
+    gradient: tuple[float, ...]
 
     def __init__(self, **keys: Unpack[SeabedPriorKeys]) -> None:
         _refuse_unknown(keys, ("water", "layer", *_GENERAL_KEYS), place="")
@@ -122,7 +134,10 @@ class SeabedPrior:
         layers = _checked_counts(keys.get("layers"), layer)
         exponent = keys.get("exponent", _DEFAULT_EXPONENT)
         exponent = checked_range("exponent", exponent, *_PLAUSIBLE["exponent"])
-        vars(self).update(water=water, layer=layer, layers=layers, exponent=exponent)
+        gradient = _checked_gradients(keys.get("gradient"), layer, layers[1])
+        vars(self).update(
+            water=water, layer=layer, layers=layers, exponent=exponent, gradient=gradient
+        )
 
     def column(self) -> SeabedColumn:
         """The one seabed that this describes.
@@ -209,6 +224,18 @@ def _refuse_unknown(table: Mapping[str, object], known: Sequence[str], place: st
         is_misplaced = key in _GENERAL_KEYS
         remedy = "Move it above the first table." if is_misplaced else nearest_key(key, known)
         raise InputError(f"{place}unknown key {key!r} for a seabed. {remedy}")
+
+
+def _checked_gradients(
+    value: object, tables: tuple[dict[str, Range], ...], count: int
+) -> tuple[float, ...]:
+    if value is None:
+        cored = [0.0 if table else _DEFAULT_GRADIENT for table in tables]
+        return (*cored, *[_DEFAULT_GRADIENT] * (count - len(tables)))
+    low, high = checked_range("gradient", value, *_PLAUSIBLE["gradient"])
+    if low != high:
+        raise InputError("gradient is a standard deviation. Give one number, and no pair.")
+    return (low,) * count
 
 
 def _checked_counts(value: object, tables: tuple[dict[str, Range], ...]) -> tuple[int, int]:

@@ -13,6 +13,7 @@ from bayesinv.seabed.forward.reflection import (
     point_source_echoes,
 )
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
+from bayesinv.seabed.model.ping_prior import drift_of
 
 # The quantities that have a value for each layer.
 LAYER_SITES = (
@@ -24,12 +25,14 @@ LAYER_SITES = (
     "thickness",
     "depth",
     "attenuation",
+    "step",
+    "gradient",
 )
 # Those of them that the lowest layer, a half-space, does not have.
-FINITE_LAYER_SITES = ("travel_time", "loss", "thickness")
+FINITE_LAYER_SITES = ("travel_time", "loss", "thickness", "gradient")
 # Quadrature nodes for the spreading. Three meet a sum over rays to 3e-5, far inside the
 # model's error.
-_SPREADING_TERMS = 3
+SPREADING_TERMS = 3
 
 
 class PingSeabed(NamedTuple):
@@ -38,20 +41,23 @@ class PingSeabed(NamedTuple):
     Attributes
     ----------
     column
-        The water and the sediments.
+        The water and the sediments, with the densities that give their echoes: without the drift.
+    changes
+        Of ln impedance across each sediment.
     gain
-        The pulse's amplitude at 1 m, in the unit of the trace.
+        The pulse's amplitude at 1 m, in the unit of the trace, where the transducer is strongest.
     floor
-        s from the gate's start to the sea floor's echo.
+        s from the gate's start to the sea floor's echo, which the transducer may have delayed.
     mirror
         The amplitude of a perfect mirror's echo from there, in the spectrum's scale.
     contrast
         A standard normal that is high if neighbouring layers are unlike.
     distortion
-        The four coefficients of `log_distortion`.
+        The terms of the spectrum's `PulseBasis`.
     """
 
     column: SeabedColumn
+    changes: Array
     gain: Array
     floor: Array
     mirror: Array
@@ -62,7 +68,7 @@ class PingSeabed(NamedTuple):
         """What `measured.value` would be without noise, with the first `count` sediments."""
         delay = 2j * np.pi * measured.frequency * self.floor
         pulse = jnp.exp(log_distortion(self.distortion, measured) + delay)
-        echoes = point_source_echoes(measured.frequency, self.column, count, _SPREADING_TERMS)
+        echoes = point_source_echoes(measured.frequency, self.column, count, SPREADING_TERMS)
         return self.mirror * pulse * echoes
 
     def quantities(self, measured: EchoSpectrum, count: int | Array) -> dict[str, Array]:
@@ -74,7 +80,8 @@ class PingSeabed(NamedTuple):
         column = self.column
         thickness = column.thickness[1:]
         speed = column.speed[1:]
-        density = column.density[1:]
+        density = column.density[1:] * jnp.exp(drift_of(self.changes))
+        stepwise = column.density * column.speed
         attenuation = column.attenuation[1:]
         power_law = (measured.centre / LAW_FREQUENCY) ** column.exponent
         per_layer = {
@@ -86,31 +93,38 @@ class PingSeabed(NamedTuple):
             "travel_time": 2 * thickness / speed,
             "loss": 2 * thickness * attenuation * power_law,
             "thickness": thickness,
+            "step": stepwise[1:] / stepwise[:-1],
+            "gradient": self.changes,
         }
         quantities = {}
         for name, values in per_layer.items():
             layers = count - 1 if name in FINITE_LAYER_SITES else count
             quantities[name] = jnp.where(np.arange(len(values)) < layers, values, jnp.nan)
         return quantities | {
-            "floor_time": measured.start + self.floor,
+            "floor_time": floor_time(self.floor, self.distortion, measured),
             "water_depth": jnp.asarray(column.thickness[0]),
             "gain": self.gain,
             "exponent": jnp.asarray(column.exponent),
+            "causality": jnp.asarray(column.causality),
             "contrast": self.contrast,
             "distortion": self.distortion,
         }
 
 
 def log_distortion(distortion: Numbers, spectrum: EchoSpectrum) -> Numbers:
-    """The log of the real pulse's spectrum over the stated one's, at each frequency.
+    """The log of the real pulse's spectrum over the stated one's, without its level and delay."""
+    return distortion @ spectrum.pulse.log_shape
 
-    With u the position in the band, from −1 to 1, and P₂ Legendre's polynomial, it is
 
-        d₁·u + d₂·P₂(u) + i·(d₀ + d₃·P₂(u)).
+def floor_time(floor: Array, distortion: Numbers, spectrum: EchoSpectrum) -> Array:
+    """The two-way time of the sea floor, s, from that of its echo after the gate's start."""
+    return spectrum.start + floor - distortion @ spectrum.pulse.delay
 
-    The phase has no slope, since that would be a delay.
-    """
-    phase, slope, curvature, phase_curvature = distortion
-    position = spectrum.band_position
-    legendre = 1.5 * position**2 - 0.5
-    return slope * position + curvature * legendre + 1j * (phase + phase_curvature * legendre)
+
+def mirror_amplitude(
+    gain: Array, path: Array, distortion: Numbers, spectrum: EchoSpectrum
+) -> Array:
+    """That of a perfect mirror's echo over a two-way path in m, in the spectrum's scale."""
+    return (
+        gain * jnp.exp(-log_distortion(distortion, spectrum).real.max()) / (path * spectrum.scale)
+    )

@@ -7,9 +7,10 @@ import numpy as np
 
 from bayesinv.inference.description import Description
 from bayesinv.inference.target import Values
-from bayesinv.seabed.model.coordinates import EXPONENT, GAIN
+from bayesinv.seabed.forward.transducer import DISTORTION_TERMS
+from bayesinv.seabed.model.coordinates import EXPONENT, GAIN, GRADIENT, layer_rows
 from bayesinv.seabed.model.density import PingDensity
-from bayesinv.seabed.model.ping_prior import DISTORTION_SD, first_given
+from bayesinv.seabed.model.ping_prior import first_given
 from bayesinv.seabed.model.seabed import FINITE_LAYER_SITES, LAYER_SITES
 
 # The quantities that have one value for the whole seabed, and mean the same at every layer count.
@@ -49,6 +50,10 @@ class PingStructure:
         For each layer and each of `CORE_KEYS`, whether a core gives it.
     fixed_speed
         For each layer, whether the first of those is one number, which then fixes its speed.
+    graded
+        The layers whose impedance may change within them.
+    has_neighbours
+        Whether other pings' horizons bear on the interfaces.
     """
 
     count: int
@@ -58,6 +63,8 @@ class PingStructure:
     distorted: bool
     core_keys: tuple[tuple[bool, ...], ...]
     fixed_speed: tuple[bool, ...]
+    graded: tuple[int, ...]
+    has_neighbours: bool
 
     @classmethod
     def of(cls, density: PingDensity) -> "PingStructure":
@@ -74,6 +81,8 @@ class PingStructure:
             distorted=density.distorted,
             core_keys=tuple(map(tuple, is_given.tolist())),
             fixed_speed=tuple(fixes_speed.any(axis=1).tolist()),
+            graded=tuple(np.flatnonzero(layer_rows(density.is_free)[:, GRADIENT]).tolist()),
+            has_neighbours=bool(density.prior.horizons.others < 1),
         )
 
     @property
@@ -106,7 +115,7 @@ class PingStructure:
 
     def _variables(self, sites: Values) -> Values:
         return {
-            **{name: sites[name] for name in (*SHARED_SITES, "contrast")},
+            **{name: sites[name] for name in (*SHARED_SITES, "contrast", "causality")},
             **without_padding(sites, self.count),
             "distortion": sites["distortion"],
         }
@@ -117,14 +126,15 @@ class PingStructure:
         names = [f"loss[{layer}]" for layer in range(lowest)]
         names.append(f"attenuation[{lowest}]")
         names += [f"speed[{layer}]" for layer in self.free_speeds]
+        names += [f"gradient[{layer}]" for layer in self.graded]
         if self.infers_gain:
             names.append("gain")
         if self.infers_exponent:
             names.append("exponent")
         if self.count > 1:
-            names.append("contrast")
+            names += ["contrast", "causality"]
         if self.distorted:
-            names += [f"distortion[{term}]" for term in range(len(DISTORTION_SD))]
+            names += [f"distortion[{term}]" for term in range(DISTORTION_TERMS)]
         return names
 
 

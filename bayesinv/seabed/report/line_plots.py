@@ -9,7 +9,9 @@ from bayesinv.core.pings import Pings
 from bayesinv.core.units import Units
 from bayesinv.report.sketch import Axis, Mesh, Sketch
 from bayesinv.report.style import BLUE, VERMILION, panels
+from bayesinv.seabed.inversion.draws import QUANTILES
 from bayesinv.seabed.inversion.line import MEDIAN, SeabedLine
+from bayesinv.seabed.measure.heave import Datum
 from bayesinv.seabed.measure.spectrum import envelope
 from bayesinv.seabed.report.ping_plots import FULL_WIDTH, IMPEDANCE_AXIS, IMPEDANCE_LABEL, MEGA
 
@@ -35,14 +37,25 @@ _SECTION_TOP = 0.98
 _SURE = 0.9
 
 
+def depth_origin(datum: Datum) -> str:
+    """What corrected depths count from."""
+    if any(datum.tide):
+        return "the datum"
+    return "the sea surface" if datum.is_given else "the transducer's mean level"
+
+
 def sketch(line: SeabedLine) -> Sketch:
     """The main plot: the median impedance along the line."""
-    depth, impedance = line.section()
+    depth, impedance = line.section(corrected=True)
     pings = _thinned(len(line.survey.pings), _MAX_SKETCHED)
     cells = _thinned(len(depth), _MAX_SKETCHED)
     median = impedance[MEDIAN][np.ix_(pings, cells)].T.astype(float) / MEGA
     mesh = Mesh(pings + 1, depth[cells], median.round(3), IMPEDANCE_AXIS)
-    return Sketch(Axis("Ping"), Axis("Depth under the transducer", "m", down=True), mesh=mesh)
+    return Sketch(
+        Axis("Ping"),
+        Axis(f"Depth under {depth_origin(line.survey.datum)}", "m", down=True),
+        mesh=mesh,
+    )
 
 
 def section(line: SeabedLine, units: Units) -> "Figure":
@@ -52,7 +65,7 @@ def section(line: SeabedLine, units: Units) -> "Figure":
     figure.set_figwidth(FULL_WIDTH)
     along = _horizontal_axis(horizon_ax, line.survey.pings, units)
     shown = _thinned(len(along), _MAX_PIXELS)
-    depth, impedance = line.section()
+    depth, impedance = line.section(corrected=True)
 
     def paint(ax: "Axes", values: np.ndarray, colours: str, label: str) -> None:
         top = np.nanquantile(values, _SECTION_TOP)
@@ -68,7 +81,9 @@ def section(line: SeabedLine, units: Units) -> "Figure":
     horizon_ax.set(ylim=units(limits))
     handles, labels = horizon_ax.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, markerscale=4)
-    figure.supylabel(f"Depth under the transducer ({units.length})", fontsize="medium")
+    figure.supylabel(
+        f"Depth under {depth_origin(line.survey.datum)} ({units.length})", fontsize="medium"
+    )
     return figure
 
 
@@ -123,9 +138,8 @@ def _draw_horizons(
     ax: "Axes", horizons: dict[str, np.ndarray], along: np.ndarray, units: Units
 ) -> None:
     x = along[horizons["ping"] - 1]
-    low = units(horizons["depth_q05"])
-    median = units(horizons["depth_q50"])
-    high = units(horizons["depth_q95"])
+    correction = horizons["corrected_depth"] - horizons["depth_q50"]
+    low, median, high = (units(horizons[f"depth_{key}"] + correction) for key in QUANTILES)
     ax.vlines(x, low, high, color=BLUE, alpha=0.3, label="90 %")
     sure = horizons["probability"] > _SURE
     ax.plot(x[sure], median[sure], ".", color=BLUE, markersize=2, label="horizon")

@@ -18,11 +18,14 @@ _MAX_NAMED = 2
 _MAX_SPECTRAL_SD = 1
 
 # What a ping fixes by itself, and what needs a core or the relation.
-_ACOUSTIC = ("impedance", "travel_time", "loss")
+_ACOUSTIC = ("step", "impedance", "travel_time", "loss")
 _DERIVED = ("speed", "density", "thickness")
 
 _BASIS = (
-    "The ping fixes each layer's impedance and travel time, and less well its loss. Speed, "
+    "The ping fixes the step in impedance at each layer's top and its travel time, and less well "
+    "its loss. A slow change within a layer sends no echo, so the mean impedances allow for one, "
+    "and their intervals widen with depth. A core, or gradient = 0 in a model file, takes that "
+    "away. Speed, "
     "density, thickness and depth come from those and from a core or, where the table says so, "
     "from the relation between speed and impedance in Jackson and Richardson (2007), with its "
     "scatter. The class rests on their relation between density and grain size, which is loose. A "
@@ -45,6 +48,12 @@ def answer(ping: PingSummary, line: SeabedLine | None, units: Units) -> list[tup
     lines.append((f"Ping {ping.index + 1}", _ping_answer(ping, units)))
     for index, layer in enumerate(ping.layers):
         lines.append((f"Layer {index}", _layer_answer(layer, units)))
+    if ping.correction or ping.survey.datum.is_given:
+        depth = quantity(ping.posterior.ensemble["water_depth"] + ping.correction)
+        level = line_plots.depth_origin(ping.survey.datum)
+        lines.append(("Floor", f"{interval(depth, units(1), units.length)} under {level}"))
+    if any(ping.survey.prior.gradient[: ping.count - 1]):
+        lines.append(("Impedances", "are layer means, and allow for gradients that no echo shows"))
     lines.append(("Gain", _gain_answer(ping)))
     lines.append(("Sampler", ping.posterior.analysis.diagnostics.line()))
     return lines
@@ -89,7 +98,10 @@ def _gain_answer(ping: PingSummary) -> str:
     median = number(gain["q50"])
     if not gain["sd"]:
         return f"given, {median}"
-    return f"inferred, {median} (90 %: {number(gain['q05'])} to {number(gain['q95'])})"
+    source = (
+        " with the sea surface's multiple" if ping.survey.multiple and not ping.survey.gain else ""
+    )
+    return f"inferred{source}, {median} (90 %: {number(gain['q05'])} to {number(gain['q95'])})"
 
 
 def _likeliest(probabilities: dict[str, float]) -> str:
@@ -103,8 +115,8 @@ def _likeliest(probabilities: dict[str, float]) -> str:
 def _line_section(line: SeabedLine, units: Units) -> Section:
     section = Plot(
         line_plots.section(line, units),
-        "Each ping is inverted by itself. Errors of the gain and of the relations are common to "
-        "all of them.",
+        "Each ping is inverted with the horizons that it shares with its neighbours. Errors of the "
+        "gain, of the pulse and of the relations are common to all of them.",
     )
     profile = Plot(
         line_plots.compressed_profile(line, units),
@@ -154,6 +166,7 @@ def _layer_table(
 def _headings(units: Units) -> dict[str, _LayerHeading]:
     return {
         "impedance": _LayerHeading(ping_plots.IMPEDANCE_LABEL, 1 / ping_plots.MEGA),
+        "step": _LayerHeading("Step at its top (ratio)", 1.0),
         "travel_time": _LayerHeading("Two-way time (ms)", 1e3),
         "loss": _LayerHeading("Two-way loss (dB)", 1.0),
         "speed": _LayerHeading(f"Speed ({units.speed})", units(1)),
@@ -169,7 +182,8 @@ def _fit_section(ping: PingSummary) -> Section:
         f"The echoes are {ping.peak.snr:.0f} dB above what the fit leaves. Steps in impedance "
         f"under {least_step} % would be missed at the sea floor, and larger ones deeper."
     )
-    return Section("The fit", [plot, text])
+    check = ping.posterior.analysis.residuals
+    return Section("The fit", [plot, f"{text} {check.sentence()}" if check else text])
 
 
 def _spectral_section(ping: PingSummary, units: Units) -> Section:
