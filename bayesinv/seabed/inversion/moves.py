@@ -128,7 +128,7 @@ def _new_echoes(matched: "_MatchedFilter", peak: PingPeak) -> Iterator[_EchoFit]
     """The best lone echoes anywhere, and at each horizon of the neighbouring pings."""
     yield from matched.single_echoes()
     horizons = peak.density.prior.horizons
-    for time in peak.times[0] + horizons.time[horizons.sign != 0]:
+    for time in peak.spectrum.floor + horizons.time[horizons.sign != 0]:
         is_near = np.abs(matched.time - time) < peak.spectrum.resolution
         yield from matched.single_echoes(np.flatnonzero(is_near))
 

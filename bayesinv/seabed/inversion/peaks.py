@@ -10,13 +10,15 @@ from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model.coordinates import CAUSALITY, DISTORTION, TIME, layer_rows
 from bayesinv.seabed.model.density import PingDensity, PingEvaluation
 from bayesinv.seabed.model.ping import PingModel
-from bayesinv.seabed.model.ping_prior import CAUSALITY_MEAN, CAUSALITY_SD, KnownPulse
+from bayesinv.seabed.model.ping_prior import KnownPulse
 from bayesinv.seabed.model.seabed import PingSeabed, log_distortion
 
 # An echo is counted if its amplitude is this many standard errors.
 DETECTION_SIGMAS = 3.5
 # This many suffice at a horizon that the neighbouring pings show.
 SHARED_DETECTION_SIGMAS = 2.0
+# The sea floor needs more, since every depth counts from it.
+FLOOR_DETECTION_SIGMAS = 5.0
 
 # The step of the forward differences, in echo coordinates.
 _DIFFERENCE_STEP = 1e-7
@@ -90,7 +92,8 @@ class PingPeak:
     @property
     def causality(self) -> float:
         """The share of its dispersion that the loss brings."""
-        return CAUSALITY_MEAN + CAUSALITY_SD * self.mode[CAUSALITY]
+        mean, sd = self.density.prior.causality
+        return mean + sd * self.mode[CAUSALITY]
 
     @property
     def pulse(self) -> np.ndarray:

@@ -16,15 +16,16 @@ from bayesinv.core.messages import InputError
 from bayesinv.seabed.inversion.moves import floor_echo, moves_from
 from bayesinv.seabed.inversion.peaks import (
     DETECTION_SIGMAS,
+    FLOOR_DETECTION_SIGMAS,
     SHARED_DETECTION_SIGMAS,
     PingPeak,
     climb,
 )
 from bayesinv.seabed.measure.noise import first_noise, fitted_noise, log_likelihood
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
-from bayesinv.seabed.model.coordinates import ECHO, GAIN, SHARED, TIME, layer_rows
+from bayesinv.seabed.model.coordinates import CAUSALITY, ECHO, GAIN, SHARED, TIME, layer_rows
 from bayesinv.seabed.model.density import PingDensity
-from bayesinv.seabed.model.ping_prior import PingPrior
+from bayesinv.seabed.model.ping_prior import PingPrior, Spread
 
 # How far below the highest log evidence a peak still matters: for a ping that is sampled in full,
 # and for each of the many pings of a line.
@@ -54,6 +55,10 @@ _HOPELESS_PULSE = 8.0
 _ECHOES_TO_JUDGE = 3
 # Moves are tried only from peaks that are this close to the highest.
 _WORTH_MOVING_FROM = 2.5
+# A causality of just 1 or 0 is far more probable than any other, if a ping fixes it to this
+# deviation and finds it within so many of them.
+_SETTLED_CAUSALITY = 0.04
+_SETTLED_SIGMAS = 2.0
 
 
 def search(
@@ -87,7 +92,7 @@ def search(
     starts: dict[bool, list[PingPeak]] = {distorted: [] for distorted in pulses}
 
     def explore(spectrum: EchoSpectrum, tolerance: float) -> list[PingPeak]:
-        """Search under each pulse that has `starts`, and leave its best peak there if it matters."""
+        """Search under each pulse in `starts`, and leave its best peak there if it matters."""
         by_pulse: dict[bool, list[PingPeak]] = {}
         rivals: list[PingPeak] = []
         for distorted in sorted(starts, reverse=True):
@@ -113,7 +118,9 @@ def search(
             f"no seabed of {counts[0]} layers or more gives these echoes. Check --gain and the "
             "model"
         )
-    return _with_cores(peaks, prior, tolerance) if prior.has_cores else peaks
+    if prior.has_cores:
+        peaks = _with_cores(peaks, prior, tolerance)
+    return _with_settled_causality(peaks, tolerance)
 
 
 def _highest(peaks: Iterable[PingPeak | None], tolerance: float) -> list[PingPeak]:
@@ -128,6 +135,22 @@ def _better_noise(peak: PingPeak) -> EchoSpectrum | None:
     gain = log_likelihood(shown, peak.residual) - log_likelihood(assumed, peak.residual)
     has_lost_reverberation = shown.mixing is None and assumed.mixing is not None
     return shown if gain > _BETTER_NOISE or has_lost_reverberation else None
+
+
+def _with_settled_causality(peaks: list[PingPeak], tolerance: float) -> list[PingPeak]:
+    """Climb again with the causality fixed, if the ping shows it clearly to be whole or absent."""
+    best = peaks[0]
+    sd = best.density.prior.causality.sd * np.linalg.norm(best.cholesky[CAUSALITY])
+    nearest = float(best.causality > 0.5)
+    if not (0 < sd < _SETTLED_CAUSALITY and abs(best.causality - nearest) < _SETTLED_SIGMAS * sd):
+        return peaks
+    prior = replace(best.density.prior, causality=Spread(np.float64(nearest), np.float64(0)))
+    densities = [PingDensity.of(each.spectrum, prior, each.count, each.distorted) for each in peaks]
+    climbed = [
+        climb(density, each.mode * density.is_free)
+        for density, each in zip(densities, peaks, strict=True)
+    ]
+    return _highest(climbed, tolerance) or peaks
 
 
 def _with_cores(uncored: list[PingPeak], prior: PingPrior, tolerance: float) -> list[PingPeak]:
@@ -258,13 +281,13 @@ class _EchoSearch:
 
         Any number of interfaces could hide in the noise, so those are not counted.
         """
-        is_shared = np.r_[False, self._support(peak.echoes) > 0]
-        least = np.where(is_shared, SHARED_DETECTION_SIGMAS, DETECTION_SIGMAS) * peak.amplitude_sd
+        buried = np.where(self._support(peak.echoes) > 0, SHARED_DETECTION_SIGMAS, DETECTION_SIGMAS)
+        least = np.r_[FLOOR_DETECTION_SIGMAS, buried] * peak.amplitude_sd
         return peak.count <= self._fewest or bool(np.all(np.abs(peak.echoes[:, ECHO]) > least))
 
     def _support(self, echoes: np.ndarray) -> np.ndarray:
         """What the neighbouring pings add to the log prior of each echo under the floor."""
-        time = (echoes[1:, TIME] - echoes[:1, TIME]) / (2 * np.pi * self._spectrum.centre)
+        time = echoes[1:, TIME] / (2 * np.pi * self._spectrum.centre)
         return np.asarray(self._prior.horizons.log_factors(time, echoes[1:, ECHO], self._spectrum))
 
 

@@ -2,7 +2,7 @@
 
 A faint interface passes the test of one ping and fails that of the next, and noise does the
 reverse. So each ping's echoes, faint ones included, are pooled with its neighbours'. Times count
-from the sea floor, which takes out heave.
+from the first clear echo, which takes out heave.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,8 @@ class EchoSightings:
     Attributes
     ----------
     time, score
-        Two-way under the floor, s; and the amplitude over its standard error, with its sign.
+        Two-way after the first clear echo, s; and the amplitude over its standard error, with its
+        sign.
     is_counted
         False for one that was too faint to be an interface.
     """
@@ -51,7 +52,7 @@ class EchoSightings:
     def of(cls, peak: PingPeak) -> "EchoSightings":
         """A peak's echoes, and those in its residual."""
         faint_time, faint_score = faint_echoes(peak)
-        time = np.r_[peak.times[1:], faint_time] - peak.times[0]
+        time = np.r_[peak.times[1:], faint_time] - peak.spectrum.floor
         score = np.r_[(peak.echoes[:, ECHO] / peak.amplitude_sd)[1:], faint_score]
         return cls(time, score, np.arange(len(time)) < peak.count - 1)
 
@@ -61,7 +62,9 @@ class EchoSightings:
         is_near = np.abs(time[:, None] - horizons.time) < resolution
         matches = is_near & (score[:, None] * horizons.sign > 0)
         is_missing = (horizons.sign != 0) & ~matches.any(axis=0)
-        is_alone = (np.abs(score) < _SURE_SCORE) & ~matches.any(axis=1)
+        # A clear echo that is not the floor's has a doubtful floor above it.
+        is_doubtful = (np.abs(score) < _SURE_SCORE) | (time < resolution / 2)
+        is_alone = is_doubtful & ~matches.any(axis=1)
         return bool(is_missing.any() or is_alone.any())
 
 

@@ -15,9 +15,15 @@ from scipy.special import softmax
 
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 
-# The strengths s, and the times τ as shares of the gate under the floor, that are tried.
+# The strengths s that are tried.
 _STRENGTHS = np.geomspace(0.3, 1e4, 30)
-_DECAY_SHARES = np.array([0.1, 0.2, 0.4, 0.8, 2.0])
+# τ is log-normal about this many periods of the band's centre, which a loss of 0.15 dB/m/kHz gives,
+# with this deviation of its log. It is tried at these multiples of that deviation.
+_USUAL_DECAY_PERIODS = 18.0
+_DECAY_SPREAD = 0.7
+_DECAY_SCORES = np.linspace(-2, 3, 8)
+# Scatterers lie this many times as densely as the samples, so that their side lobes are right.
+_OVERSAMPLING = 2
 # The water's variance is tried at these multiples of what fits each of those best.
 _LEVELS = np.geomspace(0.4, 1.3, 7)
 # This share of the samples may hold an echo that is not fitted, with this many times the variance.
@@ -59,7 +65,7 @@ def first_noise(spectrum: EchoSpectrum) -> EchoSpectrum:
     in_gate = spectrum.gate > 0
     is_noise = in_gate
     for _ in range(_MASKING_ROUNDS):
-        reverberation, water = _fit_reverberation(spectrum, power, is_noise, spectrum.floor)
+        reverberation, water = _fit_reverberation(spectrum, power, is_noise)
         variance = water * (1 + (reverberation.profile(spectrum.time) if reverberation else 0))
         is_echo = power > _ECHO_POWER * variance
         is_echo[np.abs(spectrum.time - spectrum.floor).argmin()] = True
@@ -85,7 +91,7 @@ def fitted_noise(
         < _FITTED_REACH * spectrum.resolution
     )
     is_noise = (spectrum.gate > 0) & ~is_fitted
-    reverberation, _ = _fit_reverberation(plain, power, is_noise, echo_times[0])
+    reverberation, _ = _fit_reverberation(plain, power, is_noise)
     fitted = _with_reverberation(plain, reverberation, pulse)
 
     trend = _colour(fitted, residual)
@@ -109,15 +115,15 @@ def _power(spectrum: EchoSpectrum, values: np.ndarray) -> np.ndarray:
 
 
 def _fit_reverberation(
-    spectrum: EchoSpectrum, power: np.ndarray, is_noise: np.ndarray, floor: float
+    spectrum: EchoSpectrum, power: np.ndarray, is_noise: np.ndarray
 ) -> tuple[Reverberation | None, float]:
     """The reverberation in some samples, or None; and the water's variance with it.
 
     Few samples fix the strength and the decay only loosely, so their logs are averaged over the
     likelihood.
     """
-    time, power = spectrum.time[is_noise], power[is_noise]
-    decays = _DECAY_SHARES * max(spectrum.span - floor, spectrum.resolution)
+    time, power, floor = spectrum.time[is_noise], power[is_noise], spectrum.floor
+    decays = _USUAL_DECAY_PERIODS / spectrum.centre * np.exp(_DECAY_SPREAD * _DECAY_SCORES)
     shapes = [Reverberation(1.0, decay, floor).profile(time) for decay in decays]
     relative = 1 + np.r_[0, _STRENGTHS][:, None, None] * shapes
     # Shape (level, strength, decay), and then sample.
@@ -127,7 +133,7 @@ def _fit_reverberation(
     missed = np.log(_MISSED_SHARE / _MISSED_POWER) - ratio / _MISSED_POWER
     log_likelihoods = np.sum(np.logaddexp(-ratio, missed) - np.log(variance), axis=3)
 
-    without, with_any = log_likelihoods[:, 0, 0], log_likelihoods[:, 1:]
+    without, with_any = log_likelihoods[:, 0, 0], log_likelihoods[:, 1:] - _DECAY_SCORES**2 / 2
     if with_any.max() < without.max() + _MIN_LOG_LIKELIHOOD_GAIN:
         return None, float(water[without.argmax(), 0, 0])
     weights = softmax(with_any)
@@ -146,11 +152,14 @@ def _with_reverberation(
         return spectrum
     count = int(spectrum.samples)
     time = spectrum.time[:count]
-    echoes = spectrum.whitened(pulse * np.exp(2j * np.pi * np.outer(time, spectrum.frequency)))
-    echoes = echoes[:, :count].T
+    dense = np.arange(_OVERSAMPLING * count) * time[1] / _OVERSAMPLING
+    scatterers = spectrum.whitened(pulse * np.exp(2j * np.pi * np.outer(dense, spectrum.frequency)))
+    scatterers = scatterers[:, :count].T
+    echoes = scatterers[:, ::_OVERSAMPLING]
     # Through the matched filter, the water's noise and the reverberation gain unlike amounts.
     matched = np.mean(pulse**2) / np.sum(spectrum.weight**2 * pulse**4)
-    covariance = np.eye(count) + matched * echoes * reverberation.profile(time) @ echoes.conj().T
+    strengths = matched * reverberation.profile(dense) / _OVERSAMPLING
+    covariance = np.eye(count) + scatterers * strengths @ scatterers.conj().T
     variances, directions = np.linalg.eigh(covariance)
     root = directions / np.sqrt(variances) @ directions.conj().T
 

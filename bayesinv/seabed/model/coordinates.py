@@ -22,8 +22,6 @@ from bayesinv.seabed.forward.transducer import DISTORTION_TERMS
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.ping_prior import (
-    CAUSALITY_MEAN,
-    CAUSALITY_SD,
     HALF_LOG_TWO_PI,
     INDEX_CENTRE,
     INDEX_SD,
@@ -142,7 +140,7 @@ def free_coordinates(prior: PingPrior, count: int, distorted: bool) -> np.ndarra
     is_free[GAIN] = prior.gain.sd > 0
     is_free[EXPONENT] = np.ptp(prior.exponent) > 0
     is_free[CONTRAST] = count > 1
-    is_free[CAUSALITY] = count > 1
+    is_free[CAUSALITY] = count > 1 and prior.causality.sd > 0
     is_free[DISTORTION] = distorted
     layer_rows(is_free)[:count, :GRADIENT] = True
     layer_rows(is_free)[: count - 1, GRADIENT] = prior.gradient[: count - 1] > 0
@@ -184,14 +182,14 @@ def unfold(
         density=jnp.r_[prior.water_density, layers.impedance / layers.speed],
         attenuation=jnp.r_[0, jnp.exp(rows[:, LOSS] + log_law)],
         exponent=exponent,
-        causality=CAUSALITY_MEAN + CAUSALITY_SD * x[CAUSALITY],
+        causality=prior.causality.mean + prior.causality.sd * x[CAUSALITY],
         speed_frequency=spectrum.centre,
     )
     seabed = PingSeabed(column, changes, gain, time[0], mirror, x[CONTRAST], distortion)
 
     remainder = layers.prior.remainder.sum() + _log_prior_of_times(time[0], delay, count, spectrum)
     is_buried = (number > 0) & (number < count)
-    of_neighbours = prior.horizons.log_factors(time - time[0], is_buried * rows[:, ECHO], spectrum)
+    of_neighbours = prior.horizons.log_factors(time, is_buried * rows[:, ECHO], spectrum)
     remainder += jnp.sum(of_neighbours, where=is_buried)
     remainder -= (is_free[:SHARED].sum() + has_gradient.sum()) * HALF_LOG_TWO_PI
     density = SplitLogDensity(

@@ -24,7 +24,6 @@ from bayesinv.seabed.model.coordinates import (
 )
 from bayesinv.seabed.model.density import PingDensity
 from bayesinv.seabed.model.ping_prior import (
-    CAUSALITY_SD,
     HALF_LOG_TWO_PI,
     MIN_DELAY,
     NOISE_SHAPE,
@@ -123,8 +122,9 @@ class PeakCoordinates:
             log_determinant += jnp.log(high - low) - x[EXPONENT] ** 2 / 2 - HALF_LOG_TWO_PI
         if self.structure.count > 1:
             latents["contrast"] = seabed.contrast
+        if self.structure.infers_causality:
             latents["causality"] = jnp.asarray(seabed.column.causality)
-            log_determinant += np.log(CAUSALITY_SD)
+            log_determinant += jnp.log(prior.causality.sd)
         if self.structure.distorted:
             latents["distortion"] = seabed.distortion
             log_determinant += jnp.log(jnp.diag(prior.pulse.cholesky)).sum()

@@ -22,8 +22,6 @@ from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.density import PingDensity
 from bayesinv.seabed.model.peak_coordinates import PeakCoordinates
 from bayesinv.seabed.model.ping_prior import (
-    CAUSALITY_MEAN,
-    CAUSALITY_SD,
     INDEX_CENTRE,
     INDEX_SD,
     INDEX_TAILS,
@@ -64,7 +62,7 @@ class PingModel:
     `gain`, `exponent`  the pulse's amplitude at 1 m, and n of the loss k·fⁿ; unless given
     `distortion`        how the pulse differs from the stated one, if it may
     `contrast`          how unlike neighbouring layers are, if there are several
-    `causality`         the share of its dispersion that the loss brings, if there are several
+    `causality`         the share of its dispersion that the loss brings, unless that is settled
     `time_shares`       the shares of the gate above the floor, in each layer, and below the last
     `log_index`         ln of each impedance by the steps alone, over the water's speed × 1000 kg/m³
     `gradient_z`        a standard normal for each layer whose impedance may change within it
@@ -193,7 +191,9 @@ class PingModel:
         chain = HeavyTailedChain(centre, INDEX_SD, INDEX_TAILS, chain_angle(contrast))
         log_index = _sample("log_index", chain)
         if self.structure.has_neighbours:
-            factors = prior.horizons.log_factors(jnp.cumsum(delay), jnp.diff(log_index), spectrum)
+            factors = prior.horizons.log_factors(
+                floor + jnp.cumsum(delay), jnp.diff(log_index), spectrum
+            )
             restrict_prior("neighbours", factors.sum())
         changes = self._changes(delay)
         drift = jnp.exp(drift_of(changes))
@@ -240,10 +240,12 @@ class PingModel:
             exponent = _fix("exponent", low)
         if structure.count > 1:
             contrast = _sample("contrast", dist.Normal())
-            causality = _sample("causality", dist.Normal(CAUSALITY_MEAN, CAUSALITY_SD))
         else:
             contrast = _fix("contrast", 0.0)
-            causality = _fix("causality", CAUSALITY_MEAN)
+        if structure.infers_causality:
+            causality = _sample("causality", dist.Normal(*prior.causality))
+        else:
+            causality = _fix("causality", prior.causality.mean)
         if structure.distorted:
             pulse = dist.MultivariateNormal(prior.pulse.mean, scale_tril=prior.pulse.cholesky)
             distortion = _sample("distortion", pulse)

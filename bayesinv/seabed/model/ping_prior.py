@@ -49,8 +49,7 @@ INDEX_TAILS = 0.5
 SPEED_TAILS = 0.6
 # The mean and the standard deviation of the causality. A loss by absorption has 1. One that is only
 # apparent, as by scattering out of the beam, may have less.
-CAUSALITY_MEAN = 0.7
-CAUSALITY_SD = 0.5
+_CAUSALITY = (0.7, 0.5)
 # The least relative error of a core's value that checks the ping, and of a given attenuation.
 MIN_CORE_ERROR = 0.003
 # The shape of the inverse-gamma prior on the noise's variance, whose scale is the spectrum's
@@ -84,6 +83,13 @@ class LogSpread(NamedTuple):
     sd: Any
 
 
+class Spread(NamedTuple):
+    """The mean and standard deviation of a Gaussian. A deviation of 0 fixes the value."""
+
+    mean: Any
+    sd: Any
+
+
 class KnownPulse(NamedTuple):
     """A Gaussian over the distortion: its mean, and its covariance's lower Cholesky factor."""
 
@@ -106,7 +112,8 @@ class SharedHorizons(NamedTuple):
     Attributes
     ----------
     time, sign
-        Two-way under the sea floor, s; and that of the step in impedance. A sign of 0 is padding.
+        Two-way after the first clear echo, s; and that of the step in impedance. A sign of 0 is
+        padding.
     others
         The factor on the prior of an interface elsewhere; 1 for a ping without neighbours.
     """
@@ -128,11 +135,12 @@ class SharedHorizons(NamedTuple):
         return cls(np.zeros(MAX_LAYERS), np.zeros(MAX_LAYERS), np.float64(1))
 
     def log_factors(self, time: Numbers, step: Numbers, spectrum: EchoSpectrum) -> Numbers:
-        """On the prior of interfaces at these times under the floor, s, with these steps.
+        """On the prior of interfaces at these times after the gate's start, s, with these steps.
 
         Each horizon favours only the nearest interface whose step has its sign.
         """
         xp = jnp if isinstance(time, Array) else np
+        time = time - spectrum.floor
         sd = _HORIZON_SD * spectrum.resolution
         density = xp.exp(-(((time[:, None] - self.time) / sd) ** 2) / 2 - HALF_LOG_TWO_PI) / sd
         density = density * (step[:, None] * self.sign > 0)
@@ -161,6 +169,8 @@ class PingPrior:
         k in dB/m at 1 kHz, for each layer.
     gradient
         As in `SeabedPrior`.
+    causality
+        The share of its dispersion that the loss brings.
     pulse, horizons
         What other pings of the line have shown.
     """
@@ -172,6 +182,7 @@ class PingPrior:
     core: LogSpread
     attenuation: LogSpread
     gradient: Any
+    causality: Spread
     pulse: KnownPulse
     horizons: SharedHorizons
 
@@ -200,6 +211,7 @@ class PingPrior:
             core=LogSpread(mean[:, :-1], sd[:, :-1]),
             attenuation=LogSpread(mean[:, -1], sd[:, -1]),
             gradient=np.array(prior.gradient),
+            causality=Spread(*np.array(_CAUSALITY)),
             pulse=KnownPulse.unknown(),
             horizons=SharedHorizons.none(),
         )

@@ -8,7 +8,7 @@ import numpy as np
 from bayesinv.inference.description import Description
 from bayesinv.inference.target import Values
 from bayesinv.seabed.forward.transducer import DISTORTION_TERMS
-from bayesinv.seabed.model.coordinates import EXPONENT, GAIN, GRADIENT, layer_rows
+from bayesinv.seabed.model.coordinates import CAUSALITY, EXPONENT, GAIN, GRADIENT, layer_rows
 from bayesinv.seabed.model.density import PingDensity
 from bayesinv.seabed.model.ping_prior import first_given
 from bayesinv.seabed.model.seabed import FINITE_LAYER_SITES, LAYER_SITES
@@ -44,8 +44,8 @@ class PingStructure:
         The number of sediment layers, the lowest included.
     samples
         The number of complex samples in the gate.
-    infers_gain, infers_exponent, distorted
-        Whether the gain, the exponent of the loss and the pulse's distortion are latent.
+    infers_gain, infers_exponent, infers_causality, distorted
+        Whether the gain, the loss's exponent and causality, and the pulse's distortion are latent.
     core_keys
         For each layer and each of `CORE_KEYS`, whether a core gives it.
     fixed_speed
@@ -60,6 +60,7 @@ class PingStructure:
     samples: int
     infers_gain: bool
     infers_exponent: bool
+    infers_causality: bool
     distorted: bool
     core_keys: tuple[tuple[bool, ...], ...]
     fixed_speed: tuple[bool, ...]
@@ -78,6 +79,7 @@ class PingStructure:
             samples=int(density.spectrum.samples),
             infers_gain=bool(density.is_free[GAIN]),
             infers_exponent=bool(density.is_free[EXPONENT]),
+            infers_causality=bool(density.is_free[CAUSALITY]),
             distorted=density.distorted,
             core_keys=tuple(map(tuple, is_given.tolist())),
             fixed_speed=tuple(fixes_speed.any(axis=1).tolist()),
@@ -132,7 +134,9 @@ class PingStructure:
         if self.infers_exponent:
             names.append("exponent")
         if self.count > 1:
-            names += ["contrast", "causality"]
+            names.append("contrast")
+        if self.infers_causality:
+            names.append("causality")
         if self.distorted:
             names += [f"distortion[{term}]" for term in range(DISTORTION_TERMS)]
         return names

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_ndtr
 
 from bayesinv.core.messages import Progress
 from bayesinv.inference.analysis import Analysis, analyse
+from bayesinv.inference.posterior import NEGLIGIBLE
 from bayesinv.inference.residuals import ResidualCheck
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.sounding.forward.reduced import ReducedModel
@@ -89,11 +90,27 @@ class BodySearch:
         return float(np.median(self.analysis.draws["scatter"]))
 
     @property
+    def accepted_scatter(self) -> float:
+        """The greatest scatter at which the stations count as explained."""
+        half = self.no_body.scatter / 2
+        return float(np.clip(half, _ALWAYS_ACCEPTED_SCATTER, _MAX_ACCEPTED_SCATTER))
+
+    @property
     def log_bayes_factor(self) -> float:
-        """The natural log of the evidence for one body over that for none."""
+        """The natural log of the evidence for a body that explains the stations, over none.
+
+        Of two wrong models one can still win clearly, so only the part of the body's posterior that
+        leaves an accepted scatter counts.
+        """
+        log_scatter = np.log(self.analysis.pooled["scatter"])
+        limit = np.log(self.accepted_scatter)
+        accepted = np.mean(log_scatter <= limit)
+        in_tail = log_ndtr((limit - log_scatter.mean()) / log_scatter.std())
+        log_accepted = np.log(accepted) if accepted > NEGLIGIBLE else in_tail
         # The kinds that were not sampled add nothing to the mean evidence.
         sampled_share = len(self.analysis.probabilities) / len(self.kinds)
-        return float(self.analysis.log_evidence + np.log(sampled_share) - self.no_body.log_evidence)
+        log_evidence = self.analysis.log_evidence + np.log(sampled_share) + log_accepted
+        return float(log_evidence - self.no_body.log_evidence)
 
     @property
     def probability(self) -> float:
@@ -124,9 +141,7 @@ class BodySearch:
     @property
     def fits(self) -> bool:
         """Whether what is reported, a body or none, explains the stations."""
-        half = self.no_body.scatter / 2
-        accepted = np.clip(half, _ALWAYS_ACCEPTED_SCATTER, _MAX_ACCEPTED_SCATTER)
-        return bool(self.left_scatter <= accepted) and self.residuals.passes
+        return self.left_scatter <= self.accepted_scatter and self.residuals.passes
 
     @property
     def from_left(self) -> np.ndarray:
