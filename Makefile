@@ -29,7 +29,7 @@ bench: .venv/installed-bench
 	for name in solver gradients wavefield sampler commands noise; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 validate: .venv/installed-bench
-	for name in mode_count reading picks calibration sites field arrays section survey location seabed tunnel sounding; do \
+	for name in mode_count reading picks calibration sites field arrays section survey location seabed tunnel sounding independent; do \
 		$(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/pip:

@@ -158,6 +158,14 @@ def test_a_line_is_corrected_for_heave_draft_and_tide():
     assert np.median(np.abs(horizons["corrected_depth"][floor] - expected)) < 0.01
 
 
+def test_too_few_layers_fail_the_check_of_residuals():
+    pings = seabed.simulate(TRUTH, CHIRP, snr=35)
+    fewer = seabed.Prior(layers=1)
+    result = seabed.invert(pings, gain=1, model=fewer, method="laplace")
+    assert not result.summary["residuals"]["passes"]
+    assert "poor-fit" in [notice.code for notice in result.warnings]
+
+
 def test_a_horizon_needs_the_neighbours():
     def ping(*echoes):
         time, score = np.transpose(echoes)

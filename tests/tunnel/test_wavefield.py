@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+import warnings
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -133,7 +135,28 @@ def test_independent_records(case, shared, tmp_path):
     assert summary.is_damaged == truth["damage"]
     assert summary.estimates["depth"]["q50"] == pytest.approx(depth, rel=0.2)
     assert_holds(summary, {"depth": depth, "vs_intact": 2000, "vs_mean": truth["vs_mean"]})
-    assert 1 / (2 * summary.matched.damping) == pytest.approx(truth["q"], rel=0.15)
+    damping = summary.matched.damping_quantity()
+    assert abs(damping["mean"] - 1 / (2 * truth["q"])) < 2 * damping["sd"] < 0.3 * damping["mean"]
+
+
+def test_an_echo_from_the_face_is_named():
+    receivers = 6 + 0.25 * np.arange(81)
+    direct = tunnel.simulate(ZONE, RADIUS, receivers, noise=0.02)
+    echo = tunnel.simulate(ZONE, RADIUS, receivers, source=32.0)
+    both = replace(direct, traces=direct.traces + 0.5 * echo.traces)
+    result = tunnel.invert(both, radius=RADIUS, damage="sharp", blow="ring", method="laplace")
+    assert "unexplained-waves" in [notice.code for notice in result.warnings]
+
+
+def test_an_undamaged_tunnel_has_a_clean_report(tmp_path):
+    rock = Ground([], [1700], [2800], 2500)
+    record = tunnel.simulate(rock, RADIUS, 6 + 0.25 * np.arange(81), noise=0.05)
+    result = tunnel.invert(record, radius=RADIUS, damage="sharp", blow="ring", method="laplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        result.save(tmp_path)
+    assert "none found" in result.answer()
+    assert "unexplained-waves" not in [notice.code for notice in result.warnings]
 
 
 def test_unknown_kinds_are_refused():

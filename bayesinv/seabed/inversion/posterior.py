@@ -34,8 +34,10 @@ _IMPORTANCE_ROUNDS = 2
 _MIN_SAMPLED_PROBABILITY = 0.25
 # The most peaks that are sampled.
 _MAX_SAMPLED = 2
-# The share of its usual budget that the sampler gets, since it starts at the peak.
-_BUDGET_SHARE = 0.06
+# The share of its usual budget that the sampler gets, since it starts at the peak. Beyond the
+# second number of unknowns, it grows as their square.
+_BUDGET_SHARE = 0.03
+_USUAL_UNKNOWNS = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,8 @@ def sample_ping(
     # The peaks of that count come first, and the more probable before the less.
     main, *rivals = np.lexsort((-probability, counts != best_count)).tolist()
     probable = [rival for rival in rivals if probability[rival] > _MIN_SAMPLED_PROBABILITY]
-    brief = settings.with_budget(_BUDGET_SHARE)
+    unknowns = draws[main].peak.density.is_free.sum()
+    brief = settings.with_budget(_BUDGET_SHARE * max(unknowns / _USUAL_UNKNOWNS, 1) ** 2)
     sampled = {}
     for index in [main, *probable][:_MAX_SAMPLED]:
         sampled[index] = compare_models([draws[index].peak.model()], brief, progress)

@@ -30,9 +30,7 @@ _SLOWER_THAN_RIDGES = 0.9
 _RING_MARGIN = 10.0
 # Undamaged rock is tried as the reference unless it misses the ridges by this much more in χ²/2.
 _PLAINLY_DAMAGED = 25.0
-# The finite elements' own error in the damping ratio.
-_LEAST_DAMPING_ERROR = 1e-4
-# Its summary is taken over this many of its quantiles.
+# The damping's summary is taken over this many of its quantiles.
 _DAMPING_QUANTILES = 1000
 
 
@@ -105,11 +103,10 @@ class WindowProblem:
         velocities = combine([matched_velocities(fit, reference, *curves) for fit in fits])
         if velocities.measured.sum() < MIN_FREQUENCIES:
             velocities = self.ridges
-        damping_sd = DAMPING_SPREAD * np.sqrt(reference.covariance[-1, -1])
         return MatchedWindow(
             velocities=velocities,
             damping=damping_of(latents[-1] + reference.last_step[-1]),
-            damping_sd=float(np.hypot(damping_sd, _LEAST_DAMPING_ERROR)),
+            damping_sd=float(DAMPING_SPREAD * np.sqrt(reference.covariance[-1, -1])),
             unexplained=float(np.median(reference.fit.unexplained_shares()[velocities.measured])),
         )
 

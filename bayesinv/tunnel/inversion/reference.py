@@ -33,7 +33,10 @@ from bayesinv.tunnel.model.prior import RockPrior
 # The damping ratio is normal about this, which is a Q of 50, with this deviation, and is positive.
 _USUAL_DAMPING = 0.01
 DAMPING_SPREAD = 0.02
+# The least is also the finite elements' own error in it.
 _LEAST_DAMPING = 1e-4
+# The modes' free amplitudes fit some of the noise, which can make the damping high by this share.
+_DAMPING_BIAS = 0.1
 # The reference may miss each frequency's velocities by this share. Without that the best rocks
 # lie along a thin, curved valley, which a descent cannot follow in a few steps.
 _SEARCH_VELOCITY_ERROR = 0.002
@@ -86,7 +89,10 @@ class ReferenceRock(Expansion):
     def covariance(self) -> np.ndarray:
         """Of the latents. A geophone errs alike in every band, which only the `pulls` show."""
         inverse = np.linalg.inv(self.curvature)
-        return inverse + inverse @ self.pulls.T @ self.pulls @ inverse
+        covariance = inverse + inverse @ self.pulls.T @ self.pulls @ inverse
+        bias = np.hypot(_DAMPING_BIAS * damping_of(self.latents[-1]), _LEAST_DAMPING)
+        covariance[-1, -1] += (bias / DAMPING_SPREAD) ** 2
+        return covariance
 
     @property
     def log_evidence(self) -> float:
