@@ -22,8 +22,7 @@ from bayesinv.inference.parameters import (
 )
 from bayesinv.inference.pooling import Pooling, take_rows
 from bayesinv.inference.posterior import ModelComparison
-from bayesinv.inference.predictive import draw_prior_values, predict
-from bayesinv.inference.residuals import ResidualCheck
+from bayesinv.inference.predictive import ResidualCheck, draw_prior_values, predict
 from bayesinv.inference.samplers.run import compare_models
 from bayesinv.inference.settings import SamplerSettings, Stream, random_stream
 from bayesinv.inference.sites import Model

@@ -5,7 +5,7 @@ The folders follow the way from records to the answer:
 - `forward`: the guided modes and the whole wavefield of a layered rock, and simulated records.
 - `measure`: windows along the wall, their strongest wave, and the fit of a wavefield to them.
 - `model`: the prior, the errors, and the NumPyro model of one window.
-- `inversion`: each window's reference rock, velocities and posterior, and `invert`, the command's twin.
+- `inversion`: each window's reference rock and posterior, and `invert`, the command's twin.
 - `report`: the answer in words, and the plots.
 """
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from bayesinv.inference.residuals import ResidualCheck, StandardResiduals
+from bayesinv.inference.predictive import ResidualCheck, StandardResiduals
 
 POINTS = 120
 

@@ -25,7 +25,7 @@ from bayesinv.seabed.measure.noise import first_noise, fitted_noise, log_likelih
 from bayesinv.seabed.measure.spectrum import EchoSpectrum
 from bayesinv.seabed.model.coordinates import CAUSALITY, ECHO, GAIN, SHARED, TIME, layer_rows
 from bayesinv.seabed.model.density import PingDensity
-from bayesinv.seabed.model.ping_prior import PingPrior, Spread
+from bayesinv.seabed.model.ping_prior import NormalSpread, PingPrior
 
 # How far below the highest log evidence a peak still matters: for a ping that is sampled in full,
 # and for each of the many pings of a line.
@@ -144,7 +144,7 @@ def _with_settled_causality(peaks: list[PingPeak], tolerance: float) -> list[Pin
     nearest = float(best.causality > 0.5)
     if not (0 < sd < _SETTLED_CAUSALITY and abs(best.causality - nearest) < _SETTLED_SIGMAS * sd):
         return peaks
-    prior = replace(best.density.prior, causality=Spread(np.float64(nearest), np.float64(0)))
+    prior = replace(best.density.prior, causality=NormalSpread(np.float64(nearest), np.float64(0)))
     densities = [PingDensity.of(each.spectrum, prior, each.count, each.distorted) for each in peaks]
     climbed = [
         climb(density, each.mode * density.is_free)

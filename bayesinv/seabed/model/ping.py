@@ -13,7 +13,7 @@ from numpyro import handlers
 
 from bayesinv.core.kernels.stored import stored_jit
 from bayesinv.inference.description import Description
-from bayesinv.inference.residuals import StandardResiduals
+from bayesinv.inference.predictive import StandardResiduals
 from bayesinv.inference.sites import offer_coordinates, restrict_prior, trace_of
 from bayesinv.inference.target import Values
 from bayesinv.seabed.forward.reflection import Numbers, SeabedColumn

@@ -83,7 +83,7 @@ class LogSpread(NamedTuple):
     sd: Any
 
 
-class Spread(NamedTuple):
+class NormalSpread(NamedTuple):
     """The mean and standard deviation of a Gaussian. A deviation of 0 fixes the value."""
 
     mean: Any
@@ -182,7 +182,7 @@ class PingPrior:
     core: LogSpread
     attenuation: LogSpread
     gradient: Any
-    causality: Spread
+    causality: NormalSpread
     pulse: KnownPulse
     horizons: SharedHorizons
 
@@ -211,7 +211,7 @@ class PingPrior:
             core=LogSpread(mean[:, :-1], sd[:, :-1]),
             attenuation=LogSpread(mean[:, -1], sd[:, -1]),
             gradient=np.array(prior.gradient),
-            causality=Spread(*np.array(_CAUSALITY)),
+            causality=NormalSpread(*np.array(_CAUSALITY)),
             pulse=KnownPulse.unknown(),
             horizons=SharedHorizons.none(),
         )

@@ -13,7 +13,7 @@ from scipy.special import expit, log_ndtr
 from bayesinv.core.messages import Progress
 from bayesinv.inference.analysis import Analysis, analyse
 from bayesinv.inference.posterior import NEGLIGIBLE
-from bayesinv.inference.residuals import ResidualCheck
+from bayesinv.inference.predictive import ResidualCheck
 from bayesinv.inference.settings import SamplerSettings
 from bayesinv.sounding.forward.reduced import ReducedModel
 from bayesinv.sounding.forward.tables import BuriedTable, ContactTable

@@ -11,7 +11,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from bayesinv.inference.description import Description
-from bayesinv.inference.residuals import StandardResiduals
+from bayesinv.inference.predictive import StandardResiduals
 from bayesinv.inference.target import Values
 from bayesinv.sounding.forward.reduced import ReducedModel, mixed
 from bayesinv.sounding.forward.solver import Body

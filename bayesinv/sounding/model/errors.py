@@ -24,8 +24,7 @@ from numpyro.distributions import Distribution, Normal, constraints
 from scipy.linalg import eigh, solve_triangular
 
 import bayesinv.core.jax_setup  # noqa: F401
-from bayesinv.inference.predictive import gaussian_given_others
-from bayesinv.inference.residuals import StandardResiduals
+from bayesinv.inference.predictive import StandardResiduals, gaussian_given_others
 from bayesinv.processing.noise.spectra import BAND_SD
 
 # The bounds of the scatter's log-uniform prior: from far below any error of measurement, to

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayesinv.core.keys import Range
-from bayesinv.inference.residuals import ResidualCheck
+from bayesinv.inference.predictive import ResidualCheck
 from bayesinv.sounding.forward.reduced import mixed
 from bayesinv.sounding.model.errors import SCATTER_BOUNDS, SCATTER_EXPONENTS, IntensityErrors
 

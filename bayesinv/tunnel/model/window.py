@@ -13,7 +13,7 @@ from jax.scipy.special import ndtr
 
 from bayesinv.core.ground import Ground, poisson_from_vp
 from bayesinv.inference.description import Description
-from bayesinv.inference.residuals import StandardResiduals
+from bayesinv.inference.predictive import StandardResiduals
 from bayesinv.inference.target import Values
 from bayesinv.tunnel.forward.modes import KINDS, solve_mode, with_forward_jacobian
 from bayesinv.tunnel.measure.velocities import FREQUENCIES, WallVelocities
