@@ -22,7 +22,6 @@ from bayesinv.sounding.forward.elements import HostRock
 from bayesinv.tasks.run import Workers
 
 ROCK = HostRock.of(0.25)
-INERTIA = (2 * np.pi) ** 2 * ROCK.speed_ratio_squared
 # These stand in for an infinite depth and an infinite width.
 DEEPEST = 3.0
 WIDEST = 25.0
@@ -87,7 +86,7 @@ def modes(parts, is_host):
     along = np.kron(np.diag([ROCK.lame + 2, 1]), value_value)
     across = np.kron([[0, ROCK.lame], [1, 0]], value_slope)
     down = np.kron(np.diag([1, ROCK.lame + 2]), slope_slope)
-    down -= INERTIA * (1 - 1j * DAMPING) * np.kron(np.eye(2), mass)
+    down -= ROCK.inertia * (1 - 1j * DAMPING) * np.kron(np.eye(2), mass)
     lower = -np.linalg.solve(along, np.hstack([down, 1j * (across - across.T)]))
     k, vectors = np.linalg.eig(np.vstack([np.eye(2 * size, 4 * size, 2 * size), lower]))
     rightwards = np.argsort(k.imag - 0.01 * k.real * (np.abs(k.real) > 3))[: 2 * size]

@@ -9,7 +9,7 @@ there may be. Its length does not depend on the number of layers in use, so that
 function serves every count. Coordinates that are not in use are 0.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -57,6 +57,8 @@ TIME = 2  # the time of its top after the gate's start, in rad of the band's cen
 ECHO = 3  # the amplitude of that interface's echo, in the spectrum's scale
 GRADIENT = 4  # a standard normal: the change of its impedance from its top to its base
 PER_LAYER = 5
+
+_Point = TypeVar("_Point", np.ndarray, Array)
 
 # s. It stands in for the half-space's two-way time of zero, which has no logarithm.
 _TINY_DELAY = 1e-12
@@ -129,7 +131,7 @@ class _LayerOutput(NamedTuple):
     log_speed_derivative: Array
 
 
-def layer_rows(x: np.ndarray) -> np.ndarray:
+def layer_rows(x: _Point) -> _Point:
     """The layers' coordinates of a point, with a row for each layer."""
     return x[SHARED:].reshape(-1, PER_LAYER)
 
@@ -157,14 +159,14 @@ def unfold(
     log_law = log_law_factor(exponent, spectrum.centre)
     angle = chain_angle(x[CONTRAST])
 
-    rows = x[SHARED:].reshape(-1, PER_LAYER)
+    rows = layer_rows(x)
     number = jnp.arange(len(rows))
     time = rows[:, TIME] / (2 * np.pi * spectrum.centre)
     delay = jnp.where(number < count - 1, jnp.roll(time, -1) - time, 0)
     distortion = is_free[DISTORTION] * prior.pulse.at(x[DISTORTION])
     water_path = prior.water_speed * floor_time(time[0], distortion, spectrum)
     mirror = mirror_amplitude(gain, water_path, distortion, spectrum)
-    has_gradient = is_free[SHARED:].reshape(rows.shape)[:, GRADIENT]
+    has_gradient = layer_rows(is_free)[:, GRADIENT]
     gradient_normals = has_gradient * rows[:, GRADIENT]
     changes = changes_within(gradient_normals, delay, prior)
 

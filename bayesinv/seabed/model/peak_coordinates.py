@@ -15,8 +15,6 @@ from bayesinv.seabed.model import sediments
 from bayesinv.seabed.model.coordinates import (
     EXPONENT,
     GRADIENT,
-    PER_LAYER,
-    SHARED,
     SPEED,
     TIME,
     UnfoldedPoint,
@@ -129,15 +127,14 @@ class PeakCoordinates:
             latents["distortion"] = seabed.distortion
             log_determinant += jnp.log(jnp.diag(prior.pulse.cholesky)).sum()
         if self.structure.graded:
-            rows = x[SHARED:].reshape(-1, PER_LAYER)
-            latents["gradient_z"] = rows[np.array(self.structure.graded), GRADIENT]
+            latents["gradient_z"] = layer_rows(x)[np.array(self.structure.graded), GRADIENT]
         return latents, log_determinant
 
     def _time_latents(self, x: Array) -> _Latents:
         spectrum = self.density.spectrum
         count = self.structure.count
         omega = 2 * np.pi * spectrum.centre
-        time = x[SHARED:].reshape(-1, PER_LAYER)[:count, TIME] / omega
+        time = layer_rows(x)[:count, TIME] / omega
         spare = spare_time(spectrum, count)
         extra_delay = jnp.diff(time) - MIN_DELAY * spectrum.resolution
         shares = jnp.r_[time[0], extra_delay, spectrum.span - time[-1]] / spare

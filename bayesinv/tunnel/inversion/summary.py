@@ -110,10 +110,9 @@ class TunnelSummary:
                 best = [fits[functional][name] for fits in self.best_fits]
                 columns[f"{name}_by_{functional}"] = best
         columns["fading"] = [window.fading for window in self.windows]
+        dampings = [window.matched.damping_quantity() for window in self.windows]
         for key in ("q05", "q50", "q95"):
-            columns[f"damping_{key}"] = [
-                window.matched.damping_quantity()[key] for window in self.windows
-            ]
+            columns[f"damping_{key}"] = [damping[key] for damping in dampings]
         columns["unexplained"] = [window.matched.unexplained for window in self.windows]
         return {heading: np.array(values, float) for heading, values in columns.items()}
 
