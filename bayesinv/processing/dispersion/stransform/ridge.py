@@ -55,8 +55,6 @@ class LocalRidge(NamedTuple):
         Of the group, s/m.
     arrival
         The time of the envelope's peak at the middle of the traces, s.
-    change
-        Of the wavenumber from the first half of the traces to the second, rad/m.
     roughness
         Shape (2, term). Each term is one sample of the error in the wavenumber (first row) and in
         the slowness (second row), taken from the scatter of the phases and of the times. A row's
@@ -66,7 +64,6 @@ class LocalRidge(NamedTuple):
     wavenumber: float
     slowness: float
     arrival: float
-    change: float
     roughness: np.ndarray
 
 
@@ -241,8 +238,6 @@ def follow(
         wavenumber=float(wavenumber),
         slowness=float(slowness),
         arrival=float(arrival),
-        # The mean slope of the Legendre polynomial P₂ rises by 3 from one half to the other.
-        change=float(-3 * cubic[2] / fit.half_length),
         roughness=fit.roughness(phases, times),
     )
 
