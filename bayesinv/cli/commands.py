@@ -66,9 +66,9 @@ def _compute_and_save(invocation: Invocation, title: TitleBlock) -> ExitStatus:
     demo = _prepare_demo(invocation) if invocation.command == DEMO else None
     compute: Callable[[Progress], Result]
     if demo:
-        compute = partial(demo.run, invocation.output, feet=invocation.feet, title_block=title)
+        compute = partial(demo.run, invocation.output, feet=invocation.feet)
     else:
-        compute = partial(_call_twin, invocation, title)
+        compute = partial(_call_twin, invocation)
     with progress_bar(invocation.quiet) as progress:
         result = compute(progress)
         progress("Writing the report", 1.0)
@@ -105,7 +105,7 @@ def _prepare_demo(invocation: Invocation) -> PreparedDemo:
     return demo
 
 
-def _call_twin(invocation: Invocation, title: TitleBlock, progress: Progress) -> Result:
+def _call_twin(invocation: Invocation, progress: Progress) -> Result:
     twin = TWINS[invocation.command]
     options = dict(invocation.options)
     # This is the only option that is not an argument of its twin.
@@ -115,7 +115,6 @@ def _call_twin(invocation: Invocation, title: TitleBlock, progress: Progress) ->
     common = {
         "resume": invocation.output / TASKS,
         "feet": invocation.feet,
-        "title_block": title,
         "seed": invocation.seed or 0,
         "progress": progress,
     }

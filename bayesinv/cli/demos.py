@@ -13,7 +13,6 @@ from bayesinv.core.messages import InputError, Progress
 from bayesinv.core.units import Units
 from bayesinv.io.output.folder import TASKS, replacing
 from bayesinv.report.result import Result
-from bayesinv.report.title_block import TitleBlock
 
 INPUT_FOLDER = "input"  # within the output folder
 
@@ -39,22 +38,10 @@ class PreparedDemo:
     options: dict[str, object]
     compare_with_truth: Callable[[Any, Units], list[str]]
 
-    def run(
-        self,
-        folder: Path,
-        progress: Progress | None,
-        *,
-        feet: bool = False,
-        title_block: TitleBlock | None = None,
-    ) -> Result:
+    def run(self, folder: Path, progress: Progress | None, *, feet: bool = False) -> Result:
         """Call the twin as the command would, with `folder` for its output."""
         twin = TWINS[self.command]
-        common = {
-            "progress": progress,
-            "resume": folder / TASKS,
-            "feet": feet,
-            "title_block": title_block,
-        }
+        common = {"progress": progress, "resume": folder / TASKS, "feet": feet}
         return twin.load()(self.inputs, **self.options, **twin.accepted(common))
 
     def command_line(self, folder: Path) -> str:

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
+from functools import cache
+from html import escape, unescape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from bayesinv.io.output.folder import to_json_value
 from bayesinv.report.images import png_address, write_image
 
 if TYPE_CHECKING:
+    import jinja2
     from matplotlib.figure import Figure
 
 # The lines of a result's answer, each a label and a text.
@@ -89,7 +91,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """A report. Its title block, warnings, notes, settings and inputs are taken from `summary`."""
+    """A report. Its warnings, notes, settings and inputs are taken from `summary`."""
 
     title: str
     answer: Answer
@@ -112,6 +114,22 @@ class Page:
 
 def render(page: Page) -> str:
     """The page as HTML that needs no other file."""
+    return _templates().get_template("page.html").render(page=page, names=page.plot_names())
+
+
+def with_title_block(html: str, entries: dict[str, str]) -> str:
+    """A rendered page with a title block of these entries.
+
+    This is a step of its own, so that a campaign can title the pages that its workers rendered.
+    """
+    title = unescape(html.partition("<title>")[2].partition("</title>")[0])
+    macros = vars(_templates().get_template("title_block.html").module)
+    html = html.replace(macros["head"](title, {}), macros["head"](title, entries), 1)
+    return html.replace("</h1>", f"</h1>\n{macros['block'](entries)}", 1)
+
+
+@cache
+def _templates() -> "jinja2.Environment":
     import jinja2
 
     environment = jinja2.Environment(
@@ -122,7 +140,7 @@ def render(page: Page) -> str:
     environment.filters["png"] = png_address
     environment.filters["slug"] = _slug
     environment.filters["css_text"] = _css_text
-    return environment.get_template("page.html").render(page=page, names=page.plot_names())
+    return environment
 
 
 def write_plots(page: Page, folder: Path, ending: str) -> None:

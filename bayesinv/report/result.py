@@ -11,6 +11,7 @@ from bayesinv.core.units import FEET, METRES, Units
 from bayesinv.core.version import __version__
 from bayesinv.io.output.folder import (
     FORMAT,
+    REPORT,
     SUMMARY,
     VIEW,
     InputFile,
@@ -23,7 +24,7 @@ from bayesinv.io.output.folder import (
 from bayesinv.report.images import check_plot_format
 from bayesinv.report.page import Page, Section, notebook_card, render, write_plots
 from bayesinv.report.sketch import Sketch
-from bayesinv.report.title_block import TitleBlock, as_title_block
+from bayesinv.report.title_block import TitleBlock, add_title_block, as_title_block
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,20 +145,22 @@ class Result(ResultView):
         folder = Path(folder)
         units = _units(feet)
         check_plot_format(plots)
-        title = as_title_block(title_block).entries()
-        summary = self.summary | ({"title_block": title} if title else {})
+        title = as_title_block(title_block)
+        summary = self.summary
         earlier = earlier_files(folder)
         shown = [{"message": units.message(notice)} for notice in self.warnings]
         sections = self._sections(units)
         page = Page(self._title, self._answer(units), sections, summary | {"warnings": shown})
         with replacing(folder, self._sources) as staging:
-            (staging / "report.html").write_text(render(page), encoding="utf-8", errors="replace")
+            (staging / REPORT).write_text(render(page), encoding="utf-8", errors="replace")
             if plots:
                 write_plots(page, staging / "plots", plots)
             self._write(staging, units)
             write_json(staging / VIEW, self._view())
             files = sorted([SUMMARY, *files_in(staging)])
             write_json(staging / SUMMARY, summary | {"files": files}, indent=1)
+            for report_folder, own_title in self._title_blocks(title).items():
+                add_title_block(staging / report_folder, own_title)
 
         inputs = {source.path for source in self._sources}
         left_over = [name for name in earlier if name not in files]
@@ -165,6 +168,10 @@ class Result(ResultView):
 
     def _heading(self) -> str:
         return self._title
+
+    def _title_blocks(self, title: TitleBlock) -> dict[str, TitleBlock]:
+        """That of each report, by its folder within the output folder."""
+        return {".": title}
 
     def _view(self) -> dict[str, Any]:
         """The content of view.json, from which `load` shows the result again."""

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from bayesinv.core.messages import InputError
 from bayesinv.io.model_file import read_model
+from bayesinv.io.output.folder import REPORT, add_to_summary
+from bayesinv.report.page import with_title_block
 
 _EXAMPLE = 'project = "Harbour wall", with each value in quotes'
 
@@ -52,6 +54,16 @@ def as_title_block(given: TitleBlock | str | Path | None) -> TitleBlock:
     if given is not None and not isinstance(given, TitleBlock):
         raise InputError("Give the title block as a bayesinv.TitleBlock, or as the name of a file.")
     return given or TitleBlock()
+
+
+def add_title_block(folder: Path, title: TitleBlock) -> None:
+    """Put it into the report and the summary of an output folder that has none."""
+    entries = title.entries()
+    if not entries:
+        return
+    html = with_title_block((folder / REPORT).read_text(encoding="utf-8"), entries)
+    (folder / REPORT).write_text(html, encoding="utf-8", errors="replace")
+    add_to_summary(folder, {"title_block": entries})
 
 
 def _from_keys(**keys: str) -> TitleBlock:

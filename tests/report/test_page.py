@@ -67,7 +67,8 @@ def test_the_title_block_stays_text(picks, tmp_path, browse):
     page = browse(tmp_path / "report.html", 375)
     assert page.locator(".title-block dd:visible").all_inner_texts() == [HOSTILE, "Lab 2"]
     assert page.title() == f"{HOSTILE} · Dispersion picks"
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("</style>") == 1
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert html.count("</style>") == 2  # the page's own, and its printed footer's
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 

@@ -11,6 +11,7 @@ import pytest
 import bayesinv
 from bayesinv.cli import main
 from bayesinv.io.curves.reading import write_curve
+from bayesinv.io.output.folder import TASKS
 from bayesinv.site.report.tables import site_class_columns
 
 SHOT = Path(__file__).parents[1] / "data/awkward/shot-clean.sg2"
@@ -101,3 +102,15 @@ def test_each_site_s_report_gets_the_campaign_s_title_block_and_its_own_entries(
     assert title_in(".") == {"project": "Bypass", "site": "All"}
     assert title_in("sites/south") == {"project": "Bypass", "site": "south"}
     assert title_in("sites/north")["coordinates"] == "E 120, N 480"
+
+    # A new title block reaches every page, and repeats no site.
+    tasks = {file: file.stat().st_mtime_ns for file in (tmp_path / "out" / TASKS).iterdir()}
+    (sites / "north/title.toml").write_text('site = "North bank"')
+    title = ["--project", "Ring road"]
+    assert main(["campaign", str(sites), *options, *title, "-o", str(tmp_path / "out")]) == 0
+    assert {file: file.stat().st_mtime_ns for file in (tmp_path / "out" / TASKS).iterdir()} == tasks
+    assert title_in("sites/north") == {"project": "Ring road", "site": "North bank"}
+    page = (tmp_path / "out/sites/north/report.html").read_text(encoding="utf-8")
+    assert "<title>Ring road · North bank · " in page
+    assert page.count('<dl class="title-block">') == 1
+    assert "Bypass" not in page

@@ -31,6 +31,7 @@ from bayesinv.io.output.ownership import (
 from bayesinv.io.paths import unreadable
 
 FORMAT = 1  # the version of the folder's layout; a change needs a migration in `load`
+REPORT = "report.html"
 SUMMARY = "summary.json"  # the figures, and the list of the run's files
 TASKS = "tasks"  # the folder of finished tasks, from which a rerun resumes
 
@@ -123,6 +124,11 @@ def write_json(path: Path, content: dict[str, Any], indent: int | None = None) -
     """Write strict JSON. Content that may hold arrays or NaN needs `to_json_value` first."""
     text = json.dumps(content, indent=indent, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
+
+
+def add_to_summary(folder: Path, keys: dict[str, Any]) -> None:
+    """Write the folder's summary.json again, with these keys too."""
+    write_json(folder / SUMMARY, _read_json(folder / SUMMARY) | keys, indent=1)
 
 
 def to_json_value(value: Any) -> Any:

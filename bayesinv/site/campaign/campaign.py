@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,7 +20,7 @@ from bayesinv.io.tables.writer import write_table
 from bayesinv.report.page import Section
 from bayesinv.report.result import Result
 from bayesinv.report.sketch import Sketch
-from bayesinv.report.title_block import TitleBlock, as_title_block
+from bayesinv.report.title_block import TitleBlock
 from bayesinv.site.campaign import pages
 from bayesinv.site.campaign.sites import (
     CampaignOptions,
@@ -28,6 +28,7 @@ from bayesinv.site.campaign.sites import (
     check_output,
     find_sites,
     output_folders,
+    own_title_block,
     pack_site,
     run_site,
 )
@@ -52,6 +53,8 @@ class Campaign(Result):
     _scratch: TemporaryDirectory[str] | None
     # Each site's file or folder, by its name.
     _paths: dict[str, Path]
+    # What each site's own file adds to the campaign's title block, by the site's name.
+    _own_titles: dict[str, TitleBlock]
 
     @property
     def converged(self) -> bool:
@@ -71,9 +74,20 @@ class Campaign(Result):
         title_block: TitleBlock | str | Path | None = None,
         plots: str | None = None,
     ) -> list[str]:
-        """As `Result.save`. It refuses to write a site's results among any site's input."""
+        """As `Result.save`. It refuses to write a site's results among any site's input.
+
+        Each site's report gets the title block too, with the site's own name, and then the entries
+        of its own title.toml.
+        """
         check_output(self._paths, Path(folder))
         return super().save(folder, feet=feet, title_block=title_block, plots=plots)
+
+    def _title_blocks(self, title: TitleBlock) -> dict[str, TitleBlock]:
+        titles = super()._title_blocks(title)
+        for name, site in self._sites.solved.items():
+            named = replace(title, site=name) if title.entries() else title
+            titles[site.folder] = named.updated(self._own_titles[name])
+        return titles
 
     def _figures(self) -> dict[str, Any]:
         return self._sites.figures()
@@ -110,7 +124,6 @@ def campaign(
     seed: int = 0,
     effort: float = 1.0,
     feet: bool = False,
-    title_block: TitleBlock | str | Path | None = None,
     scheduler: str | None = None,
     resume: str | Path | None = None,
     progress: Progress | None = None,
@@ -148,9 +161,6 @@ def campaign(
         Multiplies the sampler's budget.
     feet
         Whether the sites' own reports and tables are in feet.
-    title_block
-        For the sites' own reports, as `save` takes it. Each site is given its own name, and then
-        the entries of its own title.toml.
     scheduler
         The address of a Dask scheduler. By default this machine's cores are used.
     resume
@@ -183,9 +193,9 @@ def campaign(
     sampler = SamplerSettings(method, seed, effort)
     layout = Layout(spacing, offset, sample_rate, geometry, source, channels, components)
     prior = read_prior(model) if isinstance(model, str | Path) else model
-    title = as_title_block(title_block)
-    options = CampaignOptions(layout, band, columns, prior, sampler, feet, fit, title)
+    options = CampaignOptions(layout, band, columns, prior, sampler, feet, fit)
     paths = find_sites(sites)
+    own_titles = {name: own_title_block(path) for name, path in paths.items()}
 
     scratch = None
     if not resume:
@@ -201,6 +211,7 @@ def campaign(
         _task_files=task_files,
         _scratch=scratch,
         _paths=paths,
+        _own_titles=own_titles,
         _sources=tuple(InputFile.of(path) for path in inputs if Path(path).is_file()),
         _settings=asdict(sampler) | overrides | {"fit": fit, "band": band, "columns": columns},
     )
@@ -220,8 +231,8 @@ def _run_sites(
 
     def tasks() -> Iterator[Callable[[], SiteFiles | TaskFailure]]:
         # This is a generator, so that a site's files are read only when its turn comes.
-        for name, path in paths.items():
-            site = attempt(pack_site, name, path, options)
+        for path in paths.values():
+            site = attempt(pack_site, path, options)
             task = partial(attempt, run_site, site)
             saved_as.append(store.result_path(task_folder, task))
             yield task

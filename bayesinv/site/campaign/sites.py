@@ -44,7 +44,6 @@ class CampaignOptions:
     sampler: SamplerSettings
     feet: bool
     fit: str
-    title_block: TitleBlock
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class PackedSite:
     model_file, geometry_file
         The contents of these files, if it has them.
     options
-        The campaign's, without the path of a geometry, and with the site's own title block.
+        The campaign's, without the path of a geometry.
     """
 
     data_files: dict[str, bytes]
@@ -125,7 +124,13 @@ def check_output(paths: dict[str, Path], folder: Path) -> None:
             )
 
 
-def pack_site(name: str, path: Path, options: CampaignOptions) -> PackedSite:
+def own_title_block(path: Path) -> TitleBlock:
+    """That of the site at `path`. It is empty unless the site's folder has a file for it."""
+    file = path / _TITLE_FILE
+    return as_title_block(file if file.is_file() else None)
+
+
+def pack_site(path: Path, options: CampaignOptions) -> PackedSite:
     """Read the files of the site at `path`."""
     layout = options.layout
     listed = [] if holds_only_noise_folders(path) else expand(path)
@@ -139,12 +144,9 @@ def pack_site(name: str, path: Path, options: CampaignOptions) -> PackedSite:
     campaign_geometry = read_bytes(layout.geometry) if layout.geometry else None
     geometry_file = files.pop(_GEOMETRY_FILE, campaign_geometry)
     model_file = files.pop(_MODEL_FILE, None)
-    title = options.title_block
-    if title.entries():
-        title = replace(title, site=name)
-    if files.pop(_TITLE_FILE, None) is not None:
-        title = title.updated(as_title_block(path / _TITLE_FILE))
-    portable = replace(options, layout=replace(layout, geometry=None), title_block=title)
+    # It is applied on saving, so that a change to it does not repeat the inversion.
+    files.pop(_TITLE_FILE, None)
+    portable = replace(options, layout=replace(layout, geometry=None))
     return PackedSite(files, noise_files, model_file, geometry_file, portable)
 
 
@@ -158,7 +160,7 @@ def run_site(site: PackedSite | TaskFailure) -> SiteFiles | TaskFailure:
         except InputError as error:
             # The temporary folder would mean nothing to the user.
             return TaskFailure(str(error).replace(f"{inputs}{os.sep}", ""))
-        result.save(output, feet=site.options.feet, title_block=site.options.title_block)
+        result.save(output, feet=site.options.feet)
         return {file.name: file.read_bytes() for file in Path(output).iterdir()}
 
 
