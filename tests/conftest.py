@@ -11,6 +11,8 @@ import pytest
 from matplotlib import pyplot
 from threadpoolctl import threadpool_limits
 
+from bayesinv.core.jax_setup import make_room_to_compile
+
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 
@@ -83,3 +85,12 @@ def one_blas_thread_in_each_test_process():
     """The test processes have a core each, so more BLAS threads would only wait on each other."""
     with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None, "blas"):
         yield
+
+
+@pytest.fixture(autouse=True)
+def room_to_compile():
+    """Many tests compile without sampling, and so never reach the package's own call.
+
+    The share is below the package's, so that code is released between tests, and not within one.
+    """
+    make_room_to_compile(share=0.4)

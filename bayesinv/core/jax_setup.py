@@ -14,6 +14,11 @@ from platformdirs import user_cache_path
 _MIN_CACHED_COMPILE_TIME = 0.2
 # The cache is cut back to this many bytes, which hold the code of every command several times over.
 _MAX_CACHE_SIZE = 500_000_000
+# Linux's list of this process's memory mappings, and its limit on their number.
+_MAPPINGS = Path("/proc/self/maps")
+_MAX_MAPPINGS = Path("/proc/sys/vm/max_map_count")
+# The share of that limit at which compiled code is released. The rest is for the next inversion.
+_MAX_MAPPED_SHARE = 0.5
 
 
 def prune_cache(folder: Path, max_size: int) -> None:
@@ -32,6 +37,22 @@ def prune_cache(folder: Path, max_size: int) -> None:
         if total > max_size:
             with suppress(OSError):
                 path.unlink()
+
+
+def make_room_to_compile(share: float = _MAX_MAPPED_SHARE) -> None:
+    """Release JAX's compiled code if the process has used over this share of its memory mappings.
+
+    JAX keeps the code of every model and array shape, and one model takes about 2,000 mappings.
+    Linux usually allows 65,530, and XLA crashes the process when it is refused one. Code that is
+    needed again is reloaded from the cache folder, or compiled anew.
+    """
+    try:
+        limit = int(_MAX_MAPPINGS.read_bytes())
+        in_use = _MAPPINGS.read_bytes().count(b"\n")
+    except (OSError, ValueError):  # Other systems have no such files.
+        return
+    if in_use > share * limit:
+        jax.clear_caches()
 
 
 def _enable_compilation_cache() -> None:

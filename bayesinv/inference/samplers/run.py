@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesinv.core.jax_setup import make_room_to_compile
 from bayesinv.core.messages import Progress, silent
 from bayesinv.inference.gauss_newton.sampler import compare_by_gauss_newton
 from bayesinv.inference.posterior import ModelComparison, Posterior
@@ -47,6 +48,7 @@ def compare_models(
     named: dict[Hashable, Model]
     named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
     progress = progress or silent
+    make_room_to_compile()
     if all(hasattr(model, "gauss_newton") for model in named.values()):
         return compare_by_gauss_newton(named, settings, progress)
     progress("Compiling", 0.0)

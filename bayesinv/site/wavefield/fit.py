@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesinv.core.curve import Curve, join
+from bayesinv.core.jax_setup import make_room_to_compile
 from bayesinv.core.messages import Notice, Progress, silent
 from bayesinv.core.prior import Prior
 from bayesinv.core.units import percent, quantity
@@ -181,6 +182,7 @@ def infer_from_wavefield(
     progress = progress or silent
     if prior.water:
         raise UnsuitableRecordsError("the model has water on top")
+    make_room_to_compile()
     guide = rayleigh_picks(measured.curve)
     observations, notices = observe(measured.coherent, guide, band, scope.frequencies)
     # The matrices are too small to share out, and waiting BLAS threads would take the cores.
