@@ -188,7 +188,7 @@ def _plot_plan(ax: "Axes", array: MeasuredArray, units: Units) -> None:
                 x, y, f"{short}\n", ha="center", va="baseline", size="xx-small", parse_math=False
             )
     ax.set(xlabel=f"East ({units.length})", ylabel=f"North ({units.length})")
-    ax.margins(0.12)
+    ax.margins(0.2)
     ax.set_aspect("equal", adjustable="datalim")
 
 

@@ -143,7 +143,7 @@ def _amplification_plot(response: SiteResponse) -> Plot:
     )
     if response.hv:
         _plot_hv(ax, response)
-        caption += " H/V shows the frequency of a resonance, but its height is no amplification."
+        caption += " H/V shows the frequency of a resonance, but not its amplification."
 
     lowest, highest = FREQUENCY[[0, -1]]
     if amplification.resolved_above > lowest:

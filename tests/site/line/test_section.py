@@ -145,6 +145,8 @@ def test_a_click_on_the_section_shows_that_positions_fit(folder, browse):
     page.locator(".section img").click(position={"x": 90, "y": 60})
     assert page.locator(".section select").input_value() == "0"
     assert page.locator(".section circle").count() > 10
+    page.emulate_media(media="print")
+    assert page.locator(".section select").is_visible()
 
 
 def test_a_mode_that_is_not_guided_is_not_drawn_at_zero(result, tmp_path, browse):
