@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Collection
 from pathlib import Path
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def source_digest(*folders: Path, suffixes: Collection[str] = (".py",)) -> str:
