@@ -5,12 +5,11 @@ Usage: python benchmarks/blind.py FOLDER
 ../shared/blind/sites.py writes the folder, and ../shared/blind/score.py runs masw in it.
 """
 
-import csv
-import json
 import sys
 from pathlib import Path
 
 import numpy as np
+from blind_folder import blind_sites
 from picks import summary, true_velocities
 
 import bayesinv
@@ -29,32 +28,27 @@ def true_ground(truth):
     return bayesinv.Ground(thickness, vs, vp, density)
 
 
-def share_in_band(site, truth):
+def share_in_band(site):
     """The share of the depths resolved at which the 90 % band holds the true Vs."""
-    if json.loads((site / "run.json").read_text())["status"] != 0:
+    if not site.converged:
         return 0.0
-    resolved = json.loads((site / "out/summary.json").read_text())["depth_resolved"]
-    with (site / "out/profile.csv").open(encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
-    at, *ends = (
-        [float(row[heading]) for row in rows]
-        for heading in ("depth (m)", "vs q05 (m/s)", "vs q95 (m/s)")
-    )
-    depth = np.arange(DEPTH_STEP / 2, resolved, DEPTH_STEP)
-    vs = np.array(truth["vs"])[np.searchsorted(truth["top"], depth) - 1]
+    at, *ends = site.columns("profile.csv", "depth (m)", "vs q05 (m/s)", "vs q95 (m/s)")
+    depth = np.arange(DEPTH_STEP / 2, site.summary["depth_resolved"], DEPTH_STEP)
+    tops, layer_vs = site.layers("top", "vs")
+    vs = layer_vs[np.searchsorted(tops, depth) - 1]
     low, high = (np.interp(depth, at, end) for end in ends)
     return np.mean((low <= vs) & (vs <= high))
 
 
 def main(folder):
-    truths = {file.parent: json.loads(file.read_text()) for file in folder.glob("*/truth.json")}
-    ran = [site for site in truths if (site / "run.json").exists()]
+    sites = blind_sites(folder)
+    ran = [site for site in sites if site.has_run]
     if ran:
-        share = np.mean([share_in_band(site, truths[site]) for site in ran])
+        share = np.mean([share_in_band(site) for site in ran])
         print(f"{len(ran)} sites: the band holds Vs at {share:.0%} of the depths resolved")
 
-    curves = [bayesinv.pick(site / "shot*.su").curve for site in truths]
-    grounds = map(true_ground, truths.values())
+    curves = [bayesinv.pick(site.folder / "shot*.su").curve for site in sites]
+    grounds = [true_ground(site.truth) for site in sites]
     modes = [true_velocities(ground, curve) for ground, curve in zip(grounds, curves, strict=True)]
     print(f"{len(curves)} sites:", summary(curves, modes))
 

@@ -5,37 +5,17 @@ Usage: python benchmarks/response.py FOLDER
 ../shared/blind/sites.py writes the folder, and ../shared/blind/score.py runs masw in it.
 """
 
-import csv
-import json
 import sys
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from blind_folder import blind_sites
 
 from bayesinv.io.records.reading import read_records
 from bayesinv.site.forward.transfer import outcrop_amplification
 
 PROPERTIES = ("vs", "gmax", "density", "damping")
-
-
-@dataclass
-class Site:
-    folder: Path
-    truth: dict
-    summary: dict
-
-    def layers(self, *names):
-        return [np.array(self.truth[name]) for name in names]
-
-
-def converged_sites(folder):
-    for run in sorted(folder.glob("*/run.json")):
-        if json.loads(run.read_text())["status"] == 0:
-            truth = json.loads((run.parent / "truth.json").read_text())
-            summary = json.loads((run.parent / "out/summary.json").read_text())
-            yield Site(run.parent, truth, summary)
 
 
 def true_averages(site, top, base):
@@ -87,9 +67,14 @@ def true_amplification(site, frequency, base_depth):
 def amplifications(sites):
     ratios = defaultdict(list)
     for site in sites:
-        with (site.folder / "out/amplification.csv").open(encoding="utf-8-sig") as file:
-            _, *rows = csv.reader(file)
-        frequency, is_resolved, *band = np.array(rows, float).T
+        frequency, is_resolved, *band = site.columns(
+            "amplification.csv",
+            "frequency (Hz)",
+            "resolved",
+            "amplification q05",
+            "amplification q50",
+            "amplification q95",
+        )
         references = {
             "the stated base": site.summary["amplification"]["base_depth"]["q50"],
             "the true half-space": np.inf,
@@ -117,7 +102,7 @@ def depths_resolved(sites):
 
 
 def main(folder):
-    sites = list(converged_sites(folder))
+    sites = [site for site in blind_sites(folder) if site.converged]
     print(f"{len(sites)} sites converged")
     design_profiles(sites)
     amplifications(sites)
